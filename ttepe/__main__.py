@@ -1,0 +1,3 @@
+from ttepe.cli import main
+
+main()

@@ -1,0 +1,30 @@
+"""The two ways in which ttepe tells a user that something is wrong."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A mistake in the data or settings. The message names the cause and the remedy."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning that travels with a result. Scripts match `code`; people read `message`."""
+
+    code: str
+    message: str
+
+
+def nearest(word: str, valid: Iterable[str]) -> str:
+    """The valid name most like a misspelt one."""
+    return next(iter(get_close_matches(word, list(valid), n=1, cutoff=0)), "")
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Items as a phrase: 'a, b and c', or 'a, b and 5 more'."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words = [*words[: most - 1], f"{len(words) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

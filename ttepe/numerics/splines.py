@@ -1,0 +1,42 @@
+"""Spline design matrices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ttepe.numerics import Array
+
+
+@dataclass(frozen=True)
+class BSplines:
+    """`size` B-splines on even knots over [low, high]: cubic, or a polynomial if under four."""
+
+    low: float
+    high: float
+    size: int
+
+    @property
+    def degree(self) -> int:
+        return min(3, self.size - 1)
+
+    @property
+    def breaks(self) -> Array:
+        return np.linspace(self.low, self.high, self.size - self.degree + 1)
+
+    def __call__(self, x: Array, derivative: int = 0) -> Array:
+        """The design [*x.shape, size]. The end polynomials continue beyond the range."""
+        from scipy.interpolate import BSpline  # slow to import, and most fits have no spline
+
+        knots = np.pad(self.breaks, self.degree, mode="edge")
+        return BSpline(knots, np.eye(self.size), self.degree)(x, nu=derivative)
+
+
+def natural_spline(x: Array, knots: Array) -> Array:
+    """Harrell's restricted cubic basis [*x.shape, len(knots) - 1], straight beyond the knots.
+
+    The first column is x itself, and there is no constant.
+    """
+    cubes = np.maximum(np.asarray(x, dtype=float)[..., None] - knots, 0) ** 3
+    share = (knots[-1] - knots[:-2]) / (knots[-1] - knots[-2])
+    bends = cubes[..., :-2] - cubes[..., -2:-1] * share + cubes[..., -1:] * (share - 1)
+    return np.concatenate([np.asarray(x)[..., None], bends / (knots[-1] - knots[0]) ** 2], axis=-1)

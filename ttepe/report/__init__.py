@@ -1,0 +1,1 @@
+"""Figures, tables and pages. A method's module describes a `Report`; `render` makes its files."""

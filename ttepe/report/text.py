@@ -1,0 +1,54 @@
+"""Numbers as people read them, and tables as spreadsheets read them."""
+
+import math
+from numbers import Integral, Real
+
+import pandas as pd
+
+_FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
+
+
+def number(value: float, digits: int = 3) -> str:
+    """`digits` significant digits, but never fewer than the whole part has."""
+    if not math.isfinite(value):
+        return "n/a"
+    if value == 0:
+        return "0"
+    if abs(value) < 1e-4 or abs(value) >= 1e12:
+        return f"{value:.{digits - 1}e}"
+    decimals = digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits - 1}e}"))))
+    return f"{value:,.{max(decimals, 0)}f}"
+
+
+def percent(share: float, decimals: int = 1, sign: bool = False) -> str:
+    if not math.isfinite(share):
+        return "n/a"
+    return f"{round(100 * share, decimals) + 0:{'+' if sign else ''},.{decimals}f}%"
+
+
+def p_value(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {number(p, 2)}"
+
+
+def cell(value: object) -> str:
+    """A value in a table on the page. Whole numbers below 10,000 may be years, so get no comma."""
+    if pd.isna(value):
+        return ""
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{int(value):,}" if abs(int(value)) >= 10_000 else str(value)
+    return number(float(value)) if isinstance(value, Real) else str(value)
+
+
+def to_csv(frame: pd.DataFrame) -> str:
+    """CSV in which text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    safe = frame.rename(columns=_as_text)
+    for name in safe.columns:
+        if not pd.api.types.is_numeric_dtype(safe[name]):
+            safe[name] = safe[name].map(_as_text)
+    return safe.to_csv(index=False, lineterminator="\n", float_format="%.12g")
+
+
+def _as_text(value: object) -> object:
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_START) else value
