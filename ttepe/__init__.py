@@ -12,6 +12,16 @@ _HOMES = {
     "read_diagnoses": "ttepe.tables.diagnoses",
     "fit": "ttepe.birth.result",
     "fit_many": "ttepe.birth.batch",
+    "analyse": "ttepe.birth.stages",
+    "simulate": "ttepe.birth.simulate",
+    "run_study": "ttepe.birth.study",
+    "read_prevalence": "ttepe.tables.surveys",
+    "read_mortality": "ttepe.tables.mortality",
+    "estimate_incidence": "ttepe.incidence",
+    "read_registry": "ttepe.tables.registry",
+    "estimate_prevalence": "ttepe.registry",
+    "read_partition": "ttepe.tables.partition",
+    "partition_trend": "ttepe.partition",
 }
 __all__ = sorted(_HOMES)
 

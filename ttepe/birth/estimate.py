@@ -1,0 +1,148 @@
+"""Fitting one model to a batch of replicates. One data set is a batch of one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ttepe.birth.lexis import Lexis
+from ttepe.birth.likelihood import TINY, expect, objective, rate_variance
+from ttepe.birth.model import Model, prepare
+from ttepe.birth.observations import Observations
+from ttepe.birth.starts import fill, starting_values
+from ttepe.config.birth import ModelOptions
+from ttepe.numerics import Array
+from ttepe.numerics.intervals import Uncertainty, invert
+from ttepe.numerics.poisson import within_bounds
+from ttepe.numerics.solver import Solution, minimise
+
+_FALLING_PD = -0.01  # below this beta_PD the likelihood can have a second optimum
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Arrays by replicate. `scale` multiplies the covariance in `uncertainty`.
+
+    `rivals` [start, replicate, parameter] holds other optima that fit nearly as well, and
+    `theta` itself where a start found none.
+    """
+
+    model: Model
+    data: Observations
+    theta: Array
+    converged: Array
+    deviance: Array
+    df: Array
+    dispersion: Array
+    scale: Array
+    uncertainty: Uncertainty
+    rivals: Array
+
+    @property
+    def values(self) -> dict[str, Array]:
+        return dict(zip(self.model.names, self.theta.T, strict=True))
+
+
+def estimate(
+    lexis: Lexis, options: ModelOptions, ae: int, hint: Estimate | None = None
+) -> Estimate:
+    """Fit every replicate. `hint`, a related fit of the same replicates, gives one more start."""
+    model, data = prepare(lexis, options, ae)
+    single = lexis.replicates == 1
+    starts = starting_values(model, lexis, data, several=single)
+    if hint is not None:
+        first = dict(zip(model.names, starts[0].T, strict=True))
+        starts = np.concatenate([starts, fill(model, first | hint.values, lexis.replicates)[None]])
+    tries = _solve_from(model, data, starts)
+    best = _best(tries)
+    falling = best.theta[:, model.names.index("beta_pd")] if "beta_pd" in model.names else 0
+    again = np.flatnonzero(~best.converged | (falling < _FALLING_PD))
+    if again.size and not single:
+        part, subset = lexis.take(again), data.take(again)
+        for more in _solve_from(model, subset, starting_values(model, part, subset, True)[1:]):
+            fields = {name: np.copy(array) for name, array in vars(best).items()}
+            for name, array in fields.items():
+                array[again] = getattr(more, name)
+            tries.append(Solution(**fields))
+        best = _best(tries)
+    pearson, df = _pearson(model, data, best.theta)
+    with np.errstate(all="ignore"):
+        dispersion = np.where(df > 0, pearson / df, np.nan)
+        ols_scale = np.where(df > 0, 2 * best.loss / df, np.nan)
+    scale = ols_scale if options.method == "ols" else np.fmax(dispersion, 1)
+    near = [t.converged & (2 * (t.loss - best.loss) < 3.84 * scale) for t in tries]
+    rivals = np.where(np.array(near)[..., None], [t.theta for t in tries], best.theta)
+    return Estimate(
+        model=model,
+        data=data,
+        theta=best.theta,
+        converged=best.converged,
+        deviance=2 * np.maximum(best.loss, 0),
+        df=df,
+        dispersion=dispersion,
+        scale=scale,
+        uncertainty=invert(best.information, scale),
+        rivals=rivals,
+    )
+
+
+def solve(
+    model: Model, data: Observations, start: Array, source: Array, held: Array | None = None
+) -> Solution:
+    """Minimise from `start` [n, parameter]; row i is fitted to replicate `source[i]`.
+
+    Parameters marked in `held` stay at their starting values.
+    """
+    replicates = data.counts.shape[-1]
+    unit = rate_variance(data) if model.options.method == "ols" else None
+
+    def loss(theta: Array, rows: Array) -> tuple[Array, Array, Array]:
+        which = source[rows]
+        whole = replicates == 1 or np.array_equal(which, np.arange(replicates))
+        value, gradient, curvature = objective(model, data if whole else data.take(which), theta)
+        if unit is None:
+            return value, gradient, curvature
+        by = unit[which]
+        return value / by, gradient / by[:, None], curvature / by[:, None, None]
+
+    lower, upper = model.column("lower"), model.column("upper")
+    if held is not None:
+        lower, upper = np.where(held, start, lower), np.where(held, start, upper)
+    tolerance, step = model.options.tolerance, model.column("max_step")
+    return minimise(loss, start, lower, upper, tolerance, max_iterations=150, max_step=step)
+
+
+def _solve_from(model: Model, data: Observations, starts: Array) -> list[Solution]:
+    count, replicates, size = starts.shape
+    found = solve(model, data, starts.reshape(-1, size), np.tile(np.arange(replicates), count))
+    parts = [np.split(array, count) for array in vars(found).values()]
+    return [Solution(*fields) for fields in zip(*parts, strict=True)]
+
+
+def _best(tries: list[Solution]) -> Solution:
+    """The lowest loss; among near ties, the earliest start that converged."""
+    if len(tries) == 1:
+        return tries[0]
+    loss = np.array([np.nan_to_num(t.loss, nan=np.inf) + 1e-3 * ~t.converged for t in tries])
+    pick = np.argmax(loss <= loss.min(axis=0) + 1e-5, axis=0), np.arange(loss.shape[1])
+    return Solution(*(np.array([getattr(t, name) for t in tries])[pick] for name in vars(tries[0])))
+
+
+def _pearson(model: Model, data: Observations, theta: Array) -> tuple[Array, Array]:
+    """Pearson's statistic on counts, and its degrees of freedom."""
+    with np.errstate(all="ignore"):
+        expected = expect(model, data, np.ascontiguousarray(theta.T), slopes=False)
+        mean = expected.rate.value * data.exposure
+        squares = (data.counts - mean) ** 2
+        if data.bounds is not None:
+            hidden = ~np.isnan(data.bounds[0])
+            at = np.maximum(mean[hidden], TINY)
+            _, inside, variance = within_bounds(at, *data.bounds[:, hidden, None])
+            squares[hidden] = (inside - at) ** 2 + variance
+        pearson = (squares / np.maximum(mean + data.shift, TINY)).sum(axis=(0, 1))
+        # A cell that is both expected and found to be empty, as at E = 0, tests nothing.
+        cells = ((np.abs(mean) > 1e-4) | (data.counts != 0)).sum(axis=(0, 1))
+        if expected.early is not None:
+            mean = expected.early * data.early_exposure
+            pearson += ((data.early - mean) ** 2 / np.maximum(mean, TINY)).sum(axis=0)
+            cells -= (data.seen.any(axis=0) & ~data.early_known).sum()
+    return pearson, cells - len(model.names)

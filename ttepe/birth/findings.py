@@ -1,0 +1,78 @@
+"""What the stages of an analysis find, for any number of strata."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from ttepe.messages import Notice
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`tables` have a `stratum` column; `strata` and `warnings` are keyed by the stratum's name."""
+
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    strata: dict[str, dict[str, Any]] = field(default_factory=dict)
+    warnings: dict[str, list[Notice]] = field(default_factory=dict)
+
+    def table(self, name: str, stratum: str) -> pd.DataFrame | None:
+        """One stratum's rows, or None if it has none."""
+        if name not in self.tables:
+            return None
+        rows = self.tables[name][self.tables[name]["stratum"] == stratum]
+        return None if rows.empty else rows.drop(columns="stratum").reset_index(drop=True)
+
+
+def of_stratum(
+    name: str,
+    tables: dict[str, pd.DataFrame | None],
+    facts: dict[str, Any],
+    warnings: Iterable[Notice] = (),
+) -> Findings:
+    named = {
+        key: frame.assign(stratum=name)[["stratum", *frame.columns]]
+        for key, frame in tables.items()
+        if frame is not None
+    }
+    return Findings(named, {name: facts}, {name: list(warnings)})
+
+
+def combine(parts: Iterable[Findings]) -> Findings:
+    """The same result whatever the order of the parts, and however the strata were shared out."""
+    frames: dict[str, list[pd.DataFrame]] = {}
+    strata: dict[str, dict[str, Any]] = {}
+    warnings: dict[str, list[Notice]] = {}
+    for part in parts:
+        for key, frame in part.tables.items():
+            frames.setdefault(key, []).append(frame)
+        for name, facts in part.strata.items():
+            strata.setdefault(name, {}).update(facts)
+            warnings.setdefault(name, []).extend(part.warnings[name])
+    tables = {
+        key: pd.concat(frames[key]).sort_values("stratum", kind="stable", ignore_index=True)
+        for key in sorted(frames)
+    }
+    return Findings(
+        tables,
+        {name: dict(sorted(strata[name].items())) for name in sorted(strata)},
+        {name: sorted(set(warnings[name]), key=_urgency) for name in sorted(strata)},
+    )
+
+
+_GRAVEST = (
+    "not_fitted",
+    "not_converged",
+    "not_identified",
+    "poor_fit",
+    "ae_at_limit",
+    "ae_too_low",
+    "sensitive",
+    "overdispersed",
+)
+
+
+def _urgency(notice: Notice) -> tuple[int, str, str]:
+    rank = _GRAVEST.index(notice.code) if notice.code in _GRAVEST else len(_GRAVEST)
+    return rank, notice.code, notice.message
