@@ -1,0 +1,133 @@
+"""Open a file of any supported form, known by its first bytes rather than by its name."""
+
+import gzip
+import struct
+import warnings
+import zlib
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ttepe.config.reading import ReadOptions
+from ttepe.messages import InputError
+from ttepe.tables import limits
+from ttepe.tables.delimited import read_text
+from ttepe.tables.grid import Grid
+from ttepe.tables.headers import Header, Wanted, check_header, distinct
+from ttepe.tables.labels import tidy
+from ttepe.tables.workbook import read_workbook
+
+_NARROW_BYTES = 2**25  # In larger files, columns that nobody asked for are not kept.
+_SAS = b"\x00" * 12 + b"\xc2\xea\x81\x60"
+
+
+def open_file(path: Path, source: str, wanted: Wanted, options: ReadOptions) -> Grid:
+    """The cells of a file, which messages call `source`."""
+    try:
+        if not path.is_file():
+            problem = "is not a regular file" if path.exists() else "does not exist"
+            raise InputError(f"{path} {problem}. Give the path of a table.")
+        size = path.stat().st_size
+        if size > limits.FILE_BYTES:
+            raise InputError(limits.too_large(source, limits.FILE_BYTES))
+        with path.open("rb") as stream:
+            start = stream.read(32)
+        narrow = size > _NARROW_BYTES
+        if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            return read_workbook(path, source, wanted, options)
+        if form := _typed_form(start):
+            return _read_typed(path, source, form, wanted, options, narrow)
+        opener: Any = partial(gzip.open if start.startswith(b"\x1f\x8b") else open, path, "rb")
+        return read_text(opener, source, wanted, options, narrow)
+    except (OSError, EOFError, zlib.error) as error:
+        reason = getattr(error, "strerror", None) or "it is damaged or incomplete"
+        raise InputError(f"{source} cannot be read: {reason}.") from None
+
+
+def from_frame(frame: pd.DataFrame, source: str, form: str = "DataFrame") -> Grid:
+    """Rows are numbered by position from 1, since the index may hold identifiers."""
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    names = [
+        " ".join(map(tidy, name)).strip() if isinstance(name, tuple) else tidy(name)
+        for name in frame.columns
+    ]
+    check_header(Header(names, 0, len(names), ()), source)
+    cells = frame.set_axis(distinct(names), axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1))
+    return Grid(source, cells, form, titles=tuple(map(tidy, frame.columns.names)))
+
+
+def _typed_form(start: bytes) -> str | None:
+    if start.startswith(b"PAR1"):
+        return "Parquet"
+    old_stata = len(start) > 3 and 102 <= start[0] <= 115 and start[1:3] in (b"\1\1", b"\2\1")
+    if old_stata or start.startswith(b"<stata_dta>"):
+        return "Stata"
+    return "SAS" if start.startswith((_SAS, b"HEADER RECORD*******LIB")) else None
+
+
+def _read_typed(
+    path: Path, source: str, form: str, wanted: Wanted, options: ReadOptions, narrow: bool
+) -> Grid:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # They quote values.
+            if form == "Parquet":
+                frame = _parquet(path, source, wanted, narrow)
+            elif form == "Stata":
+                frame = _stata(path)
+            else:
+                frame = _sas(path, options.encoding)
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, OSError, StopIteration, struct.error):
+        raise InputError(
+            f"{source} starts as a {form} file but cannot be read as one. "
+            "Copy it again, or export it as CSV."
+        ) from None
+    return from_frame(frame, source, form)
+
+
+def _parquet(path: Path, source: str, wanted: Wanted, narrow: bool) -> pd.DataFrame:
+    import pyarrow as pa
+    import pyarrow.parquet
+
+    with pyarrow.parquet.ParquetFile(path) as file:
+        rows = file.metadata.num_rows
+        if rows > limits.ROWS:
+            raise InputError(f"{source} has {rows:,} rows, over the limit of {limits.ROWS:,}.")
+        names = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
+        if narrow or rows > 1_000_000:
+            names = [name for name in names if wanted.needs(tidy(name))] or names
+        table = file.read([name for name in names if not name.startswith("__index_level_")])
+        return table.to_pandas(date_as_object=False, ignore_metadata=True)
+
+
+def _stata(path: Path) -> pd.DataFrame:
+    with path.open("rb") as stream:
+        try:
+            return pd.read_stata(stream, order_categoricals=False)
+        except ValueError:  # Two codes share a value label, so the codes must do.
+            stream.seek(0)
+            return pd.read_stata(stream, convert_categoricals=False)
+
+
+def _sas(path: Path, encoding: str | None) -> pd.DataFrame:
+    with path.open("rb") as stream:
+        transport = stream.read(6) == b"HEADER"
+        stream.seek(0)
+        if not transport:
+            return pd.read_sas(stream, format="sas7bdat", encoding=encoding or "infer")
+        frame = pd.read_sas(stream, format="xport")
+    for name in frame:
+        column = frame[name]
+        if pd.api.types.is_float_dtype(column):
+            # pandas decodes the transport format's zero as 5.4e-79.
+            frame[name] = column.mask(column.abs() < 1e-78, 0.0)
+        else:
+            try:
+                frame[name] = column.str.decode(encoding or "utf-8")
+            except UnicodeDecodeError:
+                frame[name] = column.str.decode("cp1252")
+    return frame

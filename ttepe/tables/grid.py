@@ -1,0 +1,104 @@
+"""The cells of one file below its header, before any of them has a meaning."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ttepe.tables.labels import MISSING, SUPPRESSED, is_total, tidy
+
+_VALUE = re.compile(r"[-+<>=\u2264$ ]*[.,]?\d[\d\s.,:/'+%eTZ-]*|\d+\W?[A-Za-z]{3,9}\W?\d+")
+_REMARK = re.compile(r"#|//|[*\u2020\u2021\u00a9]|(source|note|footnote)s?\b", re.I)
+_LAST_ROWS = 300
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`cells` is indexed by the row numbers that the user sees in a spreadsheet."""
+
+    source: str
+    cells: pd.DataFrame
+    form: str  # "text", "workbook", "Parquet", "Stata", "SAS" or "DataFrame"
+    separator: str = ""
+    titles: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    overlong: frozenset[int] = frozenset()
+    """Rows with more cells than the header, or (where spaces separate them) fewer."""
+    evidence: dict[str, object] = field(default_factory=dict, compare=False)
+    """What the whole file has been found to say about its decimal mark and dates."""
+
+
+def is_blank(column: pd.Series) -> NDArray[np.bool_]:
+    if column.dtype == object or isinstance(column.dtype, pd.CategoricalDtype):
+        codes, values = pd.factorize(column)
+        return np.array([*(not tidy(value) for value in values), True])[codes]
+    if pd.api.types.is_string_dtype(column):
+        blank = (column == "") | column.str.isspace() | (column == "\x1a") | column.isna()
+        return blank.to_numpy(dtype=bool, na_value=True)
+    return column.isna().to_numpy()
+
+
+def data_rows(grid: Grid) -> tuple[NDArray[np.bool_], list[int]]:
+    """Which rows hold data, and the numbers of those that are remarks or repeat the header."""
+    cells = grid.cells
+    filled = np.zeros(len(cells), dtype=np.int16)
+    for name in cells:
+        filled += ~is_blank(cells[name])
+    keep = filled > 0
+    if grid.form not in ("text", "workbook") or not keep.any():
+        return keep, []
+
+    sample = [_row(row) for row in cells.iloc[np.flatnonzero(keep)[:200]].to_numpy()]
+    numeric = [
+        2 * sum(map(_is_value, column)) > sum(map(bool, column))
+        for column in zip(*sample, strict=True)
+    ]
+    first = cells.iloc[:, 0].astype("str") if cells.dtypes.iloc[0] == "object" else cells.iloc[:, 0]
+    marked = first.str.startswith("#") | (first == cells.columns[0])
+    suspect = keep & ((filled == 1) | marked.to_numpy(dtype=bool, na_value=False))
+    suspect[np.flatnonzero(keep)[-_LAST_ROWS:]] = True
+    positions = np.flatnonzero(suspect)[::-1]
+
+    remarks, at_end, header = [], True, list(cells.columns)
+    for position, values in zip(positions, cells.iloc[positions].to_numpy(), strict=True):
+        row = _row(values)
+        repeats = sum(a == b for a, b in zip(row, header, strict=True)) > len(header) / 2
+        if (repeats and not _is_value(row[0])) or _is_remark(row, numeric, at_end):
+            keep[position] = False
+            remarks.append(int(cells.index[position]))
+        else:
+            at_end = False
+    return keep, remarks[::-1]
+
+
+def _row(values: Sequence[object]) -> list[str]:
+    return [tidy(value) for value in values]
+
+
+def _is_value(text: str) -> bool:
+    lower = text.casefold()
+    return bool(
+        text and (_VALUE.fullmatch(text) or lower in MISSING or SUPPRESSED.fullmatch(lower))
+    )
+
+
+def _is_remark(row: list[str], numeric: list[bool], at_end: bool) -> bool:
+    words = [cell for cell in row if cell]
+    if not words:
+        return True
+    if len(words) == 1:
+        rule = not any(map(str.isalnum, words[0]))
+        return len(row) > 1 and (rule or not _is_value(words[0]))
+    values = sum(
+        _is_value(cell) for cell, is_numeric in zip(row, numeric, strict=True) if is_numeric
+    )
+    if 2 * values >= max(sum(numeric), 1) + (words[0][0] == "#") or is_total(words[0]):
+        return False
+    prose = any(
+        is_numeric and not _is_value(cell) and len(cell) > 1
+        for cell, is_numeric in zip(row, numeric, strict=True)
+    )
+    return (at_end and prose) or (bool(_REMARK.match(words[0])) and (at_end or prose))

@@ -1,0 +1,203 @@
+"""Find the header row of a table, and the column that plays each role."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from ttepe.messages import InputError, listing, nearest
+from ttepe.tables import limits
+from ttepe.tables.labels import DASHES, age_group, tidy
+
+_ASIDE = re.compile(r"\s*(\(.*\)|\[.*\]|[*\u2020\u2021\u00b9\u00b2\u00b3]+)$")
+_PER = re.compile(r"[\s_,(]*(?:(?<![a-z])per|/)[\s_]*(?:\d|million|thousand|cent).*$", re.I)
+
+
+@dataclass(frozen=True)
+class Role:
+    """A column that a reader looks for: by `name`, then `synonyms`, then `guesses`.
+
+    `count` marks numbers of people or events, in which 1,234 is more likely a thousand than one.
+    """
+
+    name: str
+    synonyms: tuple[str, ...] = ()
+    guesses: tuple[str, ...] = ()
+    required: bool = True
+    count: bool = False
+
+
+@lru_cache(maxsize=2**14)
+def key(header: str) -> str:
+    """A header without its case, accents, spaces and punctuation."""
+    letters = unicodedata.normalize("NFKD", header.casefold().replace("%", "percent"))
+    return "".join(filter(str.isalnum, letters)) or header
+
+
+def bare(header: str) -> str:
+    """The key of a header without its unit or footnote mark: 'Age (years)' is 'age'."""
+    return key(_ASIDE.sub("", _PER.sub("", header)))
+
+
+def numbered(header: str) -> tuple[str, int] | None:
+    """The stem and number of a header in a wide table: 'Age 3' is ('age', 3)."""
+    text = header.casefold().translate(DASHES)
+    group = age_group(text)
+    if group and group[0] == group[1] and group[0] == int(group[0]):
+        return ("" if re.fullmatch(r"y?_?[\d.]+", text) else "age"), int(group[0])
+    if school_year := re.fullmatch(r"(\d{4})[-/](\d\d|\d{4})", text):
+        first = int(school_year[1])
+        return ("", first) if (int(school_year[2]) - first) % 100 == 1 else None
+    found = re.fullmatch(r"(\D*)(\d{1,6})(\D*)", _ASIDE.sub("", text))
+    if group or not found or re.search(r"[+<>\u2264\u2265]|under|over|older|plus|total", text):
+        return None
+    return "".join(filter(str.isalpha, found[1] + found[3])), int(found[2])
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The columns that one reading looks for. `flag` prefixes the options that messages name."""
+
+    roles: Sequence[Role]
+    chosen: Mapping[str, str] = field(default_factory=dict)
+    named: Sequence[str] = ()
+    wide: bool = False
+    flag: str = "--"
+
+    def knows(self, header: str) -> bool:
+        words = [w for role in self.roles for w in (role.name, *role.synonyms, *role.guesses)]
+        keys = set(map(key, [*words, *self.chosen.values(), *self.named]))
+        return bool(header) and (key(header) in keys or bare(header) in keys)
+
+    def needs(self, header: str) -> bool:
+        return self.knows(header) or (self.wide and numbered(header) is not None)
+
+    def score(self, row: Sequence[str]) -> float:
+        """How much a row looks like the header."""
+        words = {cell for cell in row if len(cell) < 200 and any(map(str.isalpha, cell))}
+        known = sum(self.knows(re.split(r"\s*\\", cell)[0]) or self.knows(cell) for cell in words)
+        runs = families(row).values() if self.wide else ()
+        numbers = [sorted(number for _, number in run) for run in runs]
+        if known:
+            return known + 1.5 * any(len(run) > 1 for run in numbers)
+        return 0.5 * any(len(run) > 2 and run[-1] - run[0] == len(run) - 1 for run in numbers)
+
+    def match(self, headers: Sequence[str], source: str) -> dict[str, str]:
+        """The header that plays each role that is present."""
+        found = {
+            role: self.find(name, headers, source)
+            for role, name in self.chosen.items()
+            if "*" not in name or name in headers
+        }
+        open_roles = [role for role in self.roles if role.name not in self.chosen]
+        for tier in range(3):
+            for spelling in (key, bare):
+                for role in open_roles:
+                    words = set(map(key, ((role.name,), role.synonyms, role.guesses)[tier]))
+                    free = [h for h in headers if spelling(h) in words and h not in found.values()]
+                    if role.name in found or not free:
+                        continue
+                    if len(free) > 1:
+                        raise InputError(
+                            f"{source}: {quoted(free)} could each be the {role.name} column. "
+                            f"Choose with {self.flag}column {role.name}=NAME."
+                        )
+                    found[role.name] = free[0]
+        return found
+
+    def find(self, name: str, headers: Sequence[str], source: str) -> str:
+        """The header that a user means by `name`."""
+        if tidy(name) in headers:
+            return tidy(name)
+        for spelling in (key, bare):
+            same = [header for header in headers if spelling(header) == key(name)]
+            if len(same) == 1:
+                return same[0]
+            if same:
+                raise InputError(f"{source}: {name!r} could be {quoted(same)}. Give one exactly.")
+        raise InputError(
+            f"{source} has no column {name!r}; the nearest is {nearest(name, headers)!r}. "
+            f"Its columns are {quoted(headers, 12)}."
+        )
+
+
+def families(headers: Sequence[str]) -> dict[str, list[tuple[str, int]]]:
+    """Numbered headers and their numbers, by stem."""
+    found = defaultdict(list)
+    for header in headers:
+        if len(header) < 200 and (parts := numbered(header)):
+            found[parts[0]].append((header, parts[1]))
+    return found
+
+
+def quoted(names: Sequence[str], most: int = 8) -> str:
+    return listing((repr(name[:60]) for name in names), most)
+
+
+@dataclass(frozen=True)
+class Header:
+    """The names of the columns, the number of rows up to the data, and the titles above."""
+
+    names: list[str]
+    rows: int
+    score: float
+    titles: tuple[str, ...]
+
+
+def find_header(top: Sequence[Sequence[object]], wanted: Wanted) -> Header:
+    """The first row that is most like a header, joined with the row above if it is split."""
+    rows = [[tidy(cell) for cell in row] for row in top]
+    filled = [sum(map(bool, row)) for row in rows]
+    # Where no name is known, the first full row is the one to show in the message.
+    full = next((i for i, n in enumerate(filled) if n >= max(2, 0.6 * max(filled))), 0)
+    score, at, names = 0.0, full, rows[full]
+    for i, row in enumerate(rows):
+        for candidate in (row, *(_joined(rows[i - 1], row) if i and filled[i] else ())):
+            if filled[i] and (own := wanted.score(candidate)) > score:
+                score, at, names = own, i, candidate
+    titles = tuple(cell for row in rows[:at] for cell in row if cell)
+    return Header(names, at + 1, score, titles)
+
+
+def check_header(header: Header, source: str) -> None:
+    """Refuse a first row of data, which a message must not quote as the names of the columns."""
+    if len(header.names) > limits.COLUMNS:
+        raise InputError(f"{source} has more than the limit of {limits.COLUMNS:,} columns.")
+    data = any(re.match(r"\d|.*\d{4}", name) for name in header.names)
+    if not any(header.names) or (data and header.score < 2 and not _mostly_names(header)):
+        raise InputError(
+            f"{source}: found no row of column names that ttepe knows. Add a header row, or say "
+            "which column is which with --column ROLE=NAME."
+        )
+
+
+def _mostly_names(header: Header) -> bool:
+    dated = any(re.search(r"\d[-/. ]?\w+[-/. ]\d|\d{5}", name) for name in header.names)
+    return header.score > 0 and not dated
+
+
+def _joined(upper: list[str], lower: list[str]) -> list[list[str]]:
+    """The ways in which two rows can make one header."""
+    width = max(len(upper), len(lower))
+    pairs = list(zip([*upper, *[""] * width], [*lower, *[""] * (width - len(lower))], strict=False))
+    ways = []
+    # Cells merged downwards leave gaps at the start of the lower row. So does a row of data with
+    # a blank, but there every column has its own name above.
+    if not pairs[0][1] and any(b and not a for a, b in pairs):
+        ways.append([b or a for a, b in pairs])
+    if not any(map(str.isdigit, "".join(lower))):
+        ways.append([f"{a} {b}".strip() for a, b in pairs])
+    return ways
+
+
+def distinct(names: Sequence[str]) -> list[str]:
+    """Names by which every column can be told apart, and a repeated one is still recognised."""
+    seen: dict[str, int] = {}
+    result = []
+    for position, name in enumerate(names, start=1):
+        seen[name] = seen.get(name, 0) + 1
+        again = "" if seen[name] == 1 else f" ({seen[name]})"
+        result.append(name + again if name else f"column {position}")
+    return result

@@ -1,0 +1,34 @@
+"""Small counts that `hide_below` keeps out of what we write. A zero identifies nobody."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+
+def is_small(counts: ArrayLike, hide_below: int) -> NDArray[np.bool_]:
+    """Which counts to hide. A fall in a caseload is as telling as a rise, so the sign is ignored."""
+    size = np.abs(np.asarray(counts, dtype=float))
+    return (size > 0) & (size < hide_below)
+
+
+def hide(
+    frame: pd.DataFrame, hide_below: int, counts: Iterable[str], derived: Iterable[str] = ()
+) -> pd.DataFrame:
+    """A copy without the small `counts`, and without the `derived` values in their rows."""
+    shown = frame.copy()
+    rows = np.zeros(len(frame), dtype=bool)
+    for name in counts:
+        small = is_small(frame[name], hide_below)
+        shown[name] = frame[name].mask(small)
+        rows |= small
+    for name in derived:
+        shown[name] = shown[name].mask(rows)
+    return shown
+
+
+def count_text(count: float, hide_below: int, noun: str = "") -> str:
+    """A count for a sentence: '1,204 rows', '1 row' or 'fewer than 5 rows'."""
+    words = f"fewer than {hide_below}" if is_small(count, hide_below) else f"{count:,.0f}"
+    return f"{words} {noun}{'' if words == '1' else 's'}" if noun else words

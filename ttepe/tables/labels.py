@@ -1,0 +1,116 @@
+"""What the words in a cell mean: a blank, a total, a suppressed count, an age group, a sex."""
+
+import math
+import re
+import unicodedata
+from datetime import date, datetime, time
+
+import pandas as pd
+
+DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), "-")
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u00ad\x1a"))
+_FORMULA_TEXT = re.compile(r'="(.*)"|\'([=+\-@].*)')
+
+MISSING = frozenset(
+    ["", *"na n/a n.a. n.a nan nat null none <na> #n/a \\n . .. ... : - -- --- ?".split()]
+    + ["\u2026", "missing", "unknown", "not available", "not applicable", "[x]", "[z]", "(na)"]
+)
+"""Ways to say that there is no value. In a column of text they are just text."""
+SUPPRESSED = re.compile(
+    r"\*+|x+|[\[(]?[cds][\])]?|\(x\)|~|\^|\u2020|\u2021|#+|np|n\.p\.|supp\.?|suppressed"
+    r"|masked|redacted|confidential"
+)
+_TOTAL = re.compile(
+    r"(grand |sub[ -]?)?totals?( .*|:)?|.*[ (-](sub)?totals?\)?:?|sum|overall|combined|both"
+    r"|both (sexes|genders)|persons|all|all (ages|years|cohorts|sexes|genders|persons|people"
+    r"|races|groups|regions|states|areas|disabilities|causes|types|categories|cases|children)\b.*"
+    r"|totale?|totaal|totalt|insgesamt|gesamt|summe|zusammen|ensemble|i alt|_t"
+)
+_UNIT = r"(?:\s*(?:years?|yrs?|y|ans?|jahre?|a\u00f1os?|\u00e5r)\b\.?(?: old| of age)?)?"
+_NUMBER = rf"(\d+(?:[.,]\d+)?){_UNIT}"
+_LEAD = r"(?:age[ds]?[ _:]*|y_?)?"
+_SINGLE = re.compile(_LEAD + _NUMBER)
+_RANGE = re.compile(rf"{_LEAD}{_NUMBER}\s*(?:-|to|_|\.\.|through)\s*{_NUMBER}")
+_INTERVAL = re.compile(r"([\[(])\s*(\d+)\s*[,;]\s*(\d+|inf)\s*([\])])")
+_UNDER = re.compile(rf"{_LEAD}(<=|\u2264|<|under|less than|below|lt)\s*{_NUMBER}")
+_OVER = re.compile(
+    rf"{_LEAD}(?:(?:>=|\u2265|ge)\s*{_NUMBER}"
+    rf"|{_NUMBER}\s*(?:\+|plus|(?:and|or|&) (?:over|older|above|more|up)){_UNIT})"
+)
+_SEXES = {
+    **dict.fromkeys(["m", "male", "males", "man", "men", "boy", "boys"], "male"),
+    **dict.fromkeys(["f", "female", "females", "woman", "women", "girl", "girls"], "female"),
+}
+
+
+def tidy(value: object) -> str:
+    """A cell as trimmed text; 3.0 is '3', as it was before a program stored it as a number."""
+    if isinstance(value, bytes):
+        value = value.decode("utf-8", "replace")
+    if isinstance(value, str):
+        if not value.isascii() or "\x1a" in value:
+            value = unicodedata.normalize("NFC", value.translate(_INVISIBLE))
+        text = " ".join(value.split())
+        # Spreadsheets, and our own CSV files, guard text in these ways.
+        guarded = _FORMULA_TEXT.fullmatch(text)
+        return guarded[guarded.lastindex or 0] if guarded else text
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, datetime) and value.time() == time():
+        return date.isoformat(value)
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def folded(value: object) -> str:
+    """A label in the form in which two spellings of it are compared."""
+    text = tidy(value).casefold().translate(DASHES)
+    whole = re.fullmatch(r"0*(\d+)(?:\.0*)?", text)
+    return whole[1] if whole else text
+
+
+def is_total(label: str) -> bool:
+    return bool(_TOTAL.fullmatch(label.casefold()))
+
+
+def count_bounds(label: str) -> tuple[float, float] | None:
+    """The least and greatest count that `<5`, `<=10` or `1-4` can stand for."""
+    text = label.casefold().translate(DASHES).strip("*[]() ")
+    if found := re.fullmatch(r"n? ?(<=|\u2264|<|under|less than|fewer than) ?(\d+)", text):
+        low, high = 0, int(found[2]) - (found[1] not in ("<=", "\u2264"))
+    elif found := re.fullmatch(r"(\d+) ?(?:-|to) ?(\d+)", text):
+        low, high = int(found[1]), int(found[2])
+    else:
+        return None
+    return (low, high) if low <= high else None
+
+
+def is_marker(label: str) -> bool:
+    """Whether a cell stands for a suppressed count."""
+    return bool(SUPPRESSED.fullmatch(label.casefold()) or count_bounds(label))
+
+
+def sex_of(label: str) -> str | None:
+    """'male' or 'female', for the usual words and letters."""
+    return _SEXES.get(label.casefold())
+
+
+def age_group(label: str) -> tuple[float, float] | None:
+    """The first and last whole year of an age label; a lone number is both."""
+    text = label.casefold().translate(DASHES)
+    if found := _SINGLE.fullmatch(text):
+        return _value(found[1]), _value(found[1])
+    if found := _RANGE.fullmatch(text):
+        return _value(found[1]), _value(found[2])
+    if found := _UNDER.fullmatch(text):
+        return 0, _value(found[2]) - (found[1] not in ("<=", "\u2264"))
+    if found := _OVER.fullmatch(text):
+        return _value(found[1] or found[2]), math.inf
+    if found := re.fullmatch(rf"{_LEAD}(?:>|over)\s*{_NUMBER}", text):
+        return _value(found[1]) + 1, math.inf
+    if found := _INTERVAL.fullmatch(text):
+        return float(found[2]) + (found[1] == "("), float(found[3]) - (found[4] == ")")
+    return None
+
+
+def _value(digits: str) -> float:
+    return float(digits.replace(",", "."))

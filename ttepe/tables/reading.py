@@ -1,0 +1,145 @@
+"""The one way in: files or a DataFrame, and the roles to look for, give a `Sheet`."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ttepe.config.reading import ReadOptions
+from ttepe.messages import InputError, listing, nearest
+from ttepe.tables.files import from_frame, open_file
+from ttepe.tables.grid import Grid, data_rows
+from ttepe.tables.headers import Role, Wanted, key
+from ttepe.tables.hiding import count_text
+from ttepe.tables.part import Part, select
+from ttepe.tables.sheet import Sheet
+from ttepe.tables.wide import Wide, lengthen
+
+One = str | os.PathLike[str] | pd.DataFrame
+Source = One | Sequence[One]
+
+
+def read_sheet(
+    source: Source,
+    roles: Sequence[Role],
+    options: ReadOptions,
+    *,
+    extra: Iterable[str] = (),
+    individual: bool | Callable[[Sheet], bool] = False,
+    wide: Wide | None = None,
+    flag: str = "--",
+) -> Sheet:
+    """Read the rows that `options.where` keeps.
+
+    `extra` names further columns that must be there. `individual` says, or tells from the
+    columns, whether rows are people. `flag` is how this file's options start, as in
+    '--population-'.
+    """
+    names = [role.name for role in roles]
+    for role in options.column:
+        if role not in names:
+            raise InputError(
+                f"{flag}column {role}=...: there is no such role; the nearest is "
+                f"{nearest(role, names)!r}. The roles are {listing(names, 20)}."
+            )
+    named = [*extra, *(condition.removesuffix("!").strip() for condition in options.where)]
+    wanted = Wanted(roles, options.column, named, wide is not None, flag)
+    log: list[str] = []
+    parts = [_part(grid, wanted, wide, log) for grid in _grids(source, wanted, options)]
+    sheet = Sheet(tuple(parts), wanted, options, False, log)
+    sheet = replace(sheet, individual=individual(sheet) if callable(individual) else individual)
+    for required in (role.name for role in roles if role.required):
+        sheet.require(required)
+    if not len(sheet):
+        raise InputError(f"{sheet.source}: there are no rows below the header.")
+    log.insert(0, _summary(sheet))
+
+    for condition, values in options.where.items():
+        parts = select(parts, condition, values, flag, sheet.individual)
+        name = condition.removesuffix("!").strip()
+        verb = "Left out" if condition.endswith("!") else "Kept only"
+        shown = " or ".join(value or "blank" for value in values)
+        if sheet.individual and sheet.header(name) in map(sheet.header, _private(roles)):
+            shown = "as given"
+        log.append(f"{verb} the rows of {sheet.source} where {name} is {shown}.")
+    sheet = replace(sheet, parts=tuple(parts), before_where=sheet.parts)
+    if not len(sheet):
+        raise InputError(f"{flag}where leaves no rows of {sheet.source}.")
+    return sheet
+
+
+def _private(roles: Sequence[Role]) -> list[str]:
+    return [role.name for role in roles if role.name == "id" or role.name.endswith("date")]
+
+
+def _grids(source: Source, wanted: Wanted, options: ReadOptions) -> list[Grid]:
+    items = [source] if isinstance(source, str | os.PathLike | pd.DataFrame) else source
+    if not isinstance(items, Iterable) or isinstance(items, dict | np.ndarray):
+        raise InputError("Give a path, a list of paths or a pandas DataFrame.")
+    items = [i if isinstance(i, pd.DataFrame) else Path(i).expanduser() for i in items]
+    if not items:
+        raise InputError("No table was given.")
+    paths = [item for item in items if isinstance(item, Path)]
+    grids = []
+    for position, item in enumerate(items, start=1):
+        if isinstance(item, pd.DataFrame):
+            name = "DataFrame" if len(items) == 1 else f"DataFrame {position}"
+            grids.append(
+                from_frame(item, f"the {wanted.flag.strip('-')} {name}".replace("  ", " "))
+            )
+            continue
+        if sum(path.resolve() == item.resolve() for path in paths) > 1:
+            raise InputError(f"{item.name} is given twice. Give each file once.")
+        alone = sum(path.name == item.name for path in paths) == 1
+        name = item.name if alone else f"{item.name} (file {position})"
+        grids.append(open_file(item, name, wanted, options))
+    return grids
+
+
+def _part(grid: Grid, wanted: Wanted, wide: Wide | None, log: list[str]) -> Part:
+    log += grid.notes
+    keep, remarks = data_rows(grid)
+    if uneven := grid.overlong and grid.overlong.intersection(grid.cells.index[keep]):
+        raise InputError(
+            f"{grid.source}, row {min(uneven)} does not have as many cells as the header. Put "
+            "quotation marks round any cell that holds the separator, or give --separator."
+        )
+    if remarks:
+        rows = f"row{'s' * (len(remarks) > 1)} {listing(remarks, 5)}"
+        log.append(f"{grid.source}: left out {rows}, with remarks or headings but no data.")
+    headers = list(grid.cells)
+    columns = wanted.match(headers, grid.source)
+    # A name of the user's may also be a role, which a wide table gains only when it is made long.
+    roles = {key(role.name): role.name for role in wanted.roles}
+    for name in wanted.named:
+        if key(name) not in roles:
+            columns[name] = wanted.find(name, headers, grid.source)
+    part = Part(grid, columns, np.flatnonzero(keep))
+    if wide:
+        part, notes = lengthen(part, wide, wanted)
+        log += notes
+    for name in wanted.named:
+        if name not in part.columns:
+            role = part.columns.get(roles[key(name)])
+            part.columns[name] = role or wanted.find(name, headers, grid.source)
+    return part
+
+
+def _summary(sheet: Sheet) -> str:
+    hidden = sheet.options.hide_below if sheet.individual else 0
+    is_wide = any(part.origin is not None for part in sheet.parts)
+    renamed = dict.fromkeys(
+        f"{header!r} as {role.name}"
+        for role in sheet.wanted.roles
+        for part in sheet.parts
+        if key(header := part.columns.get(role.name, role.name)) != key(role.name)
+        and not (is_wide and (" to " in header or header.endswith(" of the column")))
+    )
+    files = listing((part.grid.source for part in sheet.parts), 12)
+    taking = f", taking {listing(renamed, 12)}" if renamed else ""
+    return (
+        f"Read {count_text(len(sheet), hidden, 'cell' if is_wide else 'row')} from {files}{taking}."
+    )

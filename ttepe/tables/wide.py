@@ -1,0 +1,163 @@
+"""Wide tables, with a column for each age or year, made long."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+
+import numpy as np
+import pandas as pd
+
+from ttepe.messages import InputError
+from ttepe.tables import limits
+from ttepe.tables.headers import Wanted, families, key, numbered, quoted
+from ttepe.tables.labels import age_group, is_total
+from ttepe.tables.part import Part
+
+Family = list[tuple[str, int]]
+_AXIS_WORDS = {
+    "birth_year": "birthyear|yearofbirth|birthcohort|cohort|bornin|born|yob",
+    "age": "age[ds]?(?:years?)?",
+    "year": "year|yr|fy|sy",
+}
+
+
+@dataclass(frozen=True)
+class Wide:
+    """Numbered columns may hold these `values` roles, the first unless their stem names another.
+
+    `across` is the role of the numbers: age, year or birth_year.
+    """
+
+    values: tuple[str, ...]
+    across: str = "auto"
+
+
+def lengthen(part: Part, wide: Wide, wanted: Wanted) -> tuple[Part, list[str]]:
+    """The part with a row for each numbered cell, if it is wide, and notes on what was assumed."""
+    source, cells = part.grid.source, part.grid.cells
+    free = [header for header in cells if header not in part.columns.values()]
+    if wide.values[0] in part.columns:
+        return part, []
+    chosen = _families(free, part, wide, wanted)
+    if not chosen:
+        return part, []
+    main = next(iter(chosen.values()))
+    numbers = [number for _, number in main]
+    for family in chosen.values():
+        if len({number for _, number in family}) < len(family):
+            raise InputError(
+                f"{source} has several columns for the same age or year, as if for different "
+                "groups. Put the groups in rows, with a column that names them."
+            )
+    axis, assumed = _axis(main, part, wide, wanted)
+    if len(part.rows) * len(numbers) > limits.ROWS:
+        raise InputError(f"{source} has more than the limit of {limits.ROWS:,} cells.")
+
+    used = {header for family in chosen.values() for header, _ in family}
+    spare = [h for h in free if h not in used and (re.search(r"\d", h) or is_total(h))]
+    spare = [header for header in spare if not header.startswith("column ")]
+    _refuse_lost_groups(spare, numbers, axis, source)
+    rows = np.repeat(part.rows, len(numbers))
+    long = cells.drop(columns=[*used, *spare]).iloc[rows]
+    columns = dict(part.columns)
+    for role, family in chosen.items():
+        headers = {number: header for header, number in family}
+        block = cells.iloc[part.rows].reindex(columns=[headers.get(n, "") for n in numbers])
+        columns[role] = f"{family[0][0]} to {family[-1][0]}"
+        long[columns[role]] = pd.Series(block.to_numpy(dtype=object).ravel(), long.index, object)
+    columns[axis] = f"{axis} of the column"
+    long[columns[axis]] = np.tile(numbers, len(part.rows))
+    origin = np.tile(np.array([header for header, _ in main], dtype=object), len(part.rows))
+
+    notes = [
+        f"The columns {main[0][0]!r} to {main[-1][0]!r} were read as one for each "
+        f"{axis.replace('_', ' ')}{assumed}."
+    ]
+    if spare:
+        notes.append("Columns of totals, groups and other figures beside them were left out.")
+    grid = replace(part.grid, cells=long, evidence={})
+    return Part(grid, columns, np.arange(len(long)), origin), notes
+
+
+def _families(free: list[str], part: Part, wide: Wide, wanted: Wanted) -> dict[str, Family]:
+    """The numbered columns of each role."""
+    source = part.grid.source
+    chosen: dict[str, Family] = {}
+    for role in wide.values:
+        if "*" in (pattern := wanted.chosen.get(role, "")) and role not in part.columns:
+            fitting = [h for h in free if fnmatchcase(h.casefold(), pattern.casefold())]
+            chosen[role] = [(h, found[1]) for h in fitting if (found := numbered(h))]
+            if not chosen[role]:
+                raise InputError(f"{source} has no numbered columns like {pattern!r}.")
+            free = [header for header in free if header not in fitting]
+    found_families = families([header for header in free if not header.startswith("column ")])
+    if "age" in found_families and "" in found_families:  # '<1', '1', '2'
+        found_families["age"] += found_families.pop("")
+    unnamed = []
+    for stem, family in found_families.items():
+        family.sort(key=lambda item: item[1])
+        rest = re.sub("|".join(_AXIS_WORDS.values()), "", stem)
+        roles = [
+            role.name
+            for role in wanted.roles
+            if role.name in wide.values and {stem, rest} & {*map(key, (role.name, *role.synonyms))}
+        ]
+        if roles and roles[0] not in (*chosen, *part.columns):
+            chosen[roles[0]] = family
+        elif not roles and (len(family) > 1 or (not rest and len(found_families) == 1)):
+            unnamed.append((rest, family))
+    if unnamed and wide.values[0] not in chosen and not _has_values(part, chosen, wide):
+        plain = [family for rest, family in unnamed if not rest] or [f for _, f in unnamed]
+        if len(plain) > 1:
+            example = re.sub(r"\d+", "*", plain[0][0][0])
+            raise InputError(
+                f"{source} has several sets of numbered columns: {quoted([f[0][0] for f in plain])}"
+                f". Choose one, as in {wanted.flag}column '{wide.values[0]}={example}'."
+            )
+        chosen[wide.values[0]] = plain[0]
+    return {role: chosen[role] for role in wide.values if role in chosen}
+
+
+def _has_values(part: Part, chosen: dict[str, Family], wide: Wide) -> bool:
+    """Whether the table is whole without its numbered columns, which then mean something else."""
+    axes = sum(axis in part.columns for axis in _AXIS_WORDS)
+    return axes > 1 and any(role in (*part.columns, *chosen) for role in wide.values[1:])
+
+
+def _axis(family: Family, part: Part, wide: Wide, wanted: Wanted) -> tuple[str, str]:
+    """What the numbers in the headers are, and a remark if that is an assumption."""
+    free = [r.name for r in wanted.roles if r.name in _AXIS_WORDS and r.name not in part.columns]
+    stem = (numbered(family[-1][0]) or ("", 0))[0]
+    calendar = family[0][1] > limits.AGE
+    fitting = [axis for axis in free if not (axis == "age" and calendar)]
+    corner = [header.partition("\\")[2] for header in part.grid.cells]
+    hints = [key(title) for title in (*corner, *part.grid.titles[-3:]) if title]
+    named = [axis for axis, words in _AXIS_WORDS.items() if re.search(words, stem)][:1]
+    named = named or [a for a in fitting for h in hints if re.fullmatch(_AXIS_WORDS[a], h)]
+    if wide.across != "auto":
+        named = [wide.across]
+    if named and named[0] in free:
+        return named[0], ""
+    if not named and "age" in fitting:
+        return "age", ""
+    if not named and "year" in fitting:
+        doubt = "birth_year" in fitting and wanted.flag == "--"
+        return "year", "; give --across birth_year if they are birth years" if doubt else ""
+    raise InputError(
+        f"{part.grid.source}: cannot tell what the columns {family[0][0]!r} to {family[-1][0]!r} "
+        f"stand for. Give --across, or name the column of values with {wanted.flag}column "
+        f"{wide.values[0]}=NAME."
+    )
+
+
+def _refuse_lost_groups(spare: Sequence[str], numbers: list[int], axis: str, source: str) -> None:
+    """An age group is a subtotal, or lies above the single ages. Below or among them it is data."""
+    for header in spare if axis == "age" else ():
+        group = age_group(header)
+        covered = group and any(group[0] <= age <= group[1] for age in numbers)
+        if group and not covered and group[0] < max(numbers):
+            raise InputError(
+                f"{source}: the column {header!r} is an age group, but single years of age are "
+                "needed. Get those ages singly, or remove the column."
+            )
