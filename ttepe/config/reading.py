@@ -70,6 +70,7 @@ Conditions = Annotated[
 """The values wanted in each column; a key that ends in `!` lists values to leave out."""
 Span = Annotated[tuple[int, int], BeforeValidator(_one_span), AfterValidator(_ordered)]
 """First and last, inclusive: `2000-2010` or a pair."""
+Across = Literal["auto", "age", "year", "birth_year"]
 
 
 class ReadOptions(Options):
@@ -126,11 +127,9 @@ class DiagnosesOptions(ReadOptions):
     )
     by: Several[str] = option((), "Treat each value of this column as a stratum.", "COLUMN")
     sum_over: Several[str] = option((), "Add up the rows that differ in this column.", "COLUMN")
-    across: Literal["auto", "age", "year", "birth_year"] = option(
-        "auto", "What the numbered columns of a wide table stand for."
-    )
+    across: Across = option("auto", "What the numbered columns of a wide table stand for.")
     rate_per: float | None = option(
-        None, "The table holds rates per this many people, such as 100000.", "N", gt=0
+        None, "The table holds rates per this many people, such as 100000; 0 for counts.", "N", ge=0
     )
     suppressed: Span | None = option(
         None, "The counts that a marker such as x or * stands for, as in 1-4.", "LOW-HIGH"
@@ -143,6 +142,10 @@ class DiagnosesOptions(ReadOptions):
         {}, "As --where, for the population file.", "COLUMN=VALUE"
     )
     population_sheet: str | None = option(None, "As --sheet, for the population file.")
+    population_sum_over: Several[str] = option(
+        (), "As --sum-over, for the population file.", "COLUMN"
+    )
+    population_across: Across = option("auto", "As --across, for the population file.")
     denominator: Literal["auto", "own", "shared"] = option(
         "auto",
         "Whether the groups of --by and --sum-over have their own populations (as sexes do) "

@@ -130,7 +130,7 @@ def _part(grid: Grid, wanted: Wanted, wide: Wide | None, log: list[str]) -> Part
 
 def _summary(sheet: Sheet) -> str:
     hidden = sheet.options.hide_below if sheet.individual else 0
-    is_wide = any(part.origin is not None for part in sheet.parts)
+    is_wide = sheet.is_wide
     renamed = dict.fromkeys(
         f"{header!r} as {role.name}"
         for role in sheet.wanted.roles

@@ -50,6 +50,10 @@ class Sheet:
         """What has been read, assumed and left out so far."""
         return tuple(dict.fromkeys(self.log))
 
+    @property
+    def is_wide(self) -> bool:
+        return any(part.origin is not None for part in self.parts)
+
     def note(self, sentence: str) -> None:
         self.log.append(sentence)
 

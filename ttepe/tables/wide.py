@@ -142,11 +142,11 @@ def _axis(family: Family, part: Part, wide: Wide, wanted: Wanted) -> tuple[str, 
     if not named and "age" in fitting:
         return "age", ""
     if not named and "year" in fitting:
-        doubt = "birth_year" in fitting and wanted.flag == "--"
-        return "year", "; give --across birth_year if they are birth years" if doubt else ""
+        doubt = f"; give {wanted.flag}across birth_year if they are birth years"
+        return "year", doubt if "birth_year" in fitting else ""
     raise InputError(
         f"{part.grid.source}: cannot tell what the columns {family[0][0]!r} to {family[-1][0]!r} "
-        f"stand for. Give --across, or name the column of values with {wanted.flag}column "
+        f"stand for. Say so in their headers, or name the column of values with {wanted.flag}column "
         f"{wide.values[0]}=NAME."
     )
 
