@@ -1,0 +1,121 @@
+"""Settings of incidence from age-specific prevalence."""
+
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import ConfigDict, PositiveFloat, model_validator
+
+from ttepe.config.base import Job, Level, Numbers, Options, Pairs, Several, option
+from ttepe.config.reading import Conditions, ReadOptions
+
+
+class SurveyOptions(ReadOptions):
+    model_config = ConfigDict(title="Prevalence table")
+
+    by: Several[str] = option((), "Estimate separately for each value of this column.", "COLUMN")
+    sum_over: Several[str] = option((), "Add up the rows that differ in this column.", "COLUMN")
+    year: float | None = option(None, "The survey's year, if the table has no such column.", "YEAR")
+    completed_age: bool = option(
+        False, "Read an `age` of 50 as the year from 50 to 51, not as the point 50.0."
+    )
+    open_end: float | None = option(
+        None, "Age at which an open last group such as 85+ is taken to end.", "AGE", gt=0, le=130
+    )
+
+
+class IncidenceOptions(Options):
+    model_config = ConfigDict(title="Incidence model")
+
+    method: Literal["auto", "ml", "plugin", "logit"] = option(
+        "auto",
+        "ml fits incidence through the illness-death equation; plugin smooths prevalence and "
+        "solves for incidence; logit does so with a least-squares line. auto takes ml for one "
+        "survey and plugin for several years.",
+    )
+    shape: Literal["auto", "exponential", "constant", "spline", "polynomial"] = option(
+        "auto",
+        "Of incidence for ml (exponential, constant or spline), or of logit prevalence for plugin "
+        "(spline or polynomial). auto takes the first of each.",
+    )
+    age_terms: int | None = option(
+        None, "Terms in age. Default: by AIC for a spline, 2 for a polynomial.", ge=1, le=30
+    )
+    year_terms: int | None = option(
+        None, "Terms in time. Default: by AIC for a spline, 1 for a polynomial.", ge=1, le=10
+    )
+    interaction: bool = option(True, "Let the time trend in prevalence vary with age.")
+    onset_age: float | None = option(
+        None,
+        "For ml, the age up to which no one has the condition. Default: prevalence at the "
+        "youngest age is estimated.",
+        "AGE",
+        ge=0,
+    )
+    min_age: float | None = option(None, "Leave out groups that start below this age.", "AGE")
+    max_age: float | None = option(None, "Leave out groups that start above this age.", "AGE")
+    midpoints: bool = option(False, "Put each age group at its midpoint, as the paper does.")
+    mortality_ratio: Numbers[PositiveFloat] = option(
+        (), "Mortality of cases over that of non-cases: one ratio, or one for each ratio age.", "X"
+    )
+    ratio_ages: Numbers[float] = option(
+        (), "Ages of several mortality ratios, which are interpolated between.", "AGES"
+    )
+    sex: str | None = option(None, "Sex to look up in mortality tables, if the data have none.")
+    remission: float = option(0.0, "Recoveries per case-year.", ge=0, le=365)
+    mortality_se: float = option(0.0, "SE of log general mortality, at all ages alike.", ge=0, le=1)
+    case_mortality_se: float = option(0.0, "SE of the log mortality of cases.", ge=0, le=1)
+    ratio_se: float = option(0.0, "SE of the log mortality ratio.", ge=0, le=1)
+    remission_se: float = option(0.0, "SE of the log remission rate.", ge=0, le=1)
+    widen: bool = option(True, "Widen intervals by the dispersion when the test of fit fails.")
+    level: Level = 0.95
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        of_incidence = self.shape in ("exponential", "constant")
+        steady = of_incidence or self.onset_age is not None or self.method == "ml"
+        smoothed = self.shape == "polynomial" or self.method in ("plugin", "logit")
+        ratios, ages = self.mortality_ratio, self.ratio_ages
+        mistakes = {
+            "method ml, onset_age and the shapes exponential and constant do not go with the "
+            "methods plugin and logit or the shape polynomial; choose from one side": (
+                steady and smoothed
+            ),
+            "method logit is always a straight line; leave out shape, age_terms and year_terms": (
+                self.method == "logit"
+                and (self.shape != "auto" or self.age_terms or self.year_terms)
+            ),
+            "age_terms needs the shape spline or polynomial": of_incidence and self.age_terms,
+            "year_terms needs method plugin": steady and self.year_terms,
+            "give one of ratio_ages for each mortality_ratio, in rising order": (
+                (ages or len(ratios) > 1)
+                and (len(ages) != len(ratios) or list(ages) != sorted(set(ages)))
+            ),
+            "ratio_se needs a mortality_ratio": self.ratio_se and not ratios,
+            "remission_se needs a remission rate": self.remission_se and not self.remission,
+        }
+        for message, made in mistakes.items():
+            if made:
+                raise ValueError(message)
+        return self
+
+
+class MortalityFiles(Options):
+    model_config = ConfigDict(title="Mortality tables")
+
+    mortality: Path | None = option(None, "General mortality: rates, deaths or a life table.")
+    case_mortality: Path | None = option(None, "Mortality of people with the condition.")
+    mortality_per: PositiveFloat = option(1.0, "Person-years to which their rates refer.", "N")
+    mortality_column: Pairs[str, str] = option(
+        {}, "Name a column of the general mortality table.", "ROLE=NAME"
+    )
+    mortality_where: Conditions = option({}, "As --where, for general mortality.", "COLUMN=VALUE")
+    case_mortality_column: Pairs[str, str] = option(
+        {}, "Name a column of the cases' mortality table.", "ROLE=NAME"
+    )
+    case_mortality_where: Conditions = option(
+        {}, "As --where, for the cases' mortality.", "COLUMN=VALUE"
+    )
+
+
+class IncidenceJob(Job, SurveyOptions, MortalityFiles, IncidenceOptions):
+    """Incidence from one table of prevalence."""

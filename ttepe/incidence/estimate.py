@@ -1,0 +1,144 @@
+"""Incidence in every stratum of a prevalence table."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ttepe.config.incidence import IncidenceOptions
+from ttepe.incidence.ages import is_tapering
+from ttepe.incidence.assumptions import assumptions
+from ttepe.incidence.rates import KnownRates
+from ttepe.incidence.result import IncidenceResult
+from ttepe.incidence.stratum import estimate_stratum
+from ttepe.messages import InputError, Notice
+from ttepe.tables.mortality import Mortality, read_mortality
+from ttepe.tables.mortality_rates import standard_sex
+from ttepe.tables.surveys import Prevalence, read_prevalence
+
+_TABLES = ("incidence", "by_year", "parameters", "groups", "fits")
+
+
+def estimate_incidence(
+    table: Prevalence | pd.DataFrame,
+    mortality: Mortality | pd.DataFrame | None = None,
+    case_mortality: Mortality | pd.DataFrame | None = None,
+    **options: Any,
+) -> IncidenceResult:
+    """Age-specific incidence, with intervals. The options are those of `IncidenceOptions`."""
+    given, table = IncidenceOptions.parse(options), read_prevalence(table)
+    general, cases = (None if m is None else read_mortality(m) for m in (mortality, case_mortality))
+    warnings = _check_mortality(given, general, cases)
+    dated = [m.name for m in (general, cases) if m and m.cells["year_from"].nunique() > 1]
+    if dated and table.cells["year"].isna().all():
+        raise InputError(
+            f"{dated[0]} has mortality for several years, but {table.name} has no year column; "
+            "say when the survey was taken with --year"
+        )
+    cells, left_out = _within_ages(table.cells, given)
+    settings = _choose_method(given, cells)
+    if settings.method == "ml" and cells.groupby("stratum")["year"].nunique().max() > 1:
+        message = "The years are fitted as one steady state; method plugin follows their trend."
+        warnings.append(Notice("years_pooled", message))
+
+    results, failures, assumed = {}, [], {}
+    several = table.cells["stratum"].nunique() > 1
+    for name in table.cells["stratum"].unique():
+        part = cells[cells["stratum"] == name].reset_index(drop=True)
+        prefix = f"{name}: " if several else ""
+        if reason := _hopeless(part, settings):
+            failures.append(prefix + reason)
+            warnings.append(Notice("not_identified", f"{prefix}No estimate, as {reason}."))
+            continue
+        low, high = part["age_from"], part["age_to"]
+        closed_to = high.mask(is_tapering(low, high), low).max()
+        sex = _sex(table.sexes.get(name), settings.sex)
+        known = KnownRates(settings, general, cases, sex, closed_to)
+        results[name] = estimate_stratum(part, known)
+        warnings += [replace(w, message=prefix + w.message) for w in results[name].warnings]
+        assumed |= dict.fromkeys(assumptions(part, known))
+        assumed |= dict.fromkeys(_sexes_used(known, prefix))
+    if not results:
+        raise InputError(f"{table.name}: incidence cannot be estimated: {failures[0]}")
+
+    def stacked(field: str) -> pd.DataFrame:
+        parts = {name: getattr(result, field) for name, result in results.items()}
+        return pd.concat(parts, names=["stratum"]).reset_index("stratum").reset_index(drop=True)
+
+    read = [note for source in (table, general, cases) if source for note in source.notes]
+    return IncidenceResult(
+        **{field: stacked(field) for field in _TABLES},
+        level=settings.level,
+        warnings=tuple(warnings),
+        assumptions=tuple(assumed),
+        notes=(*read, *left_out),
+    )
+
+
+def _choose_method(given: IncidenceOptions, cells: pd.DataFrame) -> IncidenceOptions:
+    method, shape = given.method, given.shape
+    trend = cells.groupby("stratum")["year"].nunique().max() > 1
+    if given.year_terms and not trend:
+        raise InputError("year_terms needs surveys from several years; leave it out")
+    if method == "auto":
+        steady = shape in ("exponential", "constant") or given.onset_age is not None
+        method = "plugin" if shape == "polynomial" or (trend and not steady) else "ml"
+    if shape == "auto" and method != "logit":
+        shape = "exponential" if method == "ml" and not given.age_terms else "spline"
+    return given.but(method=method, shape=shape)
+
+
+def _check_mortality(
+    given: IncidenceOptions, general: Mortality | None, cases: Mortality | None
+) -> list[Notice]:
+    if cases and given.mortality_ratio:
+        raise InputError("case_mortality and mortality_ratio say the same thing; give only one")
+    differential = cases or given.mortality_ratio
+    if differential and not general:
+        raise InputError(
+            "case_mortality and mortality_ratio need the general mortality too; give mortality"
+        )
+    if (given.case_mortality_se and not cases) or (given.mortality_se and not differential):
+        raise InputError("mortality_se and case_mortality_se need those tables in use; give them")
+    if general and not differential:
+        message = (
+            "General mortality alone only weights the ages within groups. To allow for earlier "
+            "deaths among cases, give case_mortality or mortality_ratio as well."
+        )
+        return [Notice("no_excess_mortality", message)]
+    return []
+
+
+def _within_ages(cells: pd.DataFrame, given: IncidenceOptions) -> tuple[pd.DataFrame, list[str]]:
+    low = -np.inf if given.min_age is None else given.min_age
+    high = np.inf if given.max_age is None else given.max_age
+    keep = cells["age_from"].between(low, high)
+    if not keep.any():
+        raise InputError("no age group starts between min_age and max_age; widen that range")
+    note = f"Groups left out by min_age or max_age: {(~keep).sum():,} of {len(keep):,}."
+    return cells[keep], [] if keep.all() else [note]
+
+
+def _hopeless(cells: pd.DataFrame, options: IncidenceOptions) -> str | None:
+    if cells["age_from"].nunique() < 2 and (options.onset_age is None or cells.empty):
+        return "it takes two ages, or one with onset_age and the shape constant"
+    if not cells["cases"].any():
+        return "there are no cases"
+    if (cells["cases"] == cells["population"]).all():
+        return "everyone is a case"
+    return None
+
+
+def _sex(of_data: str | None, given: str | None) -> str | None:
+    if of_data and given and standard_sex(of_data) != standard_sex(given):
+        raise InputError(f"sex is given as {given!r}, but the data say {of_data!r}; leave it out")
+    return given or of_data
+
+
+def _sexes_used(known: KnownRates, prefix: str) -> list[str]:
+    sexed = [table for table in (known.general, known.cases) if table and table.by_sex]
+    return [
+        f"{prefix}Mortality is that of sex {table.sex_for(known.sex)!r} in {table.name}."
+        for table in sexed
+    ]

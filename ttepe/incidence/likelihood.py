@@ -1,0 +1,135 @@
+"""Maximum likelihood through the illness-death equation, for a population in a steady state."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ttepe.config.incidence import IncidenceOptions
+from ttepe.incidence.ages import Grid, lay_grid
+from ttepe.incidence.binomial import Fit, best_by_aic, maximise_likelihood
+from ttepe.incidence.curves import Basis, Estimate
+from ttepe.incidence.equation import solve_linear, solve_prevalence
+from ttepe.incidence.rates import KnownRates, Outflow
+from ttepe.messages import InputError
+from ttepe.numerics import Array
+from ttepe.numerics.intervals import invert
+
+_MOST_TERMS = 7
+
+
+@dataclass(frozen=True)
+class _Model:
+    """Log incidence is linear in `design`. Without an onset age, p0 is the last parameter."""
+
+    grid: Grid
+    outflow: Outflow
+    basis: Basis
+    design: Array
+    onset: float | None
+
+    def solve(self, theta: Array) -> tuple[Array, Array]:
+        """Prevalence at the grid's ages, and incidence at its nodes."""
+        incidence = np.exp(self.design @ theta[: self.basis.terms + 1])
+        if self.onset is None:
+            return solve_prevalence(self.grid, incidence, self.outflow, theta[-1]), incidence
+        incidence *= self.grid.nodes.ravel() > self.onset
+        return solve_prevalence(self.grid, incidence, self.outflow, 0), incidence
+
+    def __call__(self, theta: Array) -> tuple[Array, Array]:
+        solved, incidence = self.solve(theta)
+        p = solved[len(self.grid.edges) :]
+        source, start = np.zeros((len(p), len(theta))), np.zeros(len(theta))
+        source[:, : self.basis.terms + 1] = ((1 - p) * incidence)[:, None] * self.design
+        start[-1] = self.onset is None
+        slopes = solve_linear(self.grid, incidence + self.outflow(p)[1], source, start)
+        return self.grid.means @ solved, self.grid.means @ slopes
+
+    def parameter_errors(self, fit: Fit) -> Array:
+        """How far the estimate moves to make up for an error in each known rate."""
+        solved, incidence = self.solve(fit.theta)
+        p = solved[len(self.grid.edges) :]
+        source = self.outflow.errors(p).toarray()
+        decay = incidence + self.outflow(p)[1]
+        fall = self.grid.means @ solve_linear(self.grid, decay, source, np.zeros(source.shape[1]))
+        return invert(fit.information[None]).covariance[0] @ (fit.jacobian.T * fit.weights) @ fall
+
+
+def fit_equation(
+    cells: pd.DataFrame, known: KnownRates, year: float | None, ages: Array
+) -> Estimate:
+    """Incidence at `ages`, with the mortality of `year`."""
+    options, onset = known.options, known.options.onset_age
+    low, high = cells["age_from"].to_numpy(), cells["age_to"].to_numpy()
+    if onset is not None:
+        _check_onset(cells, onset, options.midpoints)
+    grid = lay_grid(
+        low,
+        high,
+        known.thinning(year),
+        options.midpoints,
+        start=low.min() if onset is None else onset,
+        step=1 / np.clip(options.remission / 2, 1, 8),
+    )
+    nodes = grid.nodes.ravel()
+    outflow = known.outflow(nodes, year)
+
+    candidates: list[tuple[_Model, Fit]] = []
+    log_incidence, p0 = _first_guess(cells, grid, options.remission)
+    for terms in _terms_to_try(options, cells["age_from"].nunique()):
+        basis = Basis.spline(terms, cells["age"].to_numpy())
+        model = _Model(grid, outflow, basis, basis(nodes), onset)
+        start = np.linalg.lstsq(model.design, log_incidence)[0]
+        lower, upper = np.full(terms + 1, -np.inf), np.full(terms + 1, np.inf)
+        if onset is None:
+            start, lower, upper = np.append(start, p0), np.append(lower, 0), np.append(upper, 1)
+        fit = maximise_likelihood(model, cells, start, lower, upper)
+        candidates.append((model, fit))
+    model, fit = best_by_aic(candidates, cells)
+
+    names = ["intercept", *model.basis.names("age"), *(["start_prevalence"] * (onset is None))]
+    design = np.pad(model.basis(ages), [(0, 0), (0, int(onset is None))])
+    with np.errstate(all="ignore"):  # a fit that ran away is reported as not identified
+        incidence = np.exp(design @ fit.theta)
+        gradient = incidence[:, None] * design
+        errors = model.parameter_errors(fit)
+        prevalence = _prevalence_at(ages, model, fit)
+        shifts = sparse.csr_array(gradient @ errors)
+    terms = model.basis.terms
+    description = ["constant over age", "exponential in age"][terms] if terms < 2 else ""
+    description = description or f"a spline in age with {terms} terms, on the log scale"
+    return Estimate(
+        fit, names, f"Incidence is {description}", prevalence, incidence, gradient, shifts, errors
+    )
+
+
+def _prevalence_at(ages: Array, model: _Model, fit: Fit) -> Array:
+    order = np.argsort(model.grid.ages)
+    solved = model.solve(fit.theta)[0][order]
+    return np.interp(ages, model.grid.ages[order], solved, right=np.nan)
+
+
+def _terms_to_try(options: IncidenceOptions, groups: int) -> range | list[int]:
+    if options.shape != "spline":
+        return [0 if options.shape == "constant" else 1]
+    if options.age_terms:
+        return [options.age_terms]
+    return range(2, int(np.clip(groups // 2, 2, _MOST_TERMS)) + 1)
+
+
+def _first_guess(cells: pd.DataFrame, grid: Grid, remission: float) -> tuple[Array, float]:
+    """A constant incidence that would build up the mean prevalence by the middle age."""
+    p = (cells["cases"] + 0.5) / (cells["population"] + 1)
+    rate = -np.log1p(-p.mean()) * (2 / np.ptp(grid.edges) + remission)
+    return np.full(grid.nodes.size, np.log(rate)), p.iloc[0] / 2
+
+
+def _check_onset(cells: pd.DataFrame, onset: float, midpoints: bool) -> None:
+    early = cells[(cells["age" if midpoints else "age_to"] <= onset) & (cells["cases"] > 0)]
+    if len(early):
+        raise InputError(
+            f"onset_age is {onset:g}, but there are cases by then, in the group that starts at age "
+            f"{early['age_from'].min():g}; lower onset_age, or leave it out to have the starting "
+            "prevalence estimated"
+        )

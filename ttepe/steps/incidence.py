@@ -1,0 +1,60 @@
+"""The chain from a table of prevalence to a report on incidence."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ttepe.config.incidence import IncidenceJob, IncidenceOptions, SurveyOptions
+from ttepe.incidence import IncidenceResult, estimate_incidence, miners
+from ttepe.report.page import Report
+from ttepe.tables.hiding import is_small
+from ttepe.tables.mortality import Mortality, read_mortality
+from ttepe.tables.surveys import read_prevalence
+
+
+def compute(job: IncidenceJob) -> IncidenceResult:
+    def mortality(path: Path | None, flag: str, **layout: Any) -> Mortality | None:
+        if path is None:
+            return None
+        return read_mortality(path, job.mortality_per, flag, **dict(job.secondary(**layout)))
+
+    table = read_prevalence(job.tables, **dict(SurveyOptions.of(job)))
+    general = mortality(
+        job.mortality, "--mortality-", column=job.mortality_column, where=job.mortality_where
+    )
+    cases = mortality(
+        job.case_mortality,
+        "--case-mortality-",
+        column=job.case_mortality_column,
+        where=job.case_mortality_where,
+    )
+    result = estimate_incidence(table, general, cases, **dict(IncidenceOptions.of(job)))
+    if miners.is_survey(table.cells):
+        result = replace(result, notes=(*result.notes, miners.CREDIT))
+    return _hide_small(result, job.hide_below)
+
+
+def describe(job: IncidenceJob, result: IncidenceResult) -> Report:
+    from ttepe.report.incidence import incidence_report
+
+    return incidence_report(result)
+
+
+def example(seed: int) -> pd.DataFrame:
+    """The coal miners. They are real data, so the seed changes nothing."""
+    return miners.survey()
+
+
+def _hide_small(result: IncidenceResult, hide_below: int) -> IncidenceResult:
+    """Blank the groups with few cases or few non-cases, since either gives the other away."""
+    groups = result.groups.copy()
+    cases, others = groups["cases"], groups["population"] - groups["cases"]
+    small = is_small(cases, hide_below) | is_small(others, hide_below)
+    if not small.any():
+        return result
+    # With the population gone too, not even a model through every point gives the count back.
+    groups.loc[small, ["cases", "population", "expected", "residual"]] = float("nan")
+    note = f"Groups with fewer than {hide_below} cases or non-cases are fitted, but not shown."
+    return replace(result, groups=groups, notes=(*result.notes, note))
