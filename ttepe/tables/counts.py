@@ -7,22 +7,23 @@ import pandas as pd
 
 from ttepe.config.reading import DiagnosesOptions
 from ttepe.messages import InputError
-from ttepe.tables.headers import bare
 from ttepe.tables.labels import SUPPRESSED, count_bounds
-from ttepe.tables.roles import CASELOADS
 from ttepe.tables.sheet import Sheet
 
 _UNIT = re.compile(
-    r"(?:(?<![a-z])per|(?<![\d/])/)[\s_]*(\d+(?:[,. _']\d{3})*k?|million|thousand|cent)(?![\d^e])", re.I
+    r"(?:(?<![a-z])per|(?<![\d/])/)[\s_]*(\d+(?:[,. _']\d{3})*k?|million|thousand|cent)(?![\d^e])",
+    re.I,
 )
 _BOTH = re.compile(r"\b(and|or|with)\W+(\w+ ){0,2}(rate|incidence|prevalence|count|number)", re.I)
+_CASELOAD = re.compile(r"case.?load|prevalen|cumulative|^cum(?![a-z])|child.?count", re.I)
+_RATE = re.compile(r"(?<![a-z])(rates?|percent(age)?|pct|proportion)(?![a-z])|%", re.I)
 _UNIT_WORDS = {"million": 1e6, "thousand": 1e3, "cent": 100.0}
 
 
 def kind_of_counts(sheet: Sheet, role: str, options: DiagnosesOptions) -> str:
     """Whether the table holds first diagnoses or caseloads."""
-    header = sheet.header(role)
-    named = bare(header) in map(bare, CASELOADS.split()) or "prevalence" in bare(header)
+    titles = [title for part in sheet.parts for title in part.grid.titles] if sheet.is_wide else []
+    named = any(map(_CASELOAD.search, [sheet.header(role), *titles]))
     kind = options.counts
     if kind == "auto":
         kind = "cumulative" if named else "incident"
@@ -40,9 +41,11 @@ def rate_unit(sheet: Sheet, role: str, options: DiagnosesOptions) -> float | Non
         units, doubt = set(), False
         for part in sheet.parts:
             texts = [part.columns.get(role, "") if part.origin is None else part.origin[0]]
+            doubt |= bool(_RATE.search(texts[0])) and not _units(texts) and role != "rate"
             if not _units(texts) and (part.origin is not None or role == "rate"):
                 texts = [title for title in part.grid.titles if _units([title])]
                 doubt |= role != "rate" and any(map(_BOTH.search, texts))
+            doubt |= not texts and any(map(_RATE.search, part.grid.titles))
             units |= _units(texts) or {0.0}
         unit = units.pop()
         if units or doubt or (role == "rate" and not unit):
@@ -65,7 +68,6 @@ def _units(texts: list[str]) -> set[float]:
         _UNIT_WORDS.get(word) or float(re.sub(r"\D", "", word)) * (1000 if "k" in word else 1)
         for word in words
     ]
-    sizes += [100.0 for text in texts if re.search(r"\(%\)|%$", text)]
     return {size for size in sizes if size >= 100 and np.log10(size) % 1 == 0}
 
 

@@ -157,13 +157,13 @@ def _check_half_converted(values: pd.Index, parts: dict[int, list[str]]) -> None
     """A spreadsheet set to the other order converts 03/04 wrongly and leaves 13/04 as text."""
     typed = [i for i in parts if isinstance(values[i], date)] if values.dtype == object else []
     left = [i for i, found in parts.items() if _needs_order(found)]
-    if typed and left and all(values[i].day <= 12 for i in typed):
-        if all(_orders([parts[i]]) for i in left):
-            raise CellError(
-                left[0],
-                "is text, while all dates up to the 12th are date cells, so the spreadsheet has "
-                "probably swapped their day and month. Export the column again from its source",
-            )
+    early = bool(typed) and all(values[i].day <= 12 for i in typed)
+    if early and left and all(_orders([parts[i]]) for i in left):
+        raise CellError(
+            left[0],
+            "is text, while all dates up to the 12th are date cells, so the spreadsheet has "
+            "probably swapped their day and month. Export the column again from its source",
+        )
 
 
 def _from_numbers(

@@ -51,9 +51,10 @@ def read_text(
         _check_quotes(cells, source, separator, len(names))
     # A trailing separator makes a column without a name, in which nothing may stand.
     named = max(i for i, name in enumerate(names) if name) + 1
-    if len(names) > len(header.names):
-        for spare in (i for i in kept if i >= named):
-            uneven.update(cells.index[cells[spare].str.strip() != ""])
+    for spare in (i for i in kept if i >= named):
+        slipped = r"\s*\S.*" if spare >= len(header.names) else r"\d+"
+        if spare >= len(header.names) or separator == ",":
+            uneven.update(cells.index[cells[spare].str.fullmatch(slipped)])
     cells.columns = pd.Index(distinct(names))[kept]
     notes = [f"{source} is not UTF-8 and was read as {encoding}; --encoding names another."]
     return Grid(
@@ -99,10 +100,9 @@ def _names(header: Header, below: list[list[str]]) -> list[str]:
     rows = [row for row in below if len(row) > 1]
     usual = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
     spare = usual - len(header.names)
-    if spare == 1 and all(row[-1].strip() for row in rows):
-        # R writes no name for its column of row numbers.
-        if [row[0] for row in rows] == [str(i + 1) for i in range(len(rows))]:
-            return ["", *header.names]
+    numbered = all(row[0] == str(i + 1) and row[-1].strip() for i, row in enumerate(rows))
+    if spare == 1 and numbered:  # R writes no name for its column of row numbers.
+        return ["", *header.names]
     return header.names + [""] * max(spare, 0)
 
 

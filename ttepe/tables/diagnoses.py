@@ -1,6 +1,5 @@
 """From a user's table or line list to checked diagnoses by stratum, birth year and age."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,15 @@ from ttepe.tables.checked import CELL, COLUMNS, Diagnoses
 from ttepe.tables.counts import kind_of_counts, rate_unit, read_counts
 from ttepe.tables.headers import key
 from ttepe.tables.hiding import count_text
-from ttepe.tables.lexis import AXES, check_size, places, without_margins
+from ttepe.tables.lexis import (
+    AXES,
+    check_size,
+    places,
+    selected,
+    without_axes,
+    without_guess,
+    without_margins,
+)
 from ttepe.tables.line_list import is_line_list, tabulate
 from ttepe.tables.population import look_up
 from ttepe.tables.reading import Source, read_sheet
@@ -41,7 +48,9 @@ def read_diagnoses(source: Source, **options: Any) -> Diagnoses:
         extra=[*settings.by, *settings.sum_over],
         individual=lambda found: is_line_list(found, settings),
         wide=Wide(("diagnoses", "rate", "population"), settings.across),
+        derived=AXES,
     )
+    sheet = without_guess(sheet)
     if not settings.by and sheet.has("stratum") and "stratum" not in map(key, settings.sum_over):
         settings = settings.but(by="stratum")
     if people is None and (sheet.individual or not sheet.has("population")):
@@ -51,7 +60,8 @@ def read_diagnoses(source: Source, **options: Any) -> Diagnoses:
         )
     kind: Any = "incident"
     if sheet.individual:
-        cells = _with_population(sheet, tabulate(sheet, settings), people, settings)
+        cells = tabulate(sheet, settings)
+        cells = _with_population(sheet, cells[selected(sheet, cells)], people, settings)
         _check_population(sheet, cells)
     else:
         sheet, cells, kind = _from_table(sheet, people, settings)
@@ -91,6 +101,7 @@ def _from_table(
         _refuse(sheet, rows, rows["diagnoses"].notna() & rows["population"].isna(), _NO_POPULATION)
         rows["diagnoses"] *= rows["population"] / unit
     _check_population(sheet, rows)
+    _check_empty_years(sheet, rows)
     if options.sum_over:
         rows = _summed(sheet, rows, options)
     return sheet, rows, kind
@@ -111,17 +122,10 @@ def _distinct_rows(
         raise InputError(f"{sheet.source} has no counts.")
 
     # Adding up over age or year merges Lexis triangles, so that column no longer gives the place.
-    merged = {sheet.header(name) for name in options.sum_over}
-    parts = [
-        replace(
-            part,
-            columns={r: h for r, h in part.columns.items() if r not in AXES or h not in merged},
-        )
-        for part in sheet.parts
-    ]
-    rows = places(replace(sheet, parts=tuple(parts))).join(
-        read_counts(sheet, role, options, is_rate)
-    )
+    rows = places(without_axes(sheet, options.sum_over))
+    wanted = selected(sheet, rows)
+    sheet, rows = sheet.keep(wanted), rows[wanted].reset_index(drop=True)
+    rows = rows.join(read_counts(sheet, role, options, is_rate))
     unborn = (rows["age"] < 0).to_numpy()
     sheet.refuse(unborn & (rows["diagnoses"] > 0), "the year is before the birth year. Correct it")
     sheet, rows = sheet.keep(~unborn, "for years before birth"), rows[~unborn]
@@ -129,8 +133,7 @@ def _distinct_rows(
     def keys(names: list[str]) -> pd.DataFrame:
         return rows[CELL[1:]].assign(**{f"={name}": sheet.labels(name) for name in names})
 
-    total = sheet.totals(groups.dividers(sheet, keys(named)))
-    sheet, rows = sheet.keep(~total, "of totals"), rows[~total]
+    sheet.strata(options.by)  # Blanks and too many strata are refused before the work below.
     for name in () if is_rate else named:
         rest = keys([other for other in named if other != name])
         total = groups.unlabelled_totals(sheet, name, rest, rows["diagnoses"].to_numpy())
@@ -185,6 +188,21 @@ def _refuse(sheet: Sheet, cells: pd.DataFrame, bad: pd.Series, problem: str) -> 
     sheet.refuse(np.isin(np.arange(len(sheet)), cells["row"][bad]), f"{what} {problem}")
 
 
+def _check_empty_years(sheet: Sheet, rows: pd.DataFrame) -> None:
+    """Pivot tables fill the years that are still to come with zeros."""
+    totals = rows["diagnoses"].groupby(rows["birth_year"] + rows["age"]).sum(skipna=False)
+    with_cases = totals[totals != 0]
+    if len(with_cases) and with_cases.iloc[-1] >= 20 and with_cases.index[-1] < totals.index[-1]:
+        last = with_cases.index[-1]
+        problem = (
+            f"Every count after {last} is zero. If those years were not observed, leave them out "
+            f"with --where year=..{last}"
+        )
+        if sheet.is_wide and totals.index[-1] > last + 1:
+            raise InputError(f"{sheet.source}: {problem}. If they were, give a long table.")
+        sheet.note(f"{problem}.")
+
+
 def _summed(sheet: Sheet, rows: pd.DataFrame, options: DiagnosesOptions) -> pd.DataFrame:
     labels = pd.DataFrame({name: sheet.labels(name) for name in options.sum_over})
     if any(sheet.header(name) in map(sheet.header, AXES) for name in options.sum_over):
@@ -209,6 +227,6 @@ def _note_gaps(sheet: Sheet, cells: pd.DataFrame) -> None:
         sheet.note(f"Suppressed, but within known bounds: {count_text(bounded, 0, 'count')}.")
     if unknown:
         sheet.note(
-            f"Blank or suppressed, and so unknown rather than zero: {count_text(unknown, 0, 'count')}"
-            ". If a marker stands for a small count, give its range with --suppressed, as in 1-4."
+            f"Blank or suppressed, so unknown and not zero: {count_text(unknown, 0, 'count')}. "
+            "If a marker stands for a small count, give its range with --suppressed, as in 1-4."
         )

@@ -27,7 +27,7 @@ def find_encoding(opener: Opener, source: str, given: str | None) -> tuple[str, 
     marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
     if not marked and head.count(0) > len(head) / 4:
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if not marked and re.search(rb"[\x00-\x08]", head):
+    if not marked and len(re.findall(rb"[\x00-\x08]", head)) > len(head) / 100 + 1:
         raise InputError(
             f"{source} is not a table that ttepe can read. "
             "Save it as CSV, Excel, Parquet, Stata or SAS."
@@ -36,13 +36,15 @@ def find_encoding(opener: Opener, source: str, given: str | None) -> tuple[str, 
     fault = _undecodable(opener, source, encoding)
     if fault is None:
         return encoding, False
+    problem = f"is not valid {encoding} text"
     if not (marked or given):
-        encoding = _code_page(fault)
-        if _undecodable(opener, source, encoding) is None:
-            return encoding, True
+        pages = _code_pages(fault)
+        if len(pages) == 1 and _undecodable(opener, source, pages[0]) is None:
+            return pages[0], True
+        if len(pages) > 1:
+            problem = "is not UTF-8, and several code pages fit it (cp1250, cp1251, gbk, ...)"
     raise InputError(
-        f"{source} is not valid {encoding} text. Name its encoding with --encoding, "
-        "or save it again as UTF-8."
+        f"{source} {problem}. Name its encoding with --encoding, or save it again as UTF-8."
     )
 
 
@@ -64,15 +66,22 @@ def _undecodable(opener: Opener, source: str, encoding: str) -> bytes | None:
                 return None
 
 
-def _code_page(block: bytes) -> str:
-    """Western European where that gives plausible words, since detectors misjudge short texts."""
+def _code_pages(block: bytes) -> list[str]:
+    """The code pages that fit best: none for UTF-8 with stray bytes, several for a tie."""
     cells = dict.fromkeys(re.split(rb"[,;\t\r\n]", block))
-    sample = b"\n".join([cell for cell in cells if not cell.isascii()][:2000])
-    western = sample.decode("cp1252", "replace")
+    foreign = [cell for cell in cells if not cell.isascii()][:2000]
+    sample = b"\n".join(foreign)
+    if re.search(rb"[A-Za-z ]\xc3[\x80-\xbf]|\xc3[\x80-\xbf][a-z]", sample):
+        return []
+    # Detectors misjudge a few words, so Western European stands wherever its words look right.
     odd = r"\ufffd|[^\x00-\x7f]{3}|[a-z][\x80-\xbf\u0192\u02c6\u201a-\u2030\u0160\u017d][a-z]"
-    if not re.search(odd, western.replace("\xa0", " ")):
-        return "cp1252"
+    if not re.search(odd, sample.decode("cp1252", "replace").replace("\xa0", " ")):
+        return ["cp1252"]
     from charset_normalizer import from_bytes
 
-    best = from_bytes(sample, cp_isolation=["cp1252", *_CODE_PAGES]).best()
-    return best.encoding if best else "cp1252"
+    found = list(from_bytes(sample, cp_isolation=["cp1252", *_CODE_PAGES]))
+    return [
+        match.encoding
+        for match in found
+        if match.chaos <= found[0].chaos + 0.01 and match.coherence >= found[0].coherence - 0.1
+    ]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,12 @@ from numpy.typing import NDArray
 
 from ttepe.tables.labels import MISSING, SUPPRESSED, is_total, tidy
 
-_VALUE = re.compile(r"[-+<>=\u2264$ ]*[.,]?\d[\d\s.,:/'+%eTZ-]*|\d+\W?[A-Za-z]{3,9}\W?\d+")
+_VALUE = re.compile(
+    r"[-+<>=\u2264$ ]*[.,]?\d[\d\s.,:/'+%eTZ-]*"
+    r"|\d+\W?[A-Za-z]{3,9}\W?\d+|[A-Z][a-z]{2,8} \d\d?,? \d{4}"
+)
 _REMARK = re.compile(r"#|//|[*\u2020\u2021\u00a9]|(source|note|footnote)s?\b", re.I)
-_LAST_ROWS = 300
+_LAST_ROWS = 100
 
 
 @dataclass(frozen=True)
@@ -51,11 +54,7 @@ def data_rows(grid: Grid) -> tuple[NDArray[np.bool_], list[int]]:
     if grid.form not in ("text", "workbook") or not keep.any():
         return keep, []
 
-    sample = [_row(row) for row in cells.iloc[np.flatnonzero(keep)[:200]].to_numpy()]
-    numeric = [
-        2 * sum(map(_is_value, column)) > sum(map(bool, column))
-        for column in zip(*sample, strict=True)
-    ]
+    numeric = _numeric(cells.iloc[np.flatnonzero(keep)[:50]])
     first = cells.iloc[:, 0].astype("str") if cells.dtypes.iloc[0] == "object" else cells.iloc[:, 0]
     marked = first.str.startswith("#") | (first == cells.columns[0])
     suspect = keep & ((filled == 1) | marked.to_numpy(dtype=bool, na_value=False))
@@ -72,6 +71,35 @@ def data_rows(grid: Grid) -> tuple[NDArray[np.bool_], list[int]]:
         else:
             at_end = False
     return keep, remarks[::-1]
+
+
+def with_units(grid: Grid) -> Grid:
+    """Move a row of units from below the header into it, as in 'population (thousands)'."""
+    cells = grid.cells
+    if grid.form not in ("text", "workbook") or len(cells) < 3:
+        return grid
+    row = _row(cells.iloc[0].tolist())
+    units = [
+        cell * is_numeric for cell, is_numeric in zip(row, _numeric(cells.iloc[1:50]), strict=True)
+    ]
+    if sum(map(bool, units)) < 1 + (sum(map(bool, row)) == 1 and bool(row[0])):
+        return grid
+    if any(_is_value(cell) and cell != "-" for cell in row) or any(map(is_total, row)):
+        return grid
+    if any(re.search(r"[2-9]|1\b", unit) for unit in units):
+        return grid
+    names = [
+        f"{name} ({unit.strip('()[]')})" if unit.strip("-") else name
+        for name, unit in zip(cells, units, strict=True)
+    ]
+    note = f"{grid.source}: row {cells.index[0]} was taken as the units of the columns."
+    return replace(grid, cells=cells.iloc[1:].set_axis(names, axis=1), notes=(*grid.notes, note))
+
+
+def _numeric(sample: pd.DataFrame) -> list[bool]:
+    """The columns that hold mostly numbers or dates."""
+    columns = (_row(sample[name].tolist()) for name in sample)
+    return [2 * sum(map(_is_value, column)) > sum(map(bool, column)) for column in columns]
 
 
 def _row(values: Sequence[object]) -> list[str]:
@@ -101,4 +129,6 @@ def _is_remark(row: list[str], numeric: list[bool], at_end: bool) -> bool:
         is_numeric and not _is_value(cell) and len(cell) > 1
         for cell, is_numeric in zip(row, numeric, strict=True)
     )
-    return (at_end and prose) or (bool(_REMARK.match(words[0])) and (at_end or prose))
+    if _REMARK.match(words[0]):
+        return at_end or prose
+    return at_end and prose and (" " in words[0] or words[0].endswith(":") or len(words) < len(row))

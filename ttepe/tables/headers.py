@@ -5,14 +5,21 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from itertools import product
 
 from ttepe.messages import InputError, listing, nearest
 from ttepe.tables import limits
 from ttepe.tables.labels import DASHES, age_group, tidy
 
 _ASIDE = re.compile(r"\s*(\(.*\)|\[.*\]|[*\u2020\u2021\u00b9\u00b2\u00b3]+)$")
-_PER = re.compile(r"[\s_,(]*(?:(?<![a-z])per|/)[\s_]*(?:\d|million|thousand|cent).*$", re.I)
+IDENTIFIER = re.compile(
+    r"(?i:(?<![a-z])(id|key|no|nr|num|number|ref)\.?$|^id[_ ])|[a-z](I[Dd]|Key|No)$"
+)
+NOT_YEARS = re.compile(r"month|week|day|(?<![a-z])(mo|mos|wks?)\b", re.I)
+_PER = re.compile(
+    r"[\s_,(]*(?:(?<![a-z])per|(?<![\d/])/)[\s_]*(?:10|1[,. ]0|million|thousand|cent).*$", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -36,11 +43,13 @@ def key(header: str) -> str:
     return "".join(filter(str.isalnum, letters)) or header
 
 
+@lru_cache(maxsize=2**14)
 def bare(header: str) -> str:
     """The key of a header without its unit or footnote mark: 'Age (years)' is 'age'."""
-    return key(_ASIDE.sub("", _PER.sub("", header)))
+    return key(_ASIDE.sub("", _PER.sub("", header.partition("\\")[0].strip())))
 
 
+@lru_cache(maxsize=2**14)
 def numbered(header: str) -> tuple[str, int] | None:
     """The stem and number of a header in a wide table: 'Age 3' is ('age', 3)."""
     text = header.casefold().translate(DASHES)
@@ -50,8 +59,13 @@ def numbered(header: str) -> tuple[str, int] | None:
     if school_year := re.fullmatch(r"(\d{4})[-/](\d\d|\d{4})", text):
         first = int(school_year[1])
         return ("", first) if (int(school_year[2]) - first) % 100 == 1 else None
-    found = re.fullmatch(r"(\D*)(\d{1,6})(\D*)", _ASIDE.sub("", text))
-    if group or not found or re.search(r"[+<>\u2264\u2265]|under|over|older|plus|total", text):
+    found = re.fullmatch(r"(\D*)(\d{1,6})(\D*)", _ASIDE.sub("", _PER.sub("", text)))
+    if (
+        group
+        or not found
+        or NOT_YEARS.search(text)
+        or re.search(r"[+<>\u2264\u2265]|under|over|older|plus|total", text)
+    ):
         return None
     return "".join(filter(str.isalpha, found[1] + found[3])), int(found[2])
 
@@ -66,18 +80,22 @@ class Wanted:
     wide: bool = False
     flag: str = "--"
 
-    def knows(self, header: str) -> bool:
+    @cached_property
+    def _keys(self) -> set[str]:
         words = [w for role in self.roles for w in (role.name, *role.synonyms, *role.guesses)]
-        keys = set(map(key, [*words, *self.chosen.values(), *self.named]))
-        return bool(header) and (key(header) in keys or bare(header) in keys)
+        return set(map(key, [*words, *self.chosen.values(), *self.named]))
+
+    def knows(self, header: str) -> bool:
+        return bool(header) and (key(header) in self._keys or bare(header) in self._keys)
 
     def needs(self, header: str) -> bool:
-        return self.knows(header) or (self.wide and numbered(header) is not None)
+        wide = self.wide and numbered(header) is not None
+        return self.knows(header) or wide or bool(IDENTIFIER.search(header))
 
     def score(self, row: Sequence[str]) -> float:
         """How much a row looks like the header."""
         words = {cell for cell in row if len(cell) < 200 and any(map(str.isalpha, cell))}
-        known = sum(self.knows(re.split(r"\s*\\", cell)[0]) or self.knows(cell) for cell in words)
+        known = sum(map(self.knows, words))
         runs = families(row).values() if self.wide else ()
         numbers = [sorted(number for _, number in run) for run in runs]
         if known:
@@ -85,26 +103,30 @@ class Wanted:
         return 0.5 * any(len(run) > 2 and run[-1] - run[0] == len(run) - 1 for run in numbers)
 
     def match(self, headers: Sequence[str], source: str) -> dict[str, str]:
-        """The header that plays each role that is present."""
+        """The header that plays each role that is present. A role chosen as '' has none."""
         found = {
             role: self.find(name, headers, source)
             for role, name in self.chosen.items()
-            if "*" not in name or name in headers
+            if name and ("*" not in name or tidy(name) in headers)
         }
         open_roles = [role for role in self.roles if role.name not in self.chosen]
-        for tier in range(3):
-            for spelling in (key, bare):
-                for role in open_roles:
-                    words = set(map(key, ((role.name,), role.synonyms, role.guesses)[tier]))
-                    free = [h for h in headers if spelling(h) in words and h not in found.values()]
-                    if role.name in found or not free:
-                        continue
-                    if len(free) > 1:
-                        raise InputError(
-                            f"{source}: {quoted(free)} could each be the {role.name} column. "
-                            f"Choose with {self.flag}column {role.name}=NAME."
-                        )
-                    found[role.name] = free[0]
+        for tier, exact, role in product(range(3), (True, False), open_roles):
+            words = (role.name,), role.synonyms, role.guesses
+            keys = set(map(key, words[tier]))
+            free = [h for h in headers if h not in found.values() and _fits(h, keys, exact, role)]
+            if tier == 2 and role.name == "rate" and not (free or exact):
+                free = [h for h in headers if h not in found.values() and _PER.search(h)]
+                free = [h for h in free if not numbered(_PER.sub("", h))]
+            free += [f"{h} (2)" for h in free if f"{h} (2)" in headers and exact]
+            if role.name in found or not free:
+                continue
+            if len(free) == 1:
+                found[role.name] = free[0]
+            elif tier < 2 or role.required:
+                raise InputError(
+                    f"{source}: {quoted(free)} could each be the {role.name} column. "
+                    f"Choose with {self.flag}column {role.name}=NAME."
+                )
         return found
 
     def find(self, name: str, headers: Sequence[str], source: str) -> str:
@@ -121,6 +143,17 @@ class Wanted:
             f"{source} has no column {name!r}; the nearest is {nearest(name, headers)!r}. "
             f"Its columns are {quoted(headers, 12)}."
         )
+
+
+def _fits(header: str, keys: set[str], exact: bool, role: Role) -> bool:
+    """Dropping a unit must not make 'Age (months)' an age, or 'Cases per 1,000' a count."""
+    if exact:
+        return key(header) in keys
+    if role.name.startswith("age") and NOT_YEARS.search(header):
+        return False
+    if role.count and (_PER.search(header) or "%" in header):
+        return False
+    return bare(header) in keys
 
 
 def families(headers: Sequence[str]) -> dict[str, list[tuple[str, int]]]:

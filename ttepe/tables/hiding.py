@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 
 def is_small(counts: ArrayLike, hide_below: int) -> NDArray[np.bool_]:
-    """Which counts to hide. A fall in a caseload is as telling as a rise, so the sign is ignored."""
+    """Which counts to hide. A small fall in a caseload is as telling as a small rise."""
     size = np.abs(np.asarray(counts, dtype=float))
     return (size > 0) & (size < hide_below)
 

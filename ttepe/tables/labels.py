@@ -3,17 +3,18 @@
 import math
 import re
 import unicodedata
+from collections.abc import Collection
 from datetime import date, datetime, time
 
 import pandas as pd
 
 DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), "-")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u00ad\x1a"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u00ad\x1a\0"))
 _FORMULA_TEXT = re.compile(r'="(.*)"|\'([=+\-@].*)')
 
+_NO_VALUE = "na n/a n.a. n.a nan nat null none <na> #n/a (na) [x] [z] \\n . .. ... : - -- --- ?"
 MISSING = frozenset(
-    ["", *"na n/a n.a. n.a nan nat null none <na> #n/a \\n . .. ... : - -- --- ?".split()]
-    + ["\u2026", "missing", "unknown", "not available", "not applicable", "[x]", "[z]", "(na)"]
+    ["", "\u2026", "missing", "unknown", "not available", "not applicable", *_NO_VALUE.split()]
 )
 """Ways to say that there is no value. In a column of text they are just text."""
 SUPPRESSED = re.compile(
@@ -48,7 +49,7 @@ def tidy(value: object) -> str:
     if isinstance(value, bytes):
         value = value.decode("utf-8", "replace")
     if isinstance(value, str):
-        if not value.isascii() or "\x1a" in value:
+        if not (value.isascii() and value.isprintable()):
             value = unicodedata.normalize("NFC", value.translate(_INVISIBLE))
         text = " ".join(value.split())
         # Spreadsheets, and our own CSV files, guard text in these ways.
@@ -70,6 +71,12 @@ def folded(value: object) -> str:
 
 def is_total(label: str) -> bool:
     return bool(_TOTAL.fullmatch(label.casefold()))
+
+
+def total_labels(labels: Collection[str]) -> list[str]:
+    """Those that mark totals. Among leukaemias, ALL is a diagnosis."""
+    leukaemias = bool({"AML", "CLL", "CML"}.intersection(labels))
+    return [text for text in labels if is_total(text) and not (leukaemias and text == "ALL")]
 
 
 def count_bounds(label: str) -> tuple[float, float] | None:

@@ -1,18 +1,62 @@
 """Each row's place on the Lexis grid, from any two of birth year, age and year."""
 
 import re
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ttepe.messages import InputError
 from ttepe.tables import limits
-from ttepe.tables.headers import numbered
-from ttepe.tables.labels import age_group
-from ttepe.tables.sheet import Floats, Sheet
+from ttepe.tables.headers import NOT_YEARS, key, numbered
+from ttepe.tables.labels import age_group, folded
+from ttepe.tables.part import matching
+from ttepe.tables.sheet import Floats, Mask, Sheet
 
 AXES = ("birth_year", "age", "year")
 TOTAL_AGE = 999
+
+
+def without_axes(sheet: Sheet, names: Iterable[str]) -> Sheet:
+    """The sheet with these columns no longer giving the place of a row."""
+    headers = set(map(sheet.header, names))
+    parts = [
+        replace(
+            p, columns={r: h for r, h in p.columns.items() if r not in AXES or h not in headers}
+        )
+        for p in sheet.parts
+    ]
+    return replace(sheet, parts=tuple(parts))
+
+
+def without_guess(sheet: Sheet) -> Sheet:
+    """Where two columns give the place, a third called P or 'age group' is something else."""
+    guessed = [
+        role.name
+        for role in sheet.wanted.roles
+        if role.name in AXES
+        and role.name not in sheet.wanted.chosen
+        and key(sheet.header(role.name)) in map(key, role.guesses)
+    ]
+    all_three = all(name in part.columns for part in sheet.parts for name in AXES)
+    return without_axes(sheet, guessed) if all_three and len(guessed) == 1 else sheet
+
+
+def selected(sheet: Sheet, cells: pd.DataFrame) -> Mask:
+    """The cells that meet those conditions of `--where` that the rows could not be asked."""
+    at = cells.assign(year=cells["birth_year"] + cells["age"])
+    keep = np.ones(len(cells), dtype=bool)
+    for condition in sheet.deferred:
+        name = condition.removesuffix("!").strip()
+        role = next(a for a in AXES if key(a) == key(name) or sheet.header(a) == sheet.header(name))
+        codes, levels = pd.factorize(at[role])
+        labels = [str(level) for level in levels]
+        hits = [matching(labels, folded(value)) for value in sheet.options.where[condition]]
+        keep &= np.any(hits, axis=0)[codes] != condition.endswith("!")
+        if not keep.any():
+            raise InputError(f"--where {name} leaves no cells of {sheet.source}.")
+    return keep
 
 
 def without_margins(sheet: Sheet) -> Sheet:
@@ -46,6 +90,8 @@ def without_margins(sheet: Sheet) -> Sheet:
 def axis(sheet: Sheet, name: str) -> Floats:
     """Whole years, NaN where blank."""
     if name == "age":
+        if NOT_YEARS.search(re.sub("(?i)birthday", "", sheet.header(name))):
+            raise InputError(f"{sheet.source}: {sheet.header(name)!r} must be in whole years.")
 
         def single_age(text: str) -> float | None:
             group = age_group(text)
@@ -55,7 +101,7 @@ def axis(sheet: Sheet, name: str) -> Floats:
         sheet.refuse(
             np.isinf(values),
             "is an age group, but this method needs single years of age. Get the table by "
-            "single ages, or keep those rows with --where age=FIRST..LAST",
+            f"single ages, or keep those rows with {sheet.wanted.flag}where age=FIRST..LAST",
             name,
         )
         low, high = 0, limits.AGE
@@ -73,7 +119,7 @@ def axis(sheet: Sheet, name: str) -> Floats:
 
 def _year(text: str) -> float | None:
     """2005 from 'FY2005', '2005*' or the school year '2005-06'."""
-    found = numbered(text)
+    found = numbered(text.removesuffix("-01-01"))  # Stata's yearly dates come as 1 January.
     return found[1] if found and re.fullmatch(r"|fy|sy|cy|year|born", found[0]) else None
 
 
@@ -91,9 +137,10 @@ def places(sheet: Sheet) -> pd.DataFrame:
         i = clash.argmax()
         remedy = "Correct the row"
         if np.isin((year - born - age)[clash], (-1, 1)).all():
+            flag = sheet.wanted.flag
             remedy += (
-                ". If rows are Lexis triangles, remove the age or the year column, "
-                "or add them up with --sum-over age or --sum-over year"
+                f". If an age spans two years, leave one column out with {flag}column year= "
+                f"or age=, or add up the two halves with {flag}sum-over year or age"
             )
         sheet.refuse(
             clash, f"birth year {born[i]:.0f} plus age {age[i]:.0f} is not {year[i]:.0f}. {remedy}"

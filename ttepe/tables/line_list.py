@@ -7,19 +7,20 @@ from numpy.typing import NDArray
 from ttepe.config.reading import DiagnosesOptions
 from ttepe.messages import InputError
 from ttepe.tables import limits
+from ttepe.tables.headers import IDENTIFIER
 from ttepe.tables.hiding import count_text
 from ttepe.tables.identifiers import person_codes
-from ttepe.tables.lexis import AXES, axis, check_cells, check_size, places
+from ttepe.tables.lexis import axis, check_cells, check_size, places
 from ttepe.tables.sheet import Mask, Sheet
 
 Ints = NDArray[np.int32]
 
 
 def is_line_list(sheet: Sheet, options: DiagnosesOptions) -> bool:
-    if sheet.has("birth_date") or (sheet.has("id") and sheet.has("diagnosis_date")):
-        return True
-    counted = sheet.has("diagnoses") or sheet.has("rate")
-    return not counted and bool(options.observed or sheet.has("id") or sheet.has("diagnosis_date"))
+    personal = sheet.has("id") or sheet.has("diagnosis_date")
+    if sheet.has("diagnoses") or sheet.has("rate"):
+        return sheet.has("birth_date") or bool(personal and options.observed)
+    return personal or sheet.has("birth_date") or options.observed is not None
 
 
 def tabulate(sheet: Sheet, options: DiagnosesOptions) -> pd.DataFrame:
@@ -73,6 +74,11 @@ def _check_options(sheet: Sheet, options: DiagnosesOptions) -> tuple[int, int]:
         raise InputError(
             f"{sheet.source} is a line list. Give the calendar years in which diagnoses were "
             "recorded, as in --observed 2000-2015, so that a year without cases counts as zero."
+            + (
+                ""
+                if sheet.has("birth_date")
+                else " If it has counts, give --column diagnoses=NAME."
+            )
         )
     if options.observed[1] > limits.YEAR:
         raise InputError(f"--observed ends after {limits.YEAR}. Correct it.")
@@ -89,7 +95,7 @@ def _check_options(sheet: Sheet, options: DiagnosesOptions) -> tuple[int, int]:
         sheet.refuse(
             sheet.numbers("diagnoses") != 1,
             "is not 1, but each row of a line list is one diagnosis. Keep only such rows with "
-            "--where, or rename the column if it means something else",
+            "--where, or give --column diagnoses= if it means something else",
             "diagnoses",
         )
     return options.observed
@@ -123,7 +129,12 @@ def _events(sheet: Sheet, options: DiagnosesOptions) -> tuple[Ints, Ints, Ints, 
         else:
             years = axis(sheet, year_role)
             sheet.refuse(np.isnan(years), "is missing. Fill it in", year_role)
-            times.append((years.astype(np.int32), np.int16(0 if year_role == AXES[0] else 511)))
+            times.append(
+                (
+                    years.astype(np.int32),
+                    np.full(len(years), 0 if year_role == "birth_year" else 511, np.int32),
+                )
+            )
     (born, birthday), (year, day) = times
     birth, when = 512 * born + birthday, 512 * year + day
     sheet.refuse(when < birth, "the diagnosis comes before the birth. Correct the dates")
@@ -136,6 +147,7 @@ def _events(sheet: Sheet, options: DiagnosesOptions) -> tuple[Ints, Ints, Ints, 
 
 def _first_diagnoses(sheet: Sheet, when: Ints, birth: Ints, stratum: np.ndarray) -> Mask:
     if not sheet.has("id"):
+        _refuse_likely_identifier(sheet, birth)
         sheet.note(
             "There is no column of identifiers, so each row was counted as another person. "
             "If people recur, name it with --column id=NAME."
@@ -162,6 +174,19 @@ def _first_diagnoses(sheet: Sheet, when: Ints, birth: Ints, stratum: np.ndarray)
         rows = count_text(later, sheet.options.hide_below, "row")
         sheet.note(f"Kept each person's first diagnosis, and left out {rows} with later ones.")
     return counted
+
+
+def _refuse_likely_identifier(sheet: Sheet, birth: Ints) -> None:
+    """A column named like an identifier, whose values recur only with the same birth."""
+    for name in () if "id" in sheet.wanted.chosen else filter(IDENTIFIER.search, sheet.others()):
+        rows = pd.DataFrame({"value": sheet.parts[0].distinct(name)[0][:100_000]})
+        rows["birth"] = birth[: len(rows)]
+        if rows["value"].nunique() == len(rows.drop_duplicates()) < len(rows):
+            raise InputError(
+                f"{sheet.source}: {name!r} seems to identify people, some of whom recur. Give "
+                f"--column id={name!r} to keep each one's first diagnosis, or --column id= to "
+                "count every row."
+            )
 
 
 def _extent(

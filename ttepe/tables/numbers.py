@@ -26,6 +26,7 @@ def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _GRAMMAR = {"point": _grammar(".", ","), "comma": _grammar(",", ".")}
+_TYPED = DASHES | {0xFF00 + i: chr(0x20 + i) for i in range(1, 0x5F)}  # and full-width forms
 _PLAIN = {
     "point": str.maketrans("", "", ", '\u2019"),
     "comma": str.maketrans(",", ".", ". '\u2019"),
@@ -34,7 +35,7 @@ _PLAIN = {
 
 def number(text: str, mark: str) -> float | None:
     """The value of a tidy cell, if it is a number when `mark` is the decimal mark."""
-    text = text if text.isascii() else text.translate(DASHES)
+    text = text if text.isascii() else text.translate(_TYPED)
     return float(text.translate(_PLAIN[mark])) if _GRAMMAR[mark].fullmatch(text) else None
 
 

@@ -62,13 +62,14 @@ class Part:
         """For each wanted value, the rows that have it, whatever its case and padding."""
         codes, values = self.distinct(name)
         labels = [*map(folded, values), ""]
-        return np.array([_matching(labels, folded(value))[codes] for value in wanted])
+        return np.array([matching(labels, folded(value))[codes] for value in wanted])
 
 
-def _matching(labels: list[str], wanted: str) -> NDArray[np.bool_]:
+def matching(labels: list[str], wanted: str) -> NDArray[np.bool_]:
+    """The folded labels that equal a value, or lie in a range such as 3..21."""
     span = re.fullmatch(r"(-?\d+(?:\.\d+)?)?\.\.(-?\d+(?:\.\d+)?)?", wanted)
     if not span or wanted == "..":
-        return np.array([label == wanted for label in labels])
+        return np.array([label == wanted for label in labels], dtype=bool)
     numbers = np.array([number(label, "point") for label in labels], dtype=float)
     return (numbers >= float(span[1] or "-inf")) & (numbers <= float(span[2] or "inf"))
 
@@ -79,9 +80,10 @@ def select(
     """Apply one `--where`. A value that no row has is a slip, unless rows are being left out."""
     name = condition.removesuffix("!").strip()
     hits = [part.matches(name, wanted) for part in parts]
+    any_hit = [np.logical_or.reduce(hit) for hit in hits]
     if condition.endswith("!"):
-        return [part.keep(~hit.any(axis=0)) for part, hit in zip(parts, hits, strict=True)]
-    for value, found in zip(wanted, np.hstack(hits).any(axis=1), strict=True):
+        return [part.keep(~hit) for part, hit in zip(parts, any_hit, strict=True)]
+    for value, found in zip(wanted, map(np.any, np.hstack(hits)), strict=True):
         if not found:
             message = f"{flag}where {name}={value} matches no row of {parts[0].grid.source}."
             if individual:
@@ -90,4 +92,4 @@ def select(
             raise InputError(
                 f"{message} The nearest value is {nearest(value, present)!r}, of {quoted(present)}."
             )
-    return [part.keep(hit.any(axis=0)) for part, hit in zip(parts, hits, strict=True)]
+    return [part.keep(hit) for part, hit in zip(parts, any_hit, strict=True)]

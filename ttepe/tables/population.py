@@ -12,7 +12,7 @@ from ttepe.messages import InputError, listing
 from ttepe.tables.groups import dividers, refuse_repeats, unlabelled_totals
 from ttepe.tables.headers import bare, key, quoted
 from ttepe.tables.labels import folded, is_total, sex_of
-from ttepe.tables.lexis import AXES, axis, places, without_margins
+from ttepe.tables.lexis import AXES, axis, places, without_guess, without_margins
 from ttepe.tables.reading import Source, read_sheet
 from ttepe.tables.roles import POPULATIONS
 from ttepe.tables.sheet import Floats, Mask, Sheet
@@ -49,14 +49,20 @@ def look_up(
         source, POPULATIONS, own, extra=options.population_sum_over, wide=wide, flag=_FLAG
     )
     table.log.extend(people.log)
-    people = without_margins(replace(people, log=table.log))
+    people = without_margins(without_guess(replace(people, log=table.log)))
     people.require("population")
     people.require("birth_year", "year")
 
     wanted = pd.DataFrame(index=cells.index)
     keep = np.ones(len(cells), dtype=bool)
     links = _links(table, people, options)
-    for link in links:
+    summed = list(options.population_sum_over)
+    for link in list(links):
+        if table.individual and link.ours not in options.by:
+            people = _picked(people, table, link, options)
+            links.remove(link)
+            summed += [link.theirs] * (len(people.labels(link.theirs).categories) > 1)
+            continue
         ours = _spelt(table, link.ours, link)[cells["row"]]
         theirs = _spelt(people, link.theirs, link)
         found = pd.Index(ours).isin(theirs)
@@ -67,7 +73,7 @@ def look_up(
         keep &= found
         people = people.keep(pd.Index(theirs).isin(ours))
 
-    offered, values = _population_table(people, links, options)
+    offered, values = _population_table(people, links, summed)
     axes = [name for name in AXES if name in offered]
     at = cells.assign(year=cells["birth_year"] + cells["age"])
     wanted[axes] = at[axes]
@@ -91,6 +97,29 @@ def look_up(
                 f"{people.source} has no population."
             )
     return found_values, keep
+
+
+def _picked(people: Sheet, table: Sheet, link: _Link, options: DiagnosesOptions) -> Sheet:
+    """The people whom `--where` admits to a line list, whether or not they have any cases."""
+    theirs = pd.Index(_spelt(people, link.theirs, link))
+    present = table.labels(link.ours).categories
+    if lacking := [text for text in present if link.spell(text) not in theirs]:
+        raise InputError(
+            f"{people.source} has no population for {link.ours} {quoted(lacking)} in its column "
+            f"{link.theirs!r}. Spell them alike, or leave them out with --where."
+        )
+    if left_out := options.where.get(f"{link.ours}!"):
+        people = people.keep(
+            ~people.totals([link.theirs]) & ~theirs.isin([*map(link.spell, left_out)])
+        )
+        theirs = pd.Index(_spelt(people, link.theirs, link))
+        if link.spell is _as_sex:
+            return people.keep(theirs.isin(["male", "female"]))
+        if link.ours not in options.where:
+            return people
+    return people.keep(
+        theirs.isin([*map(link.spell, [*present, *options.where.get(link.ours, ())])])
+    )
 
 
 def _spelt(sheet: Sheet, name: str, link: _Link) -> np.ndarray:
@@ -126,20 +155,20 @@ def _links(table: Sheet, people: Sheet, options: DiagnosesOptions) -> list[_Link
             coded = "; 1 was taken as male and 2 as female" * (link.spell is _as_sex)
             table.note(f"{name} was matched to {link.theirs!r} in {people.source}{coded}.")
             continue
-        if name in constant or any(key(name) == key(c) for c in options.population_where):
+        several = name in by and len(table.labels(name).categories) > 1
+        if name in constant or (options.population_where and not several):
             continue
-        several = len(table.labels(name).categories) > 1
-        if name in by and several and options.denominator != "shared":
-            namesakes = [other for other in levels if bare(other) == bare(header)]
-            hint = (
-                f" ({namesakes[0]!r} has {quoted(list(levels[namesakes[0]]), 4)})"
-                if namesakes
-                else ""
-            )
+        namesakes = [other for other in levels if _namesakes(header, other)]
+        if namesakes and options.denominator != "shared":
             raise InputError(
-                f"{people.source} has no column with the values of {name}{hint}. Give populations "
-                f"by {name}, spelt the same, or --denominator shared if all its groups are drawn "
-                "from the same people."
+                f"{people.source}: the values of {namesakes[0]!r} "
+                f"({quoted(list(levels[namesakes[0]]), 4)}) are not those of {name}. Spell them "
+                f"alike, or pick one with {_FLAG}where {name}=VALUE."
+            )
+        if several and options.denominator != "shared":
+            raise InputError(
+                f"{people.source} has no column with the values of {name}. Give populations by "
+                f"{name}, or --denominator shared if all its groups are drawn from the same people."
             )
         table.note(f"{people.source} is not divided by {name}, so the same people were used.")
     return links
@@ -150,12 +179,20 @@ def _is_constant(table: Sheet, name: str) -> bool:
     return len(levels) == 1 and bool(levels[0])
 
 
+def _namesakes(ours: str, theirs: str) -> bool:
+    return bare(ours) == bare(theirs) or bool(_SEX.search(key(ours)) and _SEX.search(key(theirs)))
+
+
 def _link(name: str, header: str, ours: pd.Index, levels: dict[str, pd.Index]) -> _Link | None:
     best, most = None, (0, False)
     for other, theirs in levels.items():
-        both_sex = bool(_SEX.search(key(header)) and _SEX.search(key(other)))
-        namesake = bare(other) == bare(header) or both_sex
-        for spell in (_as_label, _as_sex) if both_sex else (_as_label,):
+        namesake = _namesakes(header, other)
+        spellings = [_as_label]
+        if namesake and _SEX.search(key(header)):
+            # Sexes coded 0 and 1 follow no standard, so they match only the very same codes.
+            odd = [{*side} - {""} == {"0", "1"} for side in (ours, theirs)]
+            spellings = [] if odd[0] != odd[1] else [_as_label, _as_sex]
+        for spell in spellings:
             common = {*map(spell, ours)} & {*map(spell, theirs)} - {""}
             # Codes such as 1 and 2, and the word Total, turn up in unrelated columns.
             telling = [text for text in common if not text.isdecimal() and text != "total"]
@@ -175,7 +212,7 @@ def _unmatched(people: Sheet, link: _Link, lacking: Sequence[str], skip: bool) -
 
 
 def _population_table(
-    people: Sheet, links: list[_Link], options: DiagnosesOptions
+    people: Sheet, links: list[_Link], summed: list[str]
 ) -> tuple[pd.DataFrame, Floats]:
     """Distinct keys and their populations."""
     keys = _axes(people)
@@ -184,7 +221,6 @@ def _population_table(
     values = people.numbers("population", markers=True)
     people.refuse(values < 0, "is negative. Correct it", "population")
 
-    summed = options.population_sum_over
     groups = {f"+{name}": people.labels(name) for name in summed}
     keys = keys.assign(**groups)
     splitting = dividers(people, keys)

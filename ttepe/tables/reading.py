@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,15 +12,15 @@ import pandas as pd
 from ttepe.config.reading import ReadOptions
 from ttepe.messages import InputError, listing, nearest
 from ttepe.tables.files import from_frame, open_file
-from ttepe.tables.grid import Grid, data_rows
+from ttepe.tables.grid import Grid, data_rows, with_units
 from ttepe.tables.headers import Role, Wanted, key
 from ttepe.tables.hiding import count_text
 from ttepe.tables.part import Part, select
 from ttepe.tables.sheet import Sheet
 from ttepe.tables.wide import Wide, lengthen
 
-One = str | os.PathLike[str] | pd.DataFrame
-Source = One | Sequence[One]
+One: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = One | Sequence[One]
 
 
 def read_sheet(
@@ -27,16 +28,18 @@ def read_sheet(
     roles: Sequence[Role],
     options: ReadOptions,
     *,
-    extra: Iterable[str] = (),
+    extra: Sequence[str] = (),
     individual: bool | Callable[[Sheet], bool] = False,
     wide: Wide | None = None,
     flag: str = "--",
+    derived: Sequence[str] = (),
 ) -> Sheet:
     """Read the rows that `options.where` keeps.
 
     `extra` names further columns that must be there. `individual` says, or tells from the
     columns, whether rows are people. `flag` is how this file's options start, as in
-    '--population-'.
+    '--population-'. The caller can work out the `derived` roles, so conditions on them are left to
+    it (`Sheet.deferred`) if a file lacks the column or the rows are people.
     """
     names = [role.name for role in roles]
     for role in options.column:
@@ -48,7 +51,10 @@ def read_sheet(
     named = [*extra, *(condition.removesuffix("!").strip() for condition in options.where)]
     wanted = Wanted(roles, options.column, named, wide is not None, flag)
     log: list[str] = []
-    parts = [_part(grid, wanted, wide, log) for grid in _grids(source, wanted, options)]
+    optional = {key(role) for role in derived} - set(map(key, extra))
+    read = [_part(grid, wanted, wide, optional, log) for grid in _grids(source, wanted, options)]
+    parts = [part for part, _ in read]
+    _note_remarks({part.grid.source: rows for part, rows in read if rows}, log)
     sheet = Sheet(tuple(parts), wanted, options, False, log)
     sheet = replace(sheet, individual=individual(sheet) if callable(individual) else individual)
     for required in (role.name for role in roles if role.required):
@@ -57,22 +63,35 @@ def read_sheet(
         raise InputError(f"{sheet.source}: there are no rows below the header.")
     log.insert(0, _summary(sheet))
 
+    deferred = []
     for condition, values in options.where.items():
-        parts = select(parts, condition, values, flag, sheet.individual)
         name = condition.removesuffix("!").strip()
+        is_derived = key(name) in optional or sheet.header(name) in map(sheet.header, derived)
+        if is_derived and (sheet.individual or not all(name in part.columns for part in parts)):
+            deferred.append(condition)
+        else:
+            parts = select(parts, condition, values, flag, sheet.individual)
         verb = "Left out" if condition.endswith("!") else "Kept only"
         shown = " or ".join(value or "blank" for value in values)
-        if sheet.individual and sheet.header(name) in map(sheet.header, _private(roles)):
+        if sheet.is_private(name) and any(values):
             shown = "as given"
-        log.append(f"{verb} the rows of {sheet.source} where {name} is {shown}.")
-    sheet = replace(sheet, parts=tuple(parts), before_where=sheet.parts)
+        rows = "rows" if flag == "--" else f"rows of {sheet.source}"
+        log.append(f"{verb} the {rows} where {name} is {shown}.")
+    sheet = replace(sheet, parts=tuple(parts), before_where=sheet.parts, deferred=tuple(deferred))
     if not len(sheet):
         raise InputError(f"{flag}where leaves no rows of {sheet.source}.")
     return sheet
 
 
-def _private(roles: Sequence[Role]) -> list[str]:
-    return [role.name for role in roles if role.name == "id" or role.name.endswith("date")]
+def _note_remarks(remarks: dict[str, list[int]], log: list[str]) -> None:
+    places = [
+        f"row{'s' * (len(rows) > 1)} {listing(rows, 5)} of {source}"
+        for source, rows in remarks.items()
+    ]
+    if places:
+        more = f"; and the like in {len(places) - 2} more files" if len(places) > 3 else ""
+        shown = "; ".join(places[:2] if more else places)
+        log.append(f"Left out remarks or headings without data: {shown}{more}.")
 
 
 def _grids(source: Source, wanted: Wanted, options: ReadOptions) -> list[Grid]:
@@ -99,7 +118,11 @@ def _grids(source: Source, wanted: Wanted, options: ReadOptions) -> list[Grid]:
     return grids
 
 
-def _part(grid: Grid, wanted: Wanted, wide: Wide | None, log: list[str]) -> Part:
+def _part(
+    grid: Grid, wanted: Wanted, wide: Wide | None, optional: set[str], log: list[str]
+) -> tuple[Part, list[int]]:
+    """A file's rows of data with their roles, and the numbers of its rows of remarks."""
+    grid = with_units(grid)
     log += grid.notes
     keep, remarks = data_rows(grid)
     if uneven := grid.overlong and grid.overlong.intersection(grid.cells.index[keep]):
@@ -107,9 +130,6 @@ def _part(grid: Grid, wanted: Wanted, wide: Wide | None, log: list[str]) -> Part
             f"{grid.source}, row {min(uneven)} does not have as many cells as the header. Put "
             "quotation marks round any cell that holds the separator, or give --separator."
         )
-    if remarks:
-        rows = f"row{'s' * (len(remarks) > 1)} {listing(remarks, 5)}"
-        log.append(f"{grid.source}: left out {rows}, with remarks or headings but no data.")
     headers = list(grid.cells)
     columns = wanted.match(headers, grid.source)
     # A name of the user's may also be a role, which a wide table gains only when it is made long.
@@ -124,8 +144,9 @@ def _part(grid: Grid, wanted: Wanted, wide: Wide | None, log: list[str]) -> Part
     for name in wanted.named:
         if name not in part.columns:
             role = part.columns.get(roles[key(name)])
-            part.columns[name] = role or wanted.find(name, headers, grid.source)
-    return part
+            if role or key(name) not in optional:
+                part.columns[name] = role or wanted.find(name, headers, grid.source)
+    return part, remarks
 
 
 def _summary(sheet: Sheet) -> str:

@@ -7,34 +7,34 @@ def _role(name: str, synonyms: str = "", guesses: str = "", count: bool = False)
     return Role(name, tuple(synonyms.split()), tuple(guesses.split()), False, count)
 
 
-CASELOADS = (
+_CASELOADS = (
     "caseload caseloads prevalent prevalent_cases cumulative cumulative_cases "
     "cumulative_diagnoses cum_cases child_count"
 )
 AXES = (
     _role(
         "birth_year",
-        "year_of_birth birth_cohort cohort yob birth_yr byear year_born born",
+        "year_of_birth birth_cohort cohort yob birth_yr byear year_born born geburtsjahr",
         "by",
     ),
     _role(
         "age",
         "age_at_diagnosis diagnosis_age age_dx dx_age age_at_dx age_years age_in_years age_yrs "
         "single_year_of_age single_year_ages age_at_first_diagnosis",
-        "age_group agegrp ages a",
+        "age_group agegrp ages a alter edad",
     ),
     _role(
         "year",
         "diagnostic_year diagnosis_year year_of_diagnosis dx_year year_dx calendar_year yr "
         "report_year",
-        "period time_period school_year time dy p",
+        "period time_period school_year time dy p jahr annee ano",
     ),
 )
 _POPULATION = _role(
     "population",
     "pop person_years pyrs pyears denominator at_risk population_at_risk population_size "
     "cohort_size births live_births popestimate population_estimate residents",
-    "persons people children py",
+    "persons people children py bevolkerung poblacion",
     count=True,
 )
 DIAGNOSES = (
@@ -42,8 +42,8 @@ DIAGNOSES = (
     _role(
         "diagnoses",
         "first_diagnoses new_diagnoses cases new_cases incident_cases number_of_cases n_cases "
-        f"case_count number_of_diagnoses n_diagnoses diagnosed events {CASELOADS}",
-        "count counts number freq frequency n",
+        f"case_count number_of_diagnoses n_diagnoses diagnosed events {_CASELOADS}",
+        "count counts number freq frequency n falle cas casos",
         count=True,
     ),
     _POPULATION,
@@ -52,7 +52,7 @@ DIAGNOSES = (
     _role("stratum"),
     _role(
         "birth_date",
-        "date_of_birth dob birthday dobth birth_dt bdate date_birth birth_month",
+        "date_of_birth dob birthday dobth birth_dt bdate date_birth ",
     ),
     _role(
         "diagnosis_date",

@@ -1,5 +1,6 @@
 """The rows of one or more files, with typed columns and errors that name the file and row."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
@@ -14,12 +15,16 @@ from ttepe.tables import limits
 from ttepe.tables.dates import TIME, parse_dates
 from ttepe.tables.headers import Wanted, quoted
 from ttepe.tables.hiding import count_text
-from ttepe.tables.labels import age_group, is_marker, is_total, tidy
+from ttepe.tables.labels import age_group, is_marker, tidy, total_labels
 from ttepe.tables.numbers import CellError, parse_numbers
 from ttepe.tables.part import Part
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+_MULTIPLE = re.compile(
+    r"(?<![a-z])(thousands|millions)|[(\[](in |x ?)?(thousand|million|'?000s?|1[, ]?000s?)[)\]]",
+    re.I,
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,8 @@ class Sheet:
     individual: bool
     log: list[str]
     before_where: tuple[Part, ...] = ()
+    deferred: tuple[str, ...] = ()
+    """Conditions of `options.where` that are left for the caller to apply."""
 
     def __len__(self) -> int:
         return sum(len(part.rows) for part in self.parts)
@@ -63,6 +70,11 @@ class Sheet:
     def header(self, name: str) -> str:
         """The file's own name for a column."""
         return next((part.columns[name] for part in self.parts if name in part.columns), name)
+
+    def is_private(self, name: str) -> bool:
+        """Whether a column holds people's identifiers or dates."""
+        roles = [r.name for r in self.wanted.roles if r.name == "id" or r.name.endswith("date")]
+        return self.individual and self.header(name) in map(self.header, roles)
 
     def others(self) -> list[str]:
         """The headers that play no role and were not asked for by name."""
@@ -111,7 +123,16 @@ class Sheet:
         for part in self.parts:
             codes, values = part.distinct(name)
             pieces.append((codes, [*map(tidy, values.tolist()), ""][: len(values) + (-1 in codes)]))
-        levels = pd.Index(sorted({text for _, texts in pieces for text in texts}), dtype="str")
+        found = sorted({text for _, texts in pieces for text in texts})
+        if name in self.wanted.named:
+            spelling = {text.casefold(): text for text in reversed(found)}
+            if len(spelling) < len(found):
+                self.note(f"Values of {name} that differ only in capitals were taken as one.")
+                pieces = [
+                    (codes, [spelling[t.casefold()] for t in texts]) for codes, texts in pieces
+                ]
+                found = sorted(spelling.values())
+        levels = pd.Index(found, dtype="str")
         recoded = [levels.get_indexer(texts).astype(np.int32)[codes] for codes, texts in pieces]
         return pd.Categorical.from_codes(np.concatenate(recoded), levels)
 
@@ -133,7 +154,7 @@ class Sheet:
         return True
 
     def numbers(self, name: str, blank: bool = True, markers: bool = False) -> Floats:
-        """Finite numbers. Blanks are NaN if `blank` allows them, as are `x` and `<5` if `markers`."""
+        """Finite numbers. NaN stands for a blank if `blank`, and for x or <5 if `markers`."""
 
         def other(text: str) -> float | None:
             return np.nan if markers and is_marker(text) else None
@@ -168,6 +189,9 @@ class Sheet:
                 if (value := other(text)) is None:
                     raise CellError(position, problem)
                 numbers[position] = value
+            if count and (factor := _multiple(part, name)) != 1:
+                self.note(f"{part.grid.source}: {name} is given in units of {factor:,}.")
+                numbers = numbers * factor
             return np.append(numbers, np.nan)
 
         return self._convert(name, parse)
@@ -190,6 +214,8 @@ class Sheet:
         """Each row's stratum: 'all', or its values in the `by` columns joined by ' / '."""
         codes, names = np.zeros(len(self), dtype=np.int32), ["all"]
         for position, name in enumerate(by):
+            if self.is_private(name):
+                raise InputError(f"--by {name} would name people or their dates. Choose a group.")
             labels = self.labels(name)
             levels = labels.categories.tolist()
             self.refuse(
@@ -217,13 +243,19 @@ class Sheet:
         """Rows labelled Total, All ages or the like in a column that also has other values."""
         found = np.zeros(len(self), dtype=bool)
         for name in names:
-            total = self.test(name, is_total)
+            total = self.labels(name).isin(total_labels(self.labels(name).categories))
             if total.any() and not total.all():
                 found |= total
         return found
 
     def without_totals(self, names: Iterable[str]) -> "Sheet":
-        return self.keep(~self.totals(names), "of totals")
+        sheet = self
+        for name in names:
+            total = sheet.totals([name])
+            if total.any():
+                labels = sorted(set(sheet.labels(name)[total]))
+                sheet = sheet.keep(~total, f"of totals ({sheet.header(name)} {quoted(labels, 4)})")
+        return sheet
 
     def _convert(self, name: str, parse: Callable[[pd.Index, Part], Any], cut: str = "") -> Any:
         pieces = []
@@ -253,3 +285,12 @@ class Sheet:
             subject = f"{name if part.origin is not None else header} "
             subject += f"{value[:40]!r} " if value else ""
         raise InputError(f"{part.place(at)}{more}: {subject}{problem.rstrip('.')}.") from None
+
+
+def _multiple(part: Part, name: str) -> int:
+    """1,000 for a column in thousands, by its header or, for a population, by a title."""
+    texts = [part.columns.get(name, "")]
+    if name == "population":
+        texts += [t for t in part.grid.titles if re.search(r"popul|^\W*(in )?\w+\W*$", t, re.I)]
+    found = next(filter(None, map(_MULTIPLE.search, texts)), None)
+    return 1 if not found else 10**6 if "million" in found[0].lower() else 1000

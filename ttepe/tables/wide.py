@@ -37,11 +37,19 @@ def lengthen(part: Part, wide: Wide, wanted: Wanted) -> tuple[Part, list[str]]:
     """The part with a row for each numbered cell, if it is wide, and notes on what was assumed."""
     source, cells = part.grid.source, part.grid.cells
     free = [header for header in cells if header not in part.columns.values()]
-    if wide.values[0] in part.columns:
+    axes = [axis for axis in _AXIS_WORDS if axis in part.columns]
+    if len(axes) > 1 or any(role.endswith("_date") for role in part.columns):
         return part, []
-    chosen = _families(free, part, wide, wanted)
+    # Beside one axis and a run of ages or years, a lone column of values is their total.
+    run = max(map(len, families(free).values()), default=0)
+    total = part.columns.get(wide.values[0])
+    if total and (run < 3 or wide.values[0] in wanted.chosen):
+        return part, []
+    rest = replace(part, columns={r: h for r, h in part.columns.items() if h != total})
+    chosen = _families(free, rest, wide, wanted)
     if not chosen:
         return part, []
+    part = rest
     main = next(iter(chosen.values()))
     numbers = [number for _, number in main]
     for family in chosen.values():
@@ -56,7 +64,15 @@ def lengthen(part: Part, wide: Wide, wanted: Wanted) -> tuple[Part, list[str]]:
 
     used = {header for family in chosen.values() for header, _ in family}
     spare = [h for h in free if h not in used and (re.search(r"\d", h) or is_total(h))]
-    spare = [header for header in spare if not header.startswith("column ")]
+    spare = [header for header in spare if not header.startswith("column ")] + (
+        [total] if total else []
+    )
+    if "population" in part.columns and "population" not in chosen and axes != ["birth_year"]:
+        raise InputError(
+            f"{source} has one {part.columns['population']!r} for a whole row, but each column "
+            "needs its own. Give the populations in another file with --population, and "
+            "--column population= to leave this one out."
+        )
     _refuse_lost_groups(spare, numbers, axis, source)
     rows = np.repeat(part.rows, len(numbers))
     long = cells.drop(columns=[*used, *spare]).iloc[rows]
@@ -92,8 +108,12 @@ def _families(free: list[str], part: Part, wide: Wide, wanted: Wanted) -> dict[s
                 raise InputError(f"{source} has no numbered columns like {pattern!r}.")
             free = [header for header in free if header not in fitting]
     found_families = families([header for header in free if not header.startswith("column ")])
-    if "age" in found_families and "" in found_families:  # '<1', '1', '2'
-        found_families["age"] += found_families.pop("")
+    if "age" in found_families and all(
+        n <= limits.AGE for _, n in found_families[""]
+    ):  # '<1', '1', '2'
+        found_families["age"] += found_families[""]
+        found_families[""] = []
+    found_families = {stem: family for stem, family in found_families.items() if family}
     unnamed = []
     for stem, family in found_families.items():
         family.sort(key=lambda item: item[1])
@@ -106,8 +126,11 @@ def _families(free: list[str], part: Part, wide: Wide, wanted: Wanted) -> dict[s
         if roles and roles[0] not in (*chosen, *part.columns):
             chosen[roles[0]] = family
         elif not roles and (len(family) > 1 or (not rest and len(found_families) == 1)):
-            unnamed.append((rest, family))
-    if unnamed and wide.values[0] not in chosen and not _has_values(part, chosen, wide):
+            # Columns such as Q1 to Q4 are neither ages nor years.
+            known = rest != stem or rest in ("", "x", "a") or family[0][1] > limits.AGE
+            if known or wide.across != "auto":
+                unnamed.append((rest, family))
+    if unnamed and wide.values[0] not in chosen:
         plain = [family for rest, family in unnamed if not rest] or [f for _, f in unnamed]
         if len(plain) > 1:
             example = re.sub(r"\d+", "*", plain[0][0][0])
@@ -119,16 +142,10 @@ def _families(free: list[str], part: Part, wide: Wide, wanted: Wanted) -> dict[s
     return {role: chosen[role] for role in wide.values if role in chosen}
 
 
-def _has_values(part: Part, chosen: dict[str, Family], wide: Wide) -> bool:
-    """Whether the table is whole without its numbered columns, which then mean something else."""
-    axes = sum(axis in part.columns for axis in _AXIS_WORDS)
-    return axes > 1 and any(role in (*part.columns, *chosen) for role in wide.values[1:])
-
-
 def _axis(family: Family, part: Part, wide: Wide, wanted: Wanted) -> tuple[str, str]:
     """What the numbers in the headers are, and a remark if that is an assumption."""
     free = [r.name for r in wanted.roles if r.name in _AXIS_WORDS and r.name not in part.columns]
-    stem = (numbered(family[-1][0]) or ("", 0))[0]
+    stem = " ".join(families([header for header, _ in family]))
     calendar = family[0][1] > limits.AGE
     fitting = [axis for axis in free if not (axis == "age" and calendar)]
     corner = [header.partition("\\")[2] for header in part.grid.cells]
@@ -146,8 +163,8 @@ def _axis(family: Family, part: Part, wide: Wide, wanted: Wanted) -> tuple[str, 
         return "year", doubt if "birth_year" in fitting else ""
     raise InputError(
         f"{part.grid.source}: cannot tell what the columns {family[0][0]!r} to {family[-1][0]!r} "
-        f"stand for. Say so in their headers, or name the column of values with {wanted.flag}column "
-        f"{wide.values[0]}=NAME."
+        "stand for. Say so in their headers, or name the column of values with "
+        f"{wanted.flag}column {wide.values[0]}=NAME."
     )
 
 

@@ -11,6 +11,7 @@ from ttepe.messages import InputError
 from ttepe.tables import limits
 from ttepe.tables.grid import Grid
 from ttepe.tables.headers import Wanted, check_header, distinct, find_header, key, quoted
+from ttepe.tables.labels import is_marker
 
 
 def read_workbook(path: Path, source: str, wanted: Wanted, options: ReadOptions) -> Grid:
@@ -25,7 +26,8 @@ def read_workbook(path: Path, source: str, wanted: Wanted, options: ReadOptions)
         names = [tab.name for tab in tabs if tab.visible == SheetVisibleEnum.Visible]
         if options.sheet is not None:
             names = [_chosen(options.sheet, [tab.name for tab in tabs], source, wanted.flag)]
-        sheets = {n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names}
+        opened = {name: book.get_sheet_by_name(name) for name in names}
+        sheets = {name: tab.to_python(skip_empty_area=False) for name, tab in opened.items()}
     except (CalamineError, zipfile.BadZipFile):
         raise InputError(
             f"{source} cannot be opened as a workbook. If it is a zip archive, unpack it; "
@@ -50,9 +52,21 @@ def read_workbook(path: Path, source: str, wanted: Wanted, options: ReadOptions)
     check_header(header, source)
     cells = pd.DataFrame(sheets[name][header.rows :], columns=distinct(header.names), dtype=object)
     cells.index += header.rows + 1
+    for (top, left), (bottom, right) in opened[name].merged_cell_ranges or ():
+        if left == right < cells.shape[1] and header.rows <= top < header.rows + len(cells):
+            _fill_down(cells, cells.columns[left], top + 1, bottom + 1, wanted)
     others = [other for other in headers if other != name]
     notes = (f"Read {source}, and not {quoted(others)}.",) if others else ()
     return Grid(source, cells, "workbook", titles=header.titles, notes=notes)
+
+
+def _fill_down(cells: pd.DataFrame, name: str, top: int, bottom: int, wanted: Wanted) -> None:
+    """A label merged over several rows belongs to each of them. A merged count does not."""
+    value = cells.loc[top, name]
+    years = [w for r in wanted.roles if r.name.endswith("year") for w in (r.name, *r.synonyms)]
+    is_word = isinstance(value, str) and value[:1].isalpha() and not is_marker(value)
+    if is_word or key(name) in map(key, [*years, "age", *wanted.named]):
+        cells.loc[top:bottom, name] = value
 
 
 def _chosen(sheet: str, names: list[str], source: str, flag: str) -> str:
