@@ -1,0 +1,103 @@
+import json
+from io import BytesIO
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from benchmarks.registry_world import INDEX, life_table
+from ttepe import store
+from ttepe.config.registry import RegistryJob
+from ttepe.messages import InputError
+from ttepe.registry.disclosure import _cover
+from ttepe.report.render import render
+from ttepe.steps.registry import Result, compute, describe, example
+
+
+def run(frame, folder, **options):
+    """The chain as the workflow runs it, with the settings and the result passing through files."""
+    frame.to_csv(folder / "cases.csv", index=False)
+    given = {"tables": folder / "cases.csv", "index_date": INDEX, "bootstraps": 100, **options}
+    job = RegistryJob.parse(RegistryJob.parse(given).model_dump(mode="json"))
+    store.save(compute(job), folder / "result")
+    return describe(job, store.load(Result, folder / "result"))
+
+
+def test_report_answers_and_shows_no_person(tmp_path):
+    cases = example(1)
+    cases["id"] = [f"PATIENT{i}" for i in cases.index]
+    cases["age"] += np.random.default_rng(0).random(len(cases)) / 10
+    life_table().to_csv(tmp_path / "life.csv", index=False)
+    cure = {"cure_years": 8, "life_table": tmp_path / "life.csv"}
+    files = render(run(cases, tmp_path, population_size=1e6, simulate=1, **cure))
+
+    found = pd.read_csv(BytesIO(files["prevalence.csv"]))
+    assert list(found)[:6] == ["stratum", "years", "counted", "estimate", "lower", "upper"]
+    assert list(found["stratum"].unique()) == ["all", "F", "M"]
+    summary = json.loads(files["summary.json"])
+    assert f"about {found['estimate'][2]:.0f} people" in summary["answer"][2]
+    assert any("every case from 2010-01-01" in note for note in summary["reading"])
+    assert pd.read_parquet(BytesIO(files["synthetic_cases.parquet"]))["synthetic"].all()
+
+    stored = [pd.read_parquet(path) for path in (tmp_path / "result").glob("*parquet")]
+    real = [frame for frame in stored if "synthetic" not in frame]
+    written = [
+        content.decode() for name, content in files.items() if name[-3:] not in ("png", "uet")
+    ]
+    text = "".join(
+        [*written, *(f.to_csv() for f in real), (tmp_path / "result/fields.json").read_text()]
+    )
+    dates = {*cases["entry_date"], *cases["exit_date"]}
+    assert not [d for d in dates if d[5:] not in ("01-01", "12-31") and d in text]
+    assert "PATIENT" not in text
+    numbers = np.concatenate([f.select_dtypes("float").to_numpy().ravel() for f in stored])
+    assert not np.isin(cases["age"], numbers).any()
+    curves = pd.read_csv(BytesIO(files["kaplan_meier.csv"]))
+    assert (curves["years"] % 0.25 == 0).all()
+
+
+def test_small_counts_cannot_be_read_or_subtracted(tmp_path):
+    cases = example(1)
+    rare = cases.index[cases["entry_date"] > "2017"][::60]
+    cases.loc[rare, "sex"] = "X"
+    report = run(cases, tmp_path, hide_below=5)
+    for name, column in [
+        ("prevalence", "counted"),
+        ("prevalence", "lost"),
+        ("predicted_and_counted", "counted"),
+        ("incidence_rates", "cases"),
+        ("incidence_yearly", "cases"),
+    ]:
+        table = report.tables[name]
+        assert not table[column].between(1, 4).any()
+        periods = table.groupby("stratum").cumcount()
+        total = table[column].where(table["stratum"] == "all").groupby(periods).max()
+        parts = table[column].where(table["stratum"] != "all").groupby(periods).sum()
+        assert not (total - parts).between(1, 4).any()
+    rows = report.tables["prevalence"].set_index("stratum")
+    assert rows.loc["X", ["estimate", "upper", "head_count_lower"]].isna().all(axis=None)
+    assert rows.loc["all", "estimate"].notna().all()
+    assert "bootstrap" not in report.tables
+    assert b"hidden" in render(report)["report.html"]
+    with pytest.raises(InputError, match="--simulate"):
+        run(cases, tmp_path, hide_below=5, simulate=1)
+
+
+@settings(derandomize=True, database=None, deadline=None)
+@given(st.lists(st.integers(0, 12), min_size=2, max_size=6))
+def test_hidden_parts_never_add_up_to_a_small_count(parts):
+    counts = np.array(parts)
+    small = (counts > 0) & (counts < 5)
+    hidden = _cover(counts, small, 5)
+    assert hidden[small].all() and hidden.any() == small.any() and hidden.sum() != 1
+    assert hidden.all() or not 0 < counts[hidden].sum() < 5
+
+
+def test_a_tiny_registry_of_one_sex_still_gets_a_report(tmp_path):
+    cases = example(1).query("status == 1 and sex == 'F'").head(8)
+    report = run(cases, tmp_path, index_date="2010-09-01", years=1)
+    assert "few_deaths" in {notice.code for notice in report.warnings}
+    page = render(report)["report.html"].decode()
+    assert "Too few people" in page and "only one value: sex" in page

@@ -1,0 +1,42 @@
+"""Prevalence from a registry: read the cases, estimate, check the models, describe."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ttepe.config.registry import RegistryJob, RegistryOptions, RegistryReading
+from ttepe.registry import Prevalence, SurvivalChecks, check_survival, estimate_prevalence
+from ttepe.registry.simulate import example_registry
+from ttepe.report.page import Report
+from ttepe.tables.mortality import read_mortality
+from ttepe.tables.registry import read_registry
+
+
+@dataclass(frozen=True)
+class Result:
+    estimate: Prevalence
+    checks: SurvivalChecks
+
+
+def compute(job: RegistryJob) -> Result:
+    named = [*(job.by or ()), *(job.covariates or ()), *job.categorical]
+    table = read_registry(job.tables, keep=named, **dict(RegistryReading.of(job)))
+    life_table = None
+    if job.life_table:
+        reading = job.secondary(column=job.life_table_column, sheet=job.life_table_sheet)
+        life_table = read_mortality(
+            job.life_table, job.life_table_per, "--life-table-", **dict(reading)
+        )
+    options: dict[str, Any] = dict(RegistryOptions.of(job), life_table=life_table)
+    return Result(estimate_prevalence(table, **options), check_survival(table, **options))
+
+
+def describe(job: RegistryJob, result: Result) -> Report:
+    from ttepe.report.registry import registry_report
+
+    return registry_report(job, result.estimate, result.checks)
+
+
+def example(seed: int) -> pd.DataFrame:
+    return example_registry(seed)
