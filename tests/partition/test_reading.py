@@ -1,0 +1,167 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from ttepe.messages import InputError
+from ttepe.partition import partition_trend
+from ttepe.tables.partition import read_partition
+
+
+def life_table(ages=range(60, 100), years=range(2000, 2020)):
+    rows = [
+        (a, y, 0.015 * np.exp(0.09 * (a - 64.5) - 0.015 * (y - 2004.5)))
+        for a in ages
+        for y in years
+    ]
+    return pd.DataFrame(rows, columns=["age", "year", "rate"])
+
+
+def refused(message, table, *companions, **options):
+    fitting = {key: options.pop(key) for key in ("period", "incidence_model") if key in options}
+    with pytest.raises(InputError, match=message) as caught:
+        partition_trend(read_partition(table, *companions, **options), bootstrap=0, **fitting)
+    return str(caught.value)
+
+
+def test_columns_split_by_disease_are_added_up(counts):
+    split = counts.assign(
+        well=counts.person_years - counts.case_person_years,
+        other=counts.deaths - counts.case_deaths,
+    ).drop(columns=["person_years", "deaths"])
+    table = read_partition(
+        split.sample(frac=1, random_state=0),
+        column=["noncase_person_years=well", "noncase_deaths=other"],
+    )
+    assert table.person_years.ravel() == pytest.approx(counts.person_years.to_numpy())
+    assert (table.deaths.ravel() == counts.deaths).all()
+
+
+def test_strata_are_chosen_or_summed_but_never_mixed(counts, records):
+    both = pd.concat([counts.assign(sex="F"), counts.assign(sex="M")])
+    refused("more than one row.*--where.*--sum-over.*'sex'", both)
+    assert read_partition(both, sum_over="sex").diagnoses.sum() == 2 * counts.diagnoses.sum()
+    records["sex"] = np.where(records.index < 100, "F", "M")
+    life = pd.concat([life_table().assign(sex="female"), life_table().assign(sex="male", rate=0.5)])
+    table = read_partition(both, records, life, where="sex=F")
+    assert len(table.records.age) == 100
+    assert table.life_rates.max() < 0.1
+    refused("--life-table-sex", counts, None, life)
+
+
+def test_standards(counts):
+    in_2007 = counts[counts.year == 2007].person_years.to_numpy()
+    assert read_partition(counts, standard_year=2007).standard == pytest.approx(
+        in_2007 / in_2007.sum()
+    )
+    groups = pd.DataFrame({"age": ["0-64", "65-74", "75+"], "population": [900, 80, 60]})
+    assert read_partition(counts, standard=groups).standard == pytest.approx(
+        [0.08] * 5 + [0.12] * 5
+    )
+    refused("covers ages 0 to 74.*70 to 79", counts, standard=groups[:2])
+    refused("standard year 1990", counts, standard_year=1990)
+
+
+def test_an_open_age_group_is_left_out_and_said_so(counts):
+    table = read_partition(counts.assign(age=counts.age.astype(str).replace("79", "79+")))
+    assert table.edges[-1] == 79
+    assert any("open age group" in note for note in table.notes)
+
+
+def test_a_life_table_stands_in_for_deaths(counts, records):
+    counts["deaths"] = counts.merge(life_table()).eval("rate * person_years")
+    own = partition_trend(read_partition(counts, records), bootstrap=0)
+    bare = counts.drop(columns=["deaths", "case_deaths"])
+    other = partition_trend(read_partition(bare, records, life_table()), bootstrap=0)
+    assert other.mortality.total.to_numpy() == pytest.approx(own.mortality.total.to_numpy())
+    assert other.mortality.observed.isna().all()
+
+
+def test_records_by_date_and_in_whole_years(counts):
+    dated = pd.DataFrame(
+        {
+            "dob": ["1936-01-01"],
+            "diagnosis_date": ["2008-07-02"],
+            "exit_date": ["2010-01-01"],
+            "status": ["Dead"],
+        }
+    )
+    one = read_partition(counts, dated).records
+    assert (one.age[0], one.year[0], one.time[0], one.died[0]) == (72.5, 2008.5, 1.5, True)
+    whole = pd.DataFrame(
+        {
+            "age": [70, 70, 75],
+            "year": [2008, 2008, 2005],
+            "time": 1.5,
+            "status": 0,
+            "prevalent": [0, 1, 1],
+        }
+    )
+    three = read_partition(counts, whole).records
+    assert three.age.tolist() == [70.5, 70, 75.5]
+    assert three.year.tolist() == [2008.5, 2008.5, 2005]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda t: t[t.year < 2008], r"Too few years.*3 \(2005, 2006 and 2007\).*at least 4"),
+        (lambda t: t[t.age < 72], "Too few ages.*70 and 71"),
+        (lambda t: t[t.year != 2008], "no rows for 2008"),
+        (lambda t: t[t.age != 73], "no rows for age 73"),
+        (lambda t: t.drop(index=9), "no row for age 71 in 2006"),
+        (lambda t: t.assign(diagnoses=(t.index < 20) * 1), "Too few events.*diagnoses.*30"),
+        (lambda t: t.assign(case_deaths=0), "Too few events.*case_deaths"),
+        (
+            lambda t: t.assign(diagnoses=t.diagnoses * (t.year < 2010)),
+            "no events in 2010, 2011 and 2012",
+        ),
+        (lambda t: t.assign(case_person_years=0), "no prevalence to partition"),
+        (lambda t: t.drop(columns="deaths"), "--life-table"),
+        (lambda t: t.drop(columns="case_deaths"), "--records"),
+        (lambda t: t.assign(deaths=1), "case_deaths.*more than deaths.*noncase_deaths"),
+        (lambda t: t.assign(diagnoses=-1), "is negative"),
+        (lambda t: t.assign(diagnoses="<5"), "missing or suppressed"),
+        (lambda t: t.assign(age=t.age + 0.5), "not a whole age"),
+        (lambda t: t.assign(year=t.year + 0.5), "not a calendar year"),
+        (lambda t: t.assign(noncase_deaths=0), "not the sum"),
+    ],
+)
+def test_bad_tables(counts, change, message):
+    refused(message, change(counts))
+
+
+def test_bad_options(counts):
+    refused("exactly ages 60 to 79", counts, ages="60-79")
+    refused("2005 to 2012", counts, period="2000-2010")
+    named = counts.rename(columns={"person_years": "Y.nD"})
+    refused("must include the cases", named, column="person_years=Y.nD")
+    steep = counts.assign(diagnoses=np.where(counts.age > 76, 50, 0))
+    refused("--incidence-model spline", steep, incidence_model="linear")
+
+
+def test_a_life_table_must_cover_the_data(counts):
+    refused("ages 76 to 79", counts, None, life_table(ages=range(76)))
+    refused("years 2011 to 2012", counts, None, life_table(years=range(2000, 2011)))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda r: r.assign(status=0), "Too few events.*newly diagnosed"),
+        (lambda r: r[r.year > 2005], "already ill at the start of 2005"),
+        (lambda r: r[r.age > 70], "already ill at age 70"),
+        (lambda r: r[r.year < 2009], "no diagnoses in 2009, 2010, 2011 and 2012"),
+        (lambda r: r.assign(time=r.time.round()), "exact times"),
+        (lambda r: r.assign(time=r.time * 365.25), "follow-up in years"),
+        (lambda r: r.drop(columns="status"), "--records-column status="),
+    ],
+)
+def test_bad_records(counts, records, change, message):
+    refused(message, counts, change(records))
+
+
+@pytest.mark.parametrize("column", ["age", "year", "time", "status"])
+def test_errors_never_quote_a_record(counts, records, column):
+    records = records.astype(object)
+    records.loc[5, column] = "PATIENT-4711"
+    assert "4711" not in refused(column, counts, records)

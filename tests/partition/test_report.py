@@ -1,0 +1,88 @@
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.partition.populations import World, bookkeeping, with_noise
+from ttepe import store
+from ttepe.config.partition import PartitionJob
+from ttepe.partition import Partition, partition_trend
+from ttepe.report.partition import partition_report
+from ttepe.report.render import render
+from ttepe.steps.partition import compute, describe
+from ttepe.tables.partition import read_partition
+
+
+def report(table, bootstrap=0, **reading):
+    return partition_report(partition_trend(read_partition(table, **reading), bootstrap=bootstrap))
+
+
+def test_the_chain_from_files_to_page(tmp_path, counts, records):
+    counts.to_csv(tmp_path / "counts.csv", index=False)
+    records = records.assign(id=[f"PERSON{i}" for i in records.index]).round(7)
+    records.to_csv(tmp_path / "cases.csv", index=False)
+    job = PartitionJob.parse(
+        {"tables": tmp_path / "counts.csv", "records": tmp_path / "cases.csv", "bootstrap": 40}
+    )
+    job = PartitionJob.parse(job.model_dump(mode="json"))
+    result = compute(job)
+    store.save(result, tmp_path / "stored")
+    loaded = store.load(Partition, tmp_path / "stored")
+    files = render(describe(job, loaded))
+
+    trend = pd.read_csv(io.BytesIO(files["prevalence_trend.csv"]))
+    first = ["year", "total", "t_p0", "t_p00", "t_sbar", "t_sbar00", "t_x00", "t_inc", "t_s"]
+    assert list(trend.columns[:9]) == first
+    assert trend.total.to_numpy() == pytest.approx(trend[first[2:]].sum(axis=1).to_numpy())
+    assert ((trend.total_lower < trend.total) & (trend.total < trend.total_upper)).all()
+    assert json.loads(files["summary.json"])["survival"] == "weibull"
+    assert b"cannot be reproduced" in files["report.html"]
+    assert compute(job).contributions.equals(loaded.contributions)
+
+    assert not any(
+        b"PERSON" in content or str(tmp_path).encode() in content for content in files.values()
+    )
+    private = records[["age", "year", "time"]].to_numpy().ravel()
+    private = private[private * 8 % 1 != 0]
+    for stored in (tmp_path / "stored").glob("*.parquet"):
+        assert not np.isin(pd.read_parquet(stored).select_dtypes(float), private).any()
+
+
+def test_better_survival_is_named_although_the_paper_files_most_of_it_under_t_00():
+    page = report(bookkeeping(World(hazard_trend=-0.05))[0], bootstrap=40)
+    assert "What drives prevalence most is the change in survival" in page.answer[1]
+    terms = page.summary["contributions"]["prevalence"]
+    assert terms["t_00"]["estimate"] > terms["t_s"]["estimate"]
+
+
+def test_no_driver_is_named_without_a_trend():
+    table = with_noise(bookkeeping(World(entrants=5e3))[0], np.random.default_rng(1))
+    page = report(table, bootstrap=40)
+    assert "cannot tell whether prevalence rose or fell" in page.answer[1]
+    assert page.summary["driver"]["prevalence"] is None
+
+
+def test_cases_who_leave_the_register_give_a_warning(counts):
+    counts["case_person_years"] *= 0.97 ** (counts.year - 2005)
+    assert "poor_fit" in [notice.code for notice in report(counts).warnings]
+
+
+def test_extra_variation_gives_a_warning_and_wider_intervals(counts):
+    noisy = counts.assign(diagnoses=np.random.default_rng(0).gamma(counts.diagnoses / 8, 8))
+    pages = [report(table, bootstrap=60) for table in (counts, noisy)]
+    assert [[n.code for n in page.warnings if n.code != "poor_fit"] for page in pages] == [
+        [],
+        ["overdispersed"],
+    ]
+    plain, wide = (page.summary["contributions"]["prevalence"]["t_inc"] for page in pages)
+    assert wide["upper"] - wide["lower"] > 2 * (plain["upper"] - plain["lower"])  # about 3 times
+
+
+def test_small_counts_are_hidden(counts):
+    counts.loc[(counts.age == 72) & (counts.year == 2007), "diagnoses"] = 3
+    tables = report(counts, hide_below=5).tables
+    hidden = tables["fit_incidence_by_age"].query("observed != observed")
+    assert hidden[["year", "age"]].to_numpy().tolist() == [[2007, 72.5]]
+    assert tables["fit_incidence_by_year"].query("observed != observed").year.tolist() == [2007]

@@ -1,0 +1,128 @@
+"""Penalised likelihood, with the smoothness chosen by the data, and its bootstrap."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ttepe.numerics import Array
+from ttepe.numerics.solver import minimise
+
+Likelihood = Callable[[Array], tuple[float, Array, Array]]
+"""Maps coefficients to minus the log-likelihood, its gradient and the information."""
+
+_ROUNDS = 60
+_SETTLED = 0.01  # change in effective degrees of freedom at which smoothness is settled
+_WEIGHTS = (1e-7, 1e6)  # range of a penalty, relative to the information
+_REPLICATE_TOLERANCE = 0.01  # a tenth of a standard error is lost in the bootstrap's own noise
+
+
+@dataclass(frozen=True)
+class Design:
+    """The design of a grid of cells: the product of `rows` [i, a] and `columns` [j, b].
+
+    It is never formed, which makes each of these steps a few small products.
+    """
+
+    rows: Array
+    columns: Array
+
+    @property
+    def size(self) -> int:
+        return self.rows.shape[1] * self.columns.shape[1]
+
+    def predict(self, theta: Array) -> Array:
+        return self.rows @ theta.reshape(self.rows.shape[1], -1) @ self.columns.T
+
+    def collect(self, scores: Array) -> Array:
+        return (self.rows.T @ scores @ self.columns).ravel()
+
+    def information(self, weights: Array) -> Array:
+        a, b = self.rows.shape[1], self.columns.shape[1]
+        rows, columns = (
+            (part[:, :, None] * part[:, None, :]).reshape(len(part), -1)
+            for part in (self.rows, self.columns)
+        )
+        pairs = rows.T @ weights @ columns
+        return pairs.reshape(a, a, b, b).transpose(0, 2, 1, 3).reshape(a * b, a * b)
+
+
+@dataclass(frozen=True)
+class Smooth:
+    """A fit. The penalty is `root` root', about `centre`; `edf` counts effective parameters."""
+
+    theta: Array
+    centre: Array
+    root: Array
+    loss: float
+    edf: float
+    converged: bool
+
+
+def fit_smooth(
+    likelihood: Likelihood,
+    roughness: Sequence[Array],
+    centre: Array,
+    spread: Array | float = 5.0,
+    dispersion: Callable[[Array, float], float] = lambda theta, edf: 1.0,
+) -> Smooth:
+    """Fit, weighting each penalty by restricted likelihood (the Fellner-Schall iteration).
+
+    A vague prior, with standard deviation `spread` for the level about `centre`, keeps the fit
+    finite where a rate tends to zero. `dispersion(theta, edf)` scales the likelihood.
+    """
+    vague = np.diag(np.broadcast_to(1 / (len(centre) * np.square(spread)), centre.shape))
+    size = np.trace(likelihood(centre)[2])
+    units = [penalty * size / np.trace(penalty) for penalty in roughness]
+    weights, scale = np.full(len(units), 0.1), 1.0
+    theta, edf = centre, np.inf
+    for _ in range(_ROUNDS):
+        penalty = vague + sum(w * unit for w, unit in zip(weights, units, strict=True))
+        theta, curvature, converged = _solve(likelihood, scale, penalty, centre, theta, 0.0, 1e-5)
+        covariance = np.linalg.inv(curvature)
+        previous, edf = edf, len(theta) - (covariance * penalty).sum()
+        if abs(edf - previous) < _SETTLED:
+            break
+        scale = dispersion(theta, edf)
+        room = np.linalg.inv(penalty) - covariance
+        shift = theta - centre
+        factors = [(room * unit).sum() / max(shift @ unit @ shift, 1e-300) for unit in units]
+        weights = np.clip(weights * np.clip(factors, 0.05, 20), *_WEIGHTS)
+    root = np.linalg.cholesky(penalty)
+    return Smooth(theta, centre, root, likelihood(theta)[0], float(edf), converged)
+
+
+def refit(
+    fit: Smooth, likelihood: Likelihood, rng: np.random.Generator, scale: float = 1.0
+) -> Array:
+    """The coefficients for one resampled likelihood, at the fitted smoothness.
+
+    The penalty's target is drawn too. Otherwise every replicate would be pulled to the same
+    straight line, and the intervals would leave out what the smoothing hides.
+    """
+    tilt = fit.root @ rng.standard_normal(len(fit.theta))
+    penalty = fit.root @ fit.root.T
+    return _solve(likelihood, scale, penalty, fit.centre, fit.theta, tilt, _REPLICATE_TOLERANCE)[0]
+
+
+def _solve(
+    likelihood: Likelihood,
+    scale: float,
+    penalty: Array,
+    centre: Array,
+    start: Array,
+    tilt: Array | float,
+    tolerance: float,
+) -> tuple[Array, Array, bool]:
+    def objective(theta: Array, _: Array) -> tuple[Array, Array, Array]:
+        loss, gradient, information = likelihood(theta[0])
+        shift = theta[0] - centre
+        pull = penalty @ shift
+        return (
+            np.array([loss / scale + shift @ (pull / 2 - tilt)]),
+            (gradient / scale + pull - tilt)[None],
+            (information / scale + penalty)[None],
+        )
+
+    found = minimise(objective, start[None], tolerance=tolerance, max_step=3.0)
+    return found.theta[0], found.information[0], bool(found.converged[0])

@@ -1,0 +1,71 @@
+"""Age groups of the partition's table, and a standard population to weight them."""
+
+import numpy as np
+
+from ttepe.config.partition import PartitionReading
+from ttepe.messages import InputError, listing
+from ttepe.tables.headers import Role
+from ttepe.tables.partition_checked import Array
+from ttepe.tables.reading import Source, read_sheet
+from ttepe.tables.sheet import Sheet
+
+AGE = Role("age", ("age_group", "age_band", "age_years", "age_min"), ("A",))
+_WEIGHT = Role(
+    "population",
+    ("weight", "share", "standard", "standard_population", "person_years"),
+    ("pop", "n", "count", "percent", "proportion"),
+    count=True,
+)
+
+
+def age_edges(sheet: Sheet, low: Array, high: Array) -> tuple[Array, Array]:
+    """The edges of the age groups, the last infinite if it is open, and each row's group."""
+    sheet.refuse(low % 1 != 0, "is not a whole age. Give the age at which the cell starts", "age")
+    starts, row = np.unique(low, return_inverse=True)
+    ends = np.zeros(len(starts))
+    ends[row] = high + 1
+    sheet.refuse(ends[row] != high + 1, "overlaps another age group. Keep one grouping", "age")
+    steps = np.diff(starts)
+    # Only 0, 1, 5, 10 ... may start unevenly; any other gap between lone ages is a missing age.
+    even = steps[2:] if starts[:3].tolist() == [0, 1, 5] else steps
+    if (low == high).all() and len(even) and (even == even[0]).all() and even[0] > 1:
+        sheet.note(f"Ages in {sheet.source} are taken as the starts of {even[0]:g}-year groups.")
+        ends = np.r_[starts[1:], starts[-1] + even[0]]
+    overlaps = np.r_[ends[:-1] > starts[1:], False]
+    sheet.refuse(overlaps[row], "overlaps another age group. Keep one grouping", "age")
+    if (gaps := ends[:-1] < starts[1:]).any():
+        pairs = zip(ends[:-1][gaps], starts[1:][gaps] - 1, strict=True)
+        missing = listing(f"{a:g}" if a == b else f"{a:g} to {b:g}" for a, b in pairs)
+        raise InputError(
+            f"{sheet.source} has no rows for age {missing}. Add them, write age groups as 40-44, "
+            "or keep a run of ages with --where age=LOW..HIGH."
+        )
+    return np.r_[starts, ends[-1]], row
+
+
+def read_standard(
+    source: Source, edges: Array, options: PartitionReading
+) -> tuple[Array, list[str]]:
+    """The standard's weight between each pair of `edges`, spread evenly within its own groups."""
+    own = options.secondary(column=options.standard_column)
+    sheet = read_sheet(source, (AGE, _WEIGHT), own, flag="--standard-").without_totals(["age"])
+    cuts, row = age_edges(sheet, *sheet.ages("age"))
+    weight = sheet.numbers("population", blank=False)
+    sheet.refuse(weight < 0, "is negative. Correct it", "population")
+    sheet.refuse(np.bincount(row)[row] > 1, "is in more than one row. Give each age once", "age")
+    if cuts[0] > edges[0] or cuts[-1] < edges[-1]:
+        raise InputError(
+            f"{sheet.source} covers ages {cuts[0]:g} to {cuts[-1] - 1:g}, but the table's ages are "
+            f"{edges[0]:g} to {edges[-1] - 1:g}. Add the missing ages, or narrow --ages."
+        )
+    if np.isinf(cuts[-1]):
+        cuts[-1] = max(edges[-1], cuts[-2] + 1)
+        if cuts[-2] < edges[-1]:
+            sheet.note(
+                f"The standard's open group is spread over ages {cuts[-2]:g} to {cuts[-1] - 1:g}."
+            )
+    shares = np.diff(np.interp(edges, cuts, np.r_[0, np.cumsum(np.bincount(row, weight))]))
+    if not shares.any():
+        raise InputError(f"{sheet.source} gives no weight to any of the table's ages. Correct it.")
+    sheet.note(f"Ages are weighted by the standard population in {sheet.source}.")
+    return shares, list(sheet.notes)

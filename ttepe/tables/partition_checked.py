@@ -1,0 +1,54 @@
+"""What the partition works from, once it has been read and checked."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+Array = np.ndarray[Any, Any]
+
+
+@dataclass(frozen=True)
+class Records:
+    """One entry a case: exact `age` and `year` when follow-up starts, and its length in years.
+
+    Follow-up starts at diagnosis, unless the case is `prevalent`: already ill when first seen.
+    """
+
+    age: Array
+    year: Array
+    time: Array
+    died: Array
+    prevalent: Array
+
+
+@dataclass(frozen=True)
+class PartitionTable:
+    """Counts [age group, year] for a whole population, cases included.
+
+    Age groups lie between `edges`, and `standard` has their shares. `life_rates` are death rates
+    from a life table. There are `deaths` or `life_rates`, and `case_deaths` or `records`.
+    """
+
+    edges: Array
+    years: Array
+    person_years: Array
+    diagnoses: Array
+    case_person_years: Array
+    standard: Array
+    deaths: Array | None = None
+    case_deaths: Array | None = None
+    life_rates: Array | None = None
+    records: Records | None = None
+    hide_below: int = 0
+    notes: tuple[str, ...] = ()
+
+    @property
+    def ages(self) -> Array:
+        """The centre of each age group."""
+        return (self.edges[:-1] + self.edges[1:]) / 2
+
+    @property
+    def times(self) -> Array:
+        """The centre of each year."""
+        return self.years + 0.5
