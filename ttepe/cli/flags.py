@@ -1,5 +1,6 @@
 """Commands whose flags are generated from settings, so that the two cannot drift apart."""
 
+import os
 from collections.abc import Callable
 from inspect import Parameter, Signature
 from pathlib import Path
@@ -12,6 +13,28 @@ from ttepe.config.base import Options
 
 Settings = TypeVar("Settings", bound=Options)
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Folder for the results.")]
+
+
+def _cores(text: str | int) -> int:
+    if text == "all":
+        usable = getattr(os, "sched_getaffinity", None)
+        return len(usable(0)) if usable else os.cpu_count() or 1
+    if not str(text).isdecimal() or int(text) < 1:
+        raise typer.BadParameter("give a number from 1 up, or all")
+    return int(text)
+
+
+Cores = Annotated[
+    int,
+    typer.Option(
+        "--cores",
+        metavar="N",
+        parser=_cores,
+        default_factory=lambda: "all",
+        show_default=False,
+        help="Cores to use; they change no result. Default: all.",
+    ),
+]
 
 
 def flag(key: str) -> str:

@@ -1,0 +1,1 @@
+"""Results that a third party can check: manifests, safe publishing, verify and compare."""

@@ -1,0 +1,21 @@
+"""The `ttepe` command. Its modules import nothing heavy until a command needs it."""
+
+import os
+import sys
+
+_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+def main() -> None:
+    # The matrices are tiny, so threads only slow them, and their number can change the rounding.
+    os.environ.update(dict.fromkeys(_THREADS, "1"))
+
+    from ttepe.cli.app import app
+    from ttepe.messages import InputError
+    from ttepe.runs import mistakes
+
+    try:
+        app(prog_name="ttepe")
+    except (InputError, OSError) as error:
+        print(mistakes.line(error), file=sys.stderr)
+        sys.exit(2)

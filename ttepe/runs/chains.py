@@ -1,0 +1,149 @@
+"""Whole chains in one process, with nothing between the steps on disk."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from importlib import import_module
+from multiprocessing import get_context, parent_process
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+from ttepe.audit import folder, manifest
+from ttepe.config.base import Options
+from ttepe.config.run import SHARD_REPLICATES, anchored, input_files
+from ttepe.messages import InputError
+from ttepe.runs import task as tasks
+from ttepe.runs.task import Task
+
+if TYPE_CHECKING:
+    from ttepe.report.page import Report
+
+Progress = Callable[[str, int, int | None], object]
+"""Called with what is being done, how much of it is done, and how much there is."""
+
+EXAMPLE_SEED = 1
+_MODULES = {"analyses": "birth", "diagnoses": "birth", "studies": "study"}
+_STRATA_A_PROCESS = 3  # with fewer, starting the process costs more than it saves
+
+
+def chain(name: str) -> ModuleType:
+    """The module of `ttepe.steps` for a section of the config or a kind of example."""
+    return import_module(f"ttepe.steps.{_MODULES.get(name, name)}")
+
+
+def example(kind: str, seed: int = EXAMPLE_SEED) -> bytes:
+    from ttepe.report.text import to_csv
+
+    return to_csv(chain(kind).example(seed)).encode()
+
+
+def write_examples(job: Options, examples: Path) -> None:
+    for path in tasks.example_files(job, examples).values():
+        path.write_bytes(example(path.stem.removeprefix("example-")))
+
+
+def run(section: str, job: Options, out: Path, cores: int, progress: Progress) -> list[str]:
+    """Compute a job and publish it in `out`. Returns the notes of `folder.publish`."""
+    task = tasks.of_job(section, anchored(job, Path.cwd()))
+    with folder.locked(out), TemporaryDirectory() as scratch:
+        if (earlier := manifest.read_if_ours(out)) and earlier.kind == "run":
+            raise InputError(f"{out} holds the results of `ttepe run`; choose another folder")
+        folder.refuse_clashes(out, dict.fromkeys(folder.ALWAYS))
+        write_examples(task.job, Path(scratch))
+        report = compute(section, tasks.readable(task.job, Path(scratch)), cores, progress)
+        tasks.confirm(task)
+        progress("Drawing the report", 0, None)
+        return publish(task, finish(task, report, out, Path(scratch)), out)
+
+
+def compute(section: str, job: Any, cores: int, progress: Progress) -> "Report":
+    steps = chain(section)
+    if section in ("paper", "studies"):
+        spans = replicate_shards(job.size, SHARD_REPLICATES)
+        advance = counter(progress, "Replicates", job.size)
+        return steps.describe(job, (steps.simulate(job, *span, advance) for span in spans))
+    if section != "analyses":
+        progress("Reading and estimating", 0, None)
+        return steps.describe(job, steps.compute(job))
+    progress("Reading", 0, None)
+    table = steps.ingest(job)
+    shards = steps.shards(table, 1)
+    advance, findings = counter(progress, "Fitting strata", len(shards)), []
+    processes = min(cores, len(shards) // _STRATA_A_PROCESS)
+    for stages in _map(partial(_all_stages, job, table), shards, processes):
+        findings += stages
+        advance(1)
+    return steps.describe(job, table, findings)
+
+
+def finish(task: Task, report: "Report", out: Path, examples: Path) -> dict[str, bytes]:
+    """Every file of a job, its manifest included."""
+    from ttepe.report.render import render
+
+    files = render(report, is_synthetic(task.job))
+    return files | {manifest.NAME: tasks.record(task, files, out, examples).to_bytes()}
+
+
+def publish(task: Task, files: dict[str, bytes], out: Path) -> list[str]:
+    return folder.publish(out, files, input_files(task.job).values())
+
+
+def is_synthetic(job: Options) -> bool:
+    return getattr(job, "synthetic", False)
+
+
+def replicate_shards(total: int, size: int) -> list[tuple[int, int]]:
+    return [(start, min(start + size, total)) for start in range(0, total, size)]
+
+
+def counter(progress: Progress, label: str, total: int) -> Callable[[int], None]:
+    done = 0
+
+    def advance(more: int) -> None:
+        nonlocal done
+        done += more
+        progress(label, done, total)
+
+    advance(0)
+    return advance
+
+
+def _all_stages(job: Any, table: Any, strata: tuple[str, ...]) -> list[Any]:
+    steps = chain("analyses")
+    selection = steps.select(job, table, strata)
+    later = [stage(job, table, strata, selection) for stage in (steps.fit, steps.refit)]
+    return [steps.eligibility(job, table, strata), selection, *later]
+
+
+def _map(work: Callable[[Any], Any], items: list[Any], processes: int) -> Iterator[Any]:
+    if processes < 2:
+        yield from map(work, items)
+        return
+    pool = ProcessPoolExecutor(processes, get_context("spawn"), _start_worker, (work,))
+    try:
+        yield from pool.map(_work, items)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+_worker: dict[str, Callable[[Any], Any]] = {}
+
+
+def _start_worker(work: Callable[[Any], Any]) -> None:
+    """The table is sent once, not with every stratum. A worker ends when its parent is killed."""
+
+    def watch() -> None:
+        if parent := parent_process():
+            parent.join()
+            os._exit(1)
+
+    _worker["work"] = work
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _work(item: Any) -> Any:
+    return _worker["work"](item)
