@@ -38,10 +38,16 @@ class IncidenceOptions(Options):
         "(spline or polynomial). auto takes the first of each.",
     )
     age_terms: int | None = option(
-        None, "Terms in age. Default: by AIC for a spline, 2 for a polynomial.", ge=1, le=30
+        None,
+        "Terms in age. Default: by the number of cases for a spline, 2 for a polynomial.",
+        ge=1,
+        le=30,
     )
     year_terms: int | None = option(
-        None, "Terms in time. Default: by AIC for a spline, 1 for a polynomial.", ge=1, le=10
+        None,
+        "Terms in time. Default: by the number of cases for a spline, 1 for a polynomial.",
+        ge=1,
+        le=10,
     )
     interaction: bool = option(True, "Let the time trend in prevalence vary with age.")
     onset_age: float | None = option(

@@ -1,8 +1,7 @@
 """Fitting a model of the groups' prevalence to their counts, and testing the fit."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,8 +13,6 @@ from ttepe.numerics.solver import minimise
 
 Model = Callable[[Array], tuple[Array, Array]]
 """Maps parameters to each group's prevalence and its Jacobian [group, parameter]."""
-
-T = TypeVar("T")
 
 _TINY = 1e-12  # keeps a prevalence of 0 or 1 from dividing by zero
 _EXPECTED = 5  # cases and non-cases that a group needs for Pearson's statistic to be chi-square
@@ -29,7 +26,6 @@ class Fit:
     p: Array
     jacobian: Array
     weights: Array
-    loss: float
     converged: bool
 
     @property
@@ -89,31 +85,22 @@ def _fit(
     lower: Array | float,
     upper: Array | float,
 ) -> Fit:
-    def evaluate(theta: Array) -> tuple[Fit, Array]:
+    def evaluate(theta: Array) -> tuple[Array, Array]:
         p, jacobian = model(theta)
-        p = np.clip(p, _TINY, 1 - _TINY)
-        loss, slope, weights = losses(p)
-        return Fit(theta, p, jacobian, weights, loss.sum(), False), slope
+        return np.clip(p, _TINY, 1 - _TINY), jacobian
 
     def objective(theta: Array, _: Array) -> tuple[Array, Array, Array]:
-        at, slope = evaluate(theta[0])
+        p, jacobian = evaluate(theta[0])
+        loss, slope, weights = losses(p)
         # Fisher scoring overshoots on a group with far more cases, or non-cases, than expected.
-        weights = np.maximum(at.weights, np.maximum(-slope / at.p, slope / (1 - at.p)))
-        curvature = at.jacobian.T * weights @ at.jacobian
-        return np.array([at.loss]), (slope @ at.jacobian)[None], curvature[None]
+        weights = np.maximum(weights, np.maximum(-slope / p, slope / (1 - p)))
+        curvature = jacobian.T * weights @ jacobian
+        return loss.sum(keepdims=True), (slope @ jacobian)[None], curvature[None]
 
-    solution = minimise(objective, start[None], lower, upper, max_iterations=100)
+    solution = minimise(objective, start[None], lower, upper)
     with np.errstate(all="ignore"):
-        at, _ = evaluate(solution.theta[0])
-    return Fit(at.theta, at.p, at.jacobian, at.weights, at.loss, bool(solution.converged[0]))
-
-
-def best_by_aic(candidates: Sequence[tuple[T, Fit]], cells: pd.DataFrame) -> tuple[T, Fit]:
-    """The candidate with the least AIC, scaled by any overdispersion that the best fit leaves."""
-    usable = [pair for pair in candidates if pair[1].converged] or candidates[:1]
-    closest = assess(cells, min((fit for _, fit in usable), key=lambda fit: fit.loss))
-    scale = closest.chi_square / closest.df if closest.p_value < 0.05 else 1
-    return min(usable, key=lambda pair: pair[1].loss / scale + len(pair[1].theta))
+        p, jacobian = evaluate(solution.theta[0])
+    return Fit(solution.theta[0], p, jacobian, losses(p)[2], bool(solution.converged[0]))
 
 
 def join_sparse(cells: pd.DataFrame, p: Array) -> pd.DataFrame:

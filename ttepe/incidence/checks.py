@@ -25,7 +25,7 @@ def of_fit(
         )
     if test.p_value < POOR_FIT:
         flexible = options.shape == "spline"
-        remedy = "a narrower range of ages" if flexible else "the shape spline"
+        remedy = "more age_terms or a narrower range of ages" if flexible else "the shape spline"
         remedy = "method ml or plugin" if options.method == "logit" else remedy
         yield Notice(
             "poor_fit",

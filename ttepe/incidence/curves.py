@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from ttepe.incidence.binomial import Fit
 from ttepe.numerics import Array
 from ttepe.numerics.splines import natural_spline
+
+_MOST_TERMS = 12
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,26 @@ class Basis:
             return [f"{variable}_{round(knot, 2):g}" for knot in self.knots[1:]]
         x = f"({variable}-{self.origin:g})" if self.origin else variable
         return [f"{x}^{k}" if k > 1 else x for k in range(1, self.terms + 1)]
+
+
+def affordable_terms(cells: pd.DataFrame) -> int:
+    """How many terms a spline of prevalence gets: the fifth root of the number of cases.
+
+    That grows fast enough for bias to stay below the standard error. Choosing by AIC instead
+    makes 95% intervals cover about 90% of the time, as it fits the noise that they should span.
+    """
+    cases = cells["cases"].sum()
+    return min(round(min(cases, cells["population"].sum() - cases) ** 0.2), _MOST_TERMS)
+
+
+def age_spline(cells: pd.DataFrame, terms: int | None, fewer: int = 0) -> Basis:
+    """A spline whose knots avoid ages with no cases, or only cases, where it would run away."""
+    groups = cells.groupby("age")[["cases", "population"]].sum()
+    mixed = groups.index[(groups["cases"] > 0) & (groups["cases"] < groups["population"])]
+    room = min(len(mixed), cells.groupby("year", dropna=False).size().max()) - 2
+    terms = terms or max(min(affordable_terms(cells), room) - fewer, 1)
+    seen = mixed if len(mixed) > 1 else groups.index
+    return Basis.spline(terms if len(seen) > 1 else 1, seen.to_numpy())
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,8 @@ def estimate_incidence(
         message = "The years are fitted as one steady state; method plugin follows their trend."
         warnings.append(Notice("years_pooled", message))
 
-    results, failures, assumed = {}, [], {}
+    results, failures = {}, []
+    assumed: list[str] = []
     several = table.cells["stratum"].nunique() > 1
     for name in table.cells["stratum"].unique():
         part = cells[cells["stratum"] == name].reset_index(drop=True)
@@ -57,8 +58,7 @@ def estimate_incidence(
         known = KnownRates(settings, general, cases, sex, closed_to)
         results[name] = estimate_stratum(part, known)
         warnings += [replace(w, message=prefix + w.message) for w in results[name].warnings]
-        assumed |= dict.fromkeys(assumptions(part, known))
-        assumed |= dict.fromkeys(_sexes_used(known, prefix))
+        assumed += [*assumptions(part, known), *_sexes_used(known, prefix)]
     if not results:
         raise InputError(f"{table.name}: incidence cannot be estimated: {failures[0]}")
 
@@ -71,7 +71,7 @@ def estimate_incidence(
         **{field: stacked(field) for field in _TABLES},
         level=settings.level,
         warnings=tuple(warnings),
-        assumptions=tuple(assumed),
+        assumptions=tuple(dict.fromkeys(assumed)),
         notes=(*read, *left_out),
     )
 

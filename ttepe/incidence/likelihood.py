@@ -6,17 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ttepe.config.incidence import IncidenceOptions
 from ttepe.incidence.ages import Grid, lay_grid
-from ttepe.incidence.binomial import Fit, best_by_aic, maximise_likelihood
-from ttepe.incidence.curves import Basis, Estimate
+from ttepe.incidence.binomial import Fit, maximise_likelihood
+from ttepe.incidence.curves import Basis, Estimate, age_spline
 from ttepe.incidence.equation import solve_linear, solve_prevalence
 from ttepe.incidence.rates import KnownRates, Outflow
 from ttepe.messages import InputError
 from ttepe.numerics import Array
 from ttepe.numerics.intervals import invert
-
-_MOST_TERMS = 7
 
 
 @dataclass(frozen=True)
@@ -75,18 +72,12 @@ def fit_equation(
     nodes = grid.nodes.ravel()
     outflow = known.outflow(nodes, year)
 
-    candidates: list[tuple[_Model, Fit]] = []
-    log_incidence, p0 = _first_guess(cells, grid, options.remission)
-    for terms in _terms_to_try(options, cells["age_from"].nunique()):
-        basis = Basis.spline(terms, cells["age"].to_numpy())
-        model = _Model(grid, outflow, basis, basis(nodes), onset)
-        start = np.linalg.lstsq(model.design, log_incidence)[0]
-        lower, upper = np.full(terms + 1, -np.inf), np.full(terms + 1, np.inf)
-        if onset is None:
-            start, lower, upper = np.append(start, p0), np.append(lower, 0), np.append(upper, 1)
-        fit = maximise_likelihood(model, cells, start, lower, upper)
-        candidates.append((model, fit))
-    model, fit = best_by_aic(candidates, cells)
+    if options.shape == "spline":  # integrating incidence adds a degree of freedom of its own
+        basis = age_spline(cells, options.age_terms, fewer=1)
+    else:
+        basis = Basis(0 if options.shape == "constant" else 1)
+    model = _Model(grid, outflow, basis, basis(nodes), onset)
+    fit = maximise_likelihood(model, cells, *_start_and_bounds(cells, model, options.remission))
 
     names = ["intercept", *model.basis.names("age"), *(["start_prevalence"] * (onset is None))]
     design = np.pad(model.basis(ages), [(0, 0), (0, int(onset is None))])
@@ -96,11 +87,11 @@ def fit_equation(
         errors = model.parameter_errors(fit)
         prevalence = _prevalence_at(ages, model, fit)
         shifts = sparse.csr_array(gradient @ errors)
-    terms = model.basis.terms
-    description = ["constant over age", "exponential in age"][terms] if terms < 2 else ""
-    description = description or f"a spline in age with {terms} terms, on the log scale"
+    shape = {0: "constant over age", 1: "exponential in age"}.get(
+        basis.terms, f"a spline in age with {basis.terms} terms, on the log scale"
+    )
     return Estimate(
-        fit, names, f"Incidence is {description}", prevalence, incidence, gradient, shifts, errors
+        fit, names, f"Incidence is {shape}", prevalence, incidence, gradient, shifts, errors
     )
 
 
@@ -110,19 +101,17 @@ def _prevalence_at(ages: Array, model: _Model, fit: Fit) -> Array:
     return np.interp(ages, model.grid.ages[order], solved, right=np.nan)
 
 
-def _terms_to_try(options: IncidenceOptions, groups: int) -> range | list[int]:
-    if options.shape != "spline":
-        return [0 if options.shape == "constant" else 1]
-    if options.age_terms:
-        return [options.age_terms]
-    return range(2, int(np.clip(groups // 2, 2, _MOST_TERMS)) + 1)
-
-
-def _first_guess(cells: pd.DataFrame, grid: Grid, remission: float) -> tuple[Array, float]:
-    """A constant incidence that would build up the mean prevalence by the middle age."""
+def _start_and_bounds(
+    cells: pd.DataFrame, model: _Model, remission: float
+) -> tuple[Array, Array, Array]:
+    """Start from the constant incidence that builds up the mean prevalence by the middle age."""
     p = (cells["cases"] + 0.5) / (cells["population"] + 1)
-    rate = -np.log1p(-p.mean()) * (2 / np.ptp(grid.edges) + remission)
-    return np.full(grid.nodes.size, np.log(rate)), p.iloc[0] / 2
+    rate = -np.log1p(-p.mean()) * (2 / np.ptp(model.grid.edges) + remission)
+    rows = [(np.log(rate), -np.inf, np.inf), *[(0, -np.inf, np.inf)] * model.basis.terms]
+    if model.onset is None:
+        rows.append((p.iloc[0] / 2, 0, 1))
+    start, lower, upper = np.array(rows).T
+    return start, lower, upper
 
 
 def _check_onset(cells: pd.DataFrame, onset: float, midpoints: bool) -> None:

@@ -11,16 +11,14 @@ from ttepe.config.incidence import IncidenceOptions
 from ttepe.incidence.ages import lay_grid
 from ttepe.incidence.binomial import (
     Fit,
-    best_by_aic,
     empirical_logit,
     least_squares,
     maximise_likelihood,
 )
-from ttepe.incidence.curves import Basis, Estimate
+from ttepe.incidence.curves import Basis, Estimate, affordable_terms, age_spline
 from ttepe.incidence.rates import KnownRates
 from ttepe.numerics import Array
 
-_MOST_AGE_TERMS, _MOST_YEAR_TERMS = 12, 3
 _STEP = 1e-3  # years; a central difference over it is exact to about nine digits
 
 
@@ -64,11 +62,8 @@ def plug_in(
 ) -> Estimate:
     """Incidence at `ages` in each of the table's `years`."""
     means, node_age, node_year = _integration(cells, known, years)
-    candidates = [
-        (surface, _fit(cells, means, surface(node_age, node_year), known.options))
-        for surface in _surfaces_to_try(cells, known.options, years)
-    ]
-    surface, fit = best_by_aic(candidates, cells)
+    surface = _choose_surface(cells, known.options, years)
+    fit = _fit(cells, means, surface(node_age, node_year), known.options)
 
     age, year = np.tile(ages, len(years)), np.repeat([y or 0.0 for y in years], len(ages))
     design = surface(age, year)
@@ -121,22 +116,17 @@ def _fit(
     )
 
 
-def _surfaces_to_try(
+def _choose_surface(
     cells: pd.DataFrame, options: IncidenceOptions, years: list[float | None]
-) -> list[_Surface]:
-    seen, times = cells["age"].to_numpy(), np.array([year or 0.0 for year in years])
-    trend = len(years) > 1
+) -> _Surface:
+    times, trend = np.array([year or 0.0 for year in years]), len(years) > 1
     if options.method == "logit":
-        return [_Surface(Basis(1), Basis(int(trend), times[0]), interaction=False)]
+        return _Surface(Basis(1), Basis(int(trend), times[0]), interaction=False)
     if options.shape == "polynomial":
-        in_time = Basis((options.year_terms or 1) * trend, times[0])
-        in_age = Basis(options.age_terms or 2, origin=round(seen.mean()))
-        return [_Surface(in_age, in_time, options.interaction)]
-    groups = cells.groupby("year", dropna=False).size().min()
-    age_terms = range(min(2, max(groups - 1, 1)), int(np.clip(groups - 1, 1, _MOST_AGE_TERMS)) + 1)
-    year_terms = range(1, min(len(years) - 1, _MOST_YEAR_TERMS) + 1)
-    return [
-        _Surface(Basis.spline(a, seen), Basis.spline(y, times, times[0]), options.interaction)
-        for a in ([options.age_terms] if options.age_terms else age_terms)
-        for y in ([0] if not trend else [options.year_terms] if options.year_terms else year_terms)
-    ]
+        in_age = Basis(options.age_terms or 2, origin=round(cells["age"].mean()))
+        in_time = Basis((options.year_terms or 1) * trend, origin=times[0])
+    else:
+        in_age = age_spline(cells, options.age_terms)
+        terms = min(max(affordable_terms(cells) // 4, 1), len(years) - 1)
+        in_time = Basis.spline((options.year_terms or terms) * trend, times, origin=times[0])
+    return _Surface(in_age, in_time, options.interaction)

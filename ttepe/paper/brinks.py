@@ -21,7 +21,7 @@ NOTES = (
 
 _QUANTITIES = ("estimate", "lower", "upper")
 _ROWS = {"intercept": "beta_0", "age": "beta_1"}
-_PUBLISHED = {
+_PUBLISHED: dict[str, dict[str, tuple[float, ...]]] = {
     "Example 1": {"intercept": (-7.02,), "age": (0.110,)},
     "Table 4": {"intercept": (-7.8237, -8.0590, -7.5883), "age": (0.07559, 0.07006, 0.08111)},
     "Table 5": {"intercept": (-8.4706, -8.7296, -8.2116), "age": (0.10107, 0.094791, 0.10734)},

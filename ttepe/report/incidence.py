@@ -151,10 +151,7 @@ def _model(result: IncidenceResult) -> Section:
         + (", on the log scale." if method == "ml" else ", and may reach below zero."),
     ]
     if result.fits["model"].str.contains("spline").any():
-        remarks.append(
-            "A spline's coefficient is the rise from its first knot to the knot named. The "
-            "intervals take the number of terms as given."
-        )
+        remarks.append("A spline's coefficient is the rise from its first knot to the knot named.")
     table = Table(f"Coefficients of {scale}", parameters.head(400), folded=len(parameters) > 8)
     return Section("Method", [Bullets(remarks), table])
 

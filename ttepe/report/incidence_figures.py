@@ -36,7 +36,7 @@ def prevalence(figure: Figure, groups: pd.DataFrame, by_year: pd.DataFrame) -> N
     years = groups["year"].dropna().unique()
     size = 4 if len(groups) <= 60 else 2
     if len(years) < 2:
-        drawn = [(groups, style.BLUE, "o", None)]
+        drawn = [(groups, style.BLUE, "o", "")]
     else:
         between = groups[groups["year"].isin(years[1:-1])]
         residuals.plot(between["age"], between["residual"], ".", c="#bbbbbb", ms=size)

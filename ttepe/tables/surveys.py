@@ -81,6 +81,9 @@ def read_prevalence(source: Source | Prevalence, **options: Any) -> Prevalence:
         sheet.note(f"Added up the rows that differ in {listing(given.sum_over)}.")
 
     known = ~np.isnan(cases + population)
+    if not persons:  # a sum that lacks one of its parts would be of other people
+        whole = pd.Series(known).groupby([rows[key] for key in _KEYS], dropna=False)
+        known = whole.transform("all").to_numpy()
     why = "with a missing or suppressed count. If those counts were small, estimates are too high"
     sheet.keep(known, why).keep(population[known] > 0, "with no people")
     usable = known & (population > 0)
