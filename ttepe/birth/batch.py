@@ -68,8 +68,8 @@ def fit_many(
         people = np.ascontiguousarray(people[:, :, ages].T, dtype=float)
         for rows in _alike(_check(block, people, start)):
             whole = len(rows) == block.shape[-1]
-            some = (block, people) if whole else (take(block, rows), take(people, rows))
-            lexis = from_arrays(*some, first_year)
+            found, size = (x if whole else take(x, rows) for x in (block, people))
+            lexis = from_arrays(found, size, first_year)
             parts.append((start + rows, fit_batch(lexis.up_to_age(lexis.max_age), settings)))
         if progress:
             progress(block.shape[-1])
@@ -103,7 +103,7 @@ def merge(parts: Sequence[tuple[Array, Batch]], size: int) -> Batch:
     for rows, batch in parts:
         columns = [names.index(name) for name in batch.parameters]
         for name, grid in grids.items():
-            grid[np.ix_(rows, columns)] = getattr(batch, name)
+            grid[rows[:, None], columns] = getattr(batch, name)
         for name, array in rest.items():
             array[rows] = getattr(batch, name)
     return Batch(names, **grids, **rest)

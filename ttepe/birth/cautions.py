@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.estimate import Estimate
+from ttepe.birth.estimate import DECISIVE, Estimate
 from ttepe.birth.goodness import patterns
-from ttepe.birth.identify import Reported, correlation
+from ttepe.birth.identify import Reported, correlation, set_aside
 from ttepe.birth.lexis import Lexis
 from ttepe.birth.likelihood import expect
 from ttepe.birth.recursion import Surface, diagnose
@@ -15,7 +15,6 @@ from ttepe.birth.selection import oldest_candidate
 from ttepe.messages import Notice, listing
 from ttepe.numerics.intervals import chi_square_p
 
-DECISIVE = 10  # a difference in AIC or BIC that rules a model out
 _GROSS_DISPERSION = 3
 _WORDS = {"age": "age", "birth_year": "cohort", "year": "diagnostic year"}
 
@@ -62,6 +61,14 @@ def about_fit(fit: Estimate, found: Reported, cells: pd.DataFrame) -> Iterator[N
         )
     if not found.identified.all():
         yield Notice("not_identified", _unidentified(fit, found))
+    if (mirrors := fit.rivals[set_aside(fit)]).size:
+        bp, chance = (np.exp(mirrors[0, fit.model.names.index(f"{s}_final")]) for s in ("bp", "pd"))
+        yield Notice(
+            "second_solution",
+            f"A second solution fits as well, in which BP reaches {bp:.0%} while PD falls to "
+            f"{chance:.2%} a year. It was set aside because it leaves nearly every case "
+            "undiagnosed. That is a judgement: the data alone do not rule it out.",
+        )
     yield from _misfit(fit, cells)
     yield from _limits(fit)
     if fit.model.options.method == "ols":
@@ -104,8 +111,8 @@ def _unidentified(fit: Estimate, found: Reported) -> str:
             sentences.append(f"A change in one of {listing(loose[tied])} is offset by the others.")
     if "pd_final" in loose and found.estimate[0, found.names.index("pd_final")] < 0.05:
         sentences.append(
-            "PD comes out near zero: diagnoses hardly fall with age, and the split between BP "
-            "and PD rests on that fall."
+            "PD comes out near zero, so the fit never sees the undiagnosed cases run out, and "
+            "the split between BP and PD rests on seeing that."
         )
     return " ".join(sentences) + (
         " No interval is given for these, and their point values should not be quoted. More ages "
@@ -137,7 +144,7 @@ def _misfit(fit: Estimate, cells: pd.DataFrame) -> Iterator[Notice]:
         )
     lined_up = [_WORDS[by] for by, value in patterns(cells).items() if value < 0.002]
     if lined_up or (p < 0.001 and dispersion > _GROSS_DISPERSION):
-        why = "the departures are too large to put down to noise"
+        why = "the departures are many times what chance explains"
         if lined_up:
             why = f"the residuals line up by {listing(lined_up)}"
         yield Notice(

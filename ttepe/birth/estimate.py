@@ -8,6 +8,7 @@ from ttepe.birth.lexis import Lexis
 from ttepe.birth.likelihood import TINY, expect, objective, rate_variance
 from ttepe.birth.model import Model, prepare
 from ttepe.birth.observations import Observations
+from ttepe.birth.parameters import COLLAPSED_PD
 from ttepe.birth.starts import fill, starting_values
 from ttepe.config.birth import ModelOptions
 from ttepe.numerics import Array
@@ -15,15 +16,17 @@ from ttepe.numerics.intervals import Uncertainty, invert
 from ttepe.numerics.poisson import within_bounds
 from ttepe.numerics.solver import Solution, minimise
 
-_FALLING_PD = -0.01  # below this beta_PD the likelihood can have a second optimum
+DECISIVE = 10  # a difference in scaled deviance, AIC or BIC that rules a model out
+_SHARES = (0.1, 0.25, 0.4, 0.55, 0.7, 0.85)
+_FALLING_PD = -0.01  # below this beta_PD the first start may have found the wrong optimum
 
 
 @dataclass(frozen=True)
 class Estimate:
     """Arrays by replicate. `scale` multiplies the covariance in `uncertainty`.
 
-    `rivals` [start, replicate, parameter] holds other optima that fit nearly as well, and
-    `theta` itself where a start found none.
+    `rivals` [start, replicate, parameter] holds other points that fit nearly as well, and
+    `theta` itself where a start found none. See `_best` for those that are set aside.
     """
 
     model: Model
@@ -53,7 +56,8 @@ def estimate(
         first = dict(zip(model.names, starts[0].T, strict=True))
         starts = np.concatenate([starts, fill(model, first | hint.values, lexis.replicates)[None]])
     tries = _solve_from(model, data, starts)
-    best = _best(tries)
+    cells = int(data.seen.sum())
+    best = _best(tries, model, cells)
     falling = best.theta[:, model.names.index("beta_pd")] if "beta_pd" in model.names else 0
     again = np.flatnonzero(~best.converged | (falling < _FALLING_PD))
     if again.size and not single:
@@ -63,7 +67,12 @@ def estimate(
             for name, array in fields.items():
                 array[again] = getattr(more, name)
             tries.append(Solution(**fields))
-        best = _best(tries)
+        best = _best(tries, model, cells)
+    if options.subgroups:
+        probes = _probe_shares(model, data, best.theta)
+        tries += _solve_from(model, data, _best(probes, model, cells).theta[None])
+        best = _best(tries, model, cells)
+        tries += probes
     pearson, df = _pearson(model, data, best.theta)
     with np.errstate(all="ignore"):
         dispersion = np.where(df > 0, pearson / df, np.nan)
@@ -111,18 +120,45 @@ def solve(
     return minimise(loss, start, lower, upper, tolerance, max_iterations=150, max_step=step)
 
 
-def _solve_from(model: Model, data: Observations, starts: Array) -> list[Solution]:
+def _probe_shares(model: Model, data: Observations, theta: Array) -> list[Solution]:
+    """Fits at fixed shares of the faster group.
+
+    A mixture's likelihood has a long curved ridge, which the information at one point misses.
+    """
+    held = np.array(model.names) == "fast_share"
+    starts = np.where(held, np.reshape(_SHARES, (-1, 1, 1)), theta)
+    starts[..., model.names.index("pd_ratio")] = np.clip(
+        theta[:, model.names.index("pd_ratio")], 0.7, 2
+    )
+    return _solve_from(model, data, starts, held)
+
+
+def _solve_from(
+    model: Model, data: Observations, starts: Array, held: Array | None = None
+) -> list[Solution]:
     count, replicates, size = starts.shape
-    found = solve(model, data, starts.reshape(-1, size), np.tile(np.arange(replicates), count))
+    source = np.tile(np.arange(replicates), count)
+    found = solve(model, data, starts.reshape(-1, size), source, held)
     parts = [np.split(array, count) for array in vars(found).values()]
     return [Solution(*fields) for fields in zip(*parts, strict=True)]
 
 
-def _best(tries: list[Solution]) -> Solution:
-    """The lowest loss; among near ties, the earliest start that converged."""
+def collapsed(model: Model, theta: Array) -> Array:
+    """Whether PD has run down to where hardly any case is ever found."""
+    return theta[..., model.names.index("pd_final")] < np.log(COLLAPSED_PD)
+
+
+def _best(tries: list[Solution], model: Model, cells: int) -> Solution:
+    """The lowest loss; among near ties, the earliest start that converged.
+
+    Diagnoses that fall with age because cases run out can be mimicked by a vast BP and a PD that
+    falls towards zero. That mirror image is taken only when it fits decisively better.
+    """
     if len(tries) == 1:
         return tries[0]
     loss = np.array([np.nan_to_num(t.loss, nan=np.inf) + 1e-3 * ~t.converged for t in tries])
+    scale = np.clip(2 * loss.min(axis=0) / max(cells - len(model.names), 1), 1, 1e300)
+    loss += np.array([collapsed(model, t.theta) for t in tries]) * DECISIVE / 2 * scale
     pick = np.argmax(loss <= loss.min(axis=0) + 1e-5, axis=0), np.arange(loss.shape[1])
     return Solution(*(np.array([getattr(t, name) for t in tries])[pick] for name in vars(tries[0])))
 

@@ -17,12 +17,15 @@ class Findings:
     strata: dict[str, dict[str, Any]] = field(default_factory=dict)
     warnings: dict[str, list[Notice]] = field(default_factory=dict)
 
-    def table(self, name: str, stratum: str) -> pd.DataFrame | None:
-        """One stratum's rows, or None if it has none."""
-        if name not in self.tables:
-            return None
+    def rows(self, name: str, stratum: str) -> pd.DataFrame:
+        """One stratum's rows of a table."""
         rows = self.tables[name][self.tables[name]["stratum"] == stratum]
-        return None if rows.empty else rows.drop(columns="stratum").reset_index(drop=True)
+        return rows.drop(columns="stratum").reset_index(drop=True)
+
+    def table(self, name: str, stratum: str) -> pd.DataFrame | None:
+        """The same, or None for a table that the stratum does not have."""
+        rows = self.rows(name, stratum) if name in self.tables else None
+        return None if rows is None or rows.empty else rows
 
 
 def of_stratum(
@@ -69,6 +72,7 @@ _GRAVEST = (
     "ae_at_limit",
     "ae_too_low",
     "sensitive",
+    "second_solution",
     "overdispersed",
 )
 

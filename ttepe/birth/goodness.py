@@ -68,7 +68,7 @@ def chi_square_tests(cells: pd.DataFrame) -> pd.DataFrame:
     """
     cells = cells[cells["residual"].notna()]
     columns = cells[["observed", "expected", "variance", "leverage"]].to_numpy()
-    rows = []
+    rows: list[tuple] = []
     for by in ("birth_year", "age"):
         for value in np.unique(cells[by]):
             rows.append((by, value, *_pooled(columns[cells[by].to_numpy() == value])))
@@ -81,7 +81,7 @@ def chi_square_tests(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def _pooled(cells: Array) -> tuple[int, float, float]:
-    """The number of pools, their chi-square and its df. A group too sparse for one pool has none."""
+    """The number of pools, their chi-square and its df. A very sparse group has none."""
     pools: list[Array] = []
     waiting = np.zeros(4)
     for observed, expected, variance, leverage in cells:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ttepe.birth.estimate import Estimate
+from ttepe.birth.estimate import Estimate, collapsed
 from ttepe.birth.model import Model
 from ttepe.numerics import Array
 
 _ORDER = ("bp_final", "beta_bp", "pd_final", "beta_pd")
-_COLLAPSED_PD = 0.02  # an unidentified PD below this has run towards zero
+_FAR = 3  # SEs; a point this far away that fits as well shows that the SE is wrong
 _TIED = 0.7  # correlation above which a trend is said to trade off with another parameter
 _NARROW_TREND = 0.01  # an SE so small that a trade-off cannot move the trend much
 
@@ -56,7 +56,7 @@ def report(fit: Estimate) -> Reported:
     steps = model.slices["eligibility"]
     if model.blocks["eligibility"] and model.options.eligibility != "logistic":
         value[:, steps], se[:, steps] = (x[:, : model.ae] for x in eligibility_by_age(fit))
-    identified = _identified(fit, value, se)
+    identified = _identified(fit, se)
     flat, se = np.isinf(se), np.where(identified & fit.converged[:, None], se, np.nan)
     margin = critical_value(fit)[:, None] * se
     # Limits stop at the ends of the parameter's range, such as a probability of 1.
@@ -78,7 +78,7 @@ def eligibility_by_age(fit: Estimate) -> tuple[Array, Array]:
     return np.broadcast_to(curve.value[:, 0].T, shape), fit.uncertainty.se(gradient)
 
 
-def _identified(fit: Estimate, value: Array, se: Array) -> Array:
+def _identified(fit: Estimate, se: Array) -> Array:
     model = fit.model
     # Least squares on noise-free rates has SEs of zero, which say nothing about identification.
     with np.errstate(all="ignore"):
@@ -86,21 +86,31 @@ def _identified(fit: Estimate, value: Array, se: Array) -> Array:
     weak = ~(judged <= model.column("widest")) | np.isinf(se)
     is_trend = np.array([name.startswith("beta_") for name in model.names])
     is_level = np.array([name.endswith("_final") for name in model.names])
+    is_mixture = np.isin(model.names, ["fast_share", "pd_ratio"])
+    is_eligibility = np.array([name.startswith("e_") for name in model.names])
     at_bound = (fit.theta <= model.column("lower")) | (fit.theta >= model.column("upper"))
-    weak |= at_bound & (is_trend | is_level)
+    weak |= at_bound & (is_trend | is_level | is_mixture)
     if len(fit.rivals) > 1:
-        apart = (np.abs(fit.rivals - fit.theta) > 3 * judged + 1e-6).any(axis=0)
-        weak |= apart & (is_trend | is_level)
+        apart = np.abs(fit.rivals - fit.theta) > _FAR * judged + 1e-6
+        weak |= (apart & ~set_aside(fit)[..., None]).any(axis=0) & ~is_eligibility
+    # Without a known mixture, the cases that the slower group leaves undiagnosed are unknown too.
+    weak |= (weak & is_mixture).any(axis=1, keepdims=True) & (is_level | is_mixture)
     # As PD goes to zero the risk set never empties, and the split has nothing to rest on.
     bp, pd = model.names.index("bp_final"), model.names.index("pd_final")
-    collapsed = (weak[:, pd] & (value[:, pd] < np.log(_COLLAPSED_PD))) | at_bound[:, bp]
-    weak |= collapsed[:, None] & (is_trend | is_level)
-    # A trend that is tied to a loose level has an SE that holds only near the estimate.
+    groundless = (weak[:, pd] & collapsed(model, fit.theta)) | at_bound[:, bp]
+    weak |= groundless[:, None] & (is_trend | is_level)
+    weak[:, bp] |= at_bound[:, pd]
+    # What is tied to a loose level has an SE that holds only near the estimate.
     loose = weak & is_level & np.isfinite(se)
     if loose.any():
         tied = (np.abs(correlation(fit)) > _TIED) & loose[:, None, :]
-        weak |= tied.any(axis=2) & is_trend & (judged > _NARROW_TREND)
+        weak |= tied.any(axis=2) & (is_level | (is_trend & (judged > _NARROW_TREND)))
     return ~weak
+
+
+def set_aside(fit: Estimate) -> Array:
+    """Which rivals [start, replicate] are mirror images in which PD collapses."""
+    return collapsed(fit.model, fit.rivals) & ~collapsed(fit.model, fit.theta)
 
 
 def correlation(fit: Estimate) -> Array:

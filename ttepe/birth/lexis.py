@@ -79,8 +79,8 @@ class Lexis:
             raise InputError(f"no count is known at ages up to {max_age}; raise --max-age")
         box = np.s_[: self.last_ages.clip(max=max_age).max() + 1, used[0] : used[-1] + 1]
         bounds = None if self.bounds is None else self.bounds[:, *box]
-        grids = (self.counts, self.population, self.seen, self.since)
-        return Lexis(self.first_year + int(used[0]), *(grid[box] for grid in grids), bounds=bounds)
+        grids = self.counts[box], self.population[box], self.seen[box], self.since[box]
+        return Lexis(self.first_year + int(used[0]), *grids, bounds)
 
 
 def take(array: Array, rows: Array) -> Array:

@@ -27,6 +27,7 @@ class Parameter:
 
 
 WIDEST_LEVEL = 0.35  # a 95% interval whose ends differ fourfold
+COLLAPSED_PD = 0.02  # below this, four cases in five are still undiagnosed after ten years
 WIDEST_TREND = 0.05  # a 95% interval of 10% a year either way
 
 

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.cautions import DECISIVE
-from ttepe.birth.estimate import Estimate, estimate
+from ttepe.birth.estimate import DECISIVE, Estimate, estimate
 from ttepe.birth.identify import report
 from ttepe.birth.lexis import Lexis
 from ttepe.birth.selection import oldest_candidate
@@ -31,7 +30,8 @@ def refits(lexis: Lexis, main: Estimate, evidence: pd.DataFrame | None) -> pd.Da
     excess = {} if evidence is None else evidence["delta_bic"]
     rows = []
     for max_age in np.unique(ends.round().astype(int)).tolist():
-        for ae in sorted(ages):
+        starts = set()
+        for ae in sorted(ages, key=lambda age: (age < chosen, age)):
             is_main = (ae, max_age) == (chosen, last)
             if options.uses_ae and ae > max_age - 2 and not is_main:
                 continue
@@ -39,10 +39,14 @@ def refits(lexis: Lexis, main: Estimate, evidence: pd.DataFrame | None) -> pd.Da
                 fit = main if is_main else estimate(lexis.up_to_age(max_age), options, ae, main)
             except InputError:
                 continue  # nothing is left to model within these ages
+            start = fit.data.start.tobytes() if fit.data.is_plateau else ae
+            if start in starts:
+                continue  # below a caseload's first age, every AE* gives the same fit
+            starts.add(start)
             plausible = ae >= chosen or excess.get(ae, 0) <= DECISIVE
             row = {"ae": fit.model.ae, "max_age": max_age, "main": is_main, "plausible": plausible}
             rows.append(row | _outcome(fit))
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows).sort_values(["ae", "max_age"], ignore_index=True)
 
 
 def candidates(lexis: Lexis, main: Estimate) -> pd.DataFrame:
@@ -103,6 +107,8 @@ def spread(*tables: pd.DataFrame) -> tuple[dict[str, float], list[Notice]]:
     facts = {
         "fits": len(fits),
         "not_identified": len(fits) - len(pinned),
+        "lowest_of_all": fits["beta_bp"].min(),
+        "highest_of_all": fits["beta_bp"].max(),
         "lowest": pinned["beta_bp"].min(),
         "highest": pinned["beta_bp"].max(),
         "lowest_limit": pinned["lower"].min(),

@@ -79,7 +79,7 @@ def _birth_prevalence(model: Model, data: Observations, chance: Array) -> tuple[
     reach = np.einsum("abr,abr->br", unit, data.exposure)
     late = np.maximum(data.counts.sum(axis=0), 0.5)
     log_cases = np.log(data.early_rate + late / np.maximum(reach, 1e-9))
-    weight = late * data.seen.any(axis=0)[:, None]
+    weight = late * data.seen.any(axis=0, keepdims=True).T
     weight /= weight.sum(axis=0)
     t = (model.birth_years - model.birth_years[-1])[:, None]
     mean_t, mean = (weight * t).sum(axis=0), (weight * log_cases).sum(axis=0)

@@ -39,8 +39,7 @@ class Uncertainty:
 
 def invert(information: Array, dispersion: Array | float = 1.0) -> Uncertainty:
     """Invert a batch [n, p, p], finding flat directions whatever the parameters' units."""
-    usable = np.isfinite(information).all(axis=(1, 2))
-    information = np.where(usable[:, None, None], information, 0)
+    information = np.where(np.isfinite(information).all((1, 2), keepdims=True), information, 0)
     diagonal = np.einsum("nii->ni", information)
     scale = np.where(diagonal > 0, diagonal, 1) ** -0.5
     outer = scale[:, :, None] * scale[:, None, :]
