@@ -66,7 +66,7 @@ def measure(folder: Path) -> dict[str, float]:
         folder / "list.csv",
         by="sex",
         population=births,
-        observed=(FIRST, FIRST + COHORTS + AGES),
+        observed=(FIRST, FIRST + COHORTS + AGES - 2),
     )
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     unit = 1 if sys.platform == "darwin" else 1024

@@ -73,7 +73,7 @@ def _records(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 def _layout(lines: list[str], marks: str, wanted: Wanted) -> tuple[str, Header, list[list[str]]]:
     """The separator under which a header shows best and the rows below it are as wide."""
     tried = []
-    for mark in marks:
+    for mark in [mark for mark in marks if any(mark in line for line in lines)] or marks:
         top: list[list[str]] = []
         try:
             for record in islice(_records(lines, mark), limits.TITLE_ROWS):
@@ -92,6 +92,8 @@ def _layout(lines: list[str], marks: str, wanted: Wanted) -> tuple[str, Header, 
             width,
         )
         tried.append((rank, mark, header, top))
+        if even and header.score >= 3:
+            break
     return max(tried, key=lambda item: item[0])[1:]
 
 
@@ -179,7 +181,11 @@ def _check_quotes(cells: pd.DataFrame, source: str, separator: str, width: int) 
     """A stray quotation mark makes one cell of all the rows up to the next."""
     for name in cells:
         column = cells[name]
-        long = column[column.str.len() >= 2 * width]
-        for number, text in long[long.str.contains("[\r\n]")].items():
+        # A glance at the raw bytes spares a search through millions of cells.
+        chunks = pa.table({"cells": column})["cells"].chunks
+        raw = (bytes(chunk.buffers()[2] or b"") for chunk in chunks)
+        if not any(b"\n" in data or b"\r" in data for data in raw):
+            continue
+        for number, text in column[column.str.contains("[\r\n]")].items():
             if width > 2 and any(s.count(separator) == width - 1 for s in text.splitlines()[1:]):
                 raise InputError(f"{source}, row {number} runs on into the next. {_BROKEN}")

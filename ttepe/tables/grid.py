@@ -99,7 +99,7 @@ def with_units(grid: Grid) -> Grid:
 def _numeric(sample: pd.DataFrame) -> list[bool]:
     """The columns that hold mostly numbers or dates."""
     columns = (_row(sample[name].tolist()) for name in sample)
-    return [2 * sum(map(_is_value, column)) > sum(map(bool, column)) for column in columns]
+    return [0 < 2 * sum(map(_is_value, column)) >= sum(map(bool, column)) for column in columns]
 
 
 def _row(values: Sequence[object]) -> list[str]:

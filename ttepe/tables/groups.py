@@ -10,6 +10,7 @@ from ttepe.messages import InputError, listing
 from ttepe.tables.headers import quoted
 from ttepe.tables.sheet import Floats, Mask, Sheet
 
+SEX = re.compile(r"sex|gender", re.I)
 _NATION = re.compile(
     r"\d+ states\b|u\.? ?s\.?( ?a\.?)?(\W|$)|united (states|kingdom)|nation(al|wide)?\b"
     r"|(state|country)wide|whole\b|all\b|england$|great britain|canada$|australia$",
@@ -49,7 +50,8 @@ def unlabelled_totals(sheet: Sheet, name: str, keys: pd.DataFrame, values: Float
             # Made-up strata in fixed proportions, such as 1:2:3, add up by coincidence.
             shares = (parts["max"] / own)[whole].dropna()
             exact = np.allclose(parts["sum"][whole], own[whole], rtol=1e-5, atol=0)
-            is_sum = exact and own[whole].sum() >= 100 and shares.round(6).nunique() > 3
+            no_chance = own[whole].sum() >= 100 and shares.round(6).nunique() > 3
+            is_sum = exact and whole.any() and (no_chance or bool(SEX.search(name)))
         if is_sum:
             found.append(level)
     if found:

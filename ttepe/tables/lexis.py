@@ -89,6 +89,8 @@ def without_margins(sheet: Sheet) -> Sheet:
 
 def axis(sheet: Sheet, name: str) -> Floats:
     """Whole years, NaN where blank."""
+    if not sheet.has(name):
+        return np.full(len(sheet), np.nan)
     if name == "age":
         if NOT_YEARS.search(re.sub("(?i)birthday", "", sheet.header(name))):
             raise InputError(f"{sheet.source}: {sheet.header(name)!r} must be in whole years.")

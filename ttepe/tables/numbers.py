@@ -20,7 +20,9 @@ class CellError(Exception):
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} '\u2019]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} '\u2019]\d{{3}})+"
+    if thousands == ",":
+        grouped += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # Lakhs and crores
     whole = rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?"
     return re.compile(rf"[-+]?(?:{whole}|[{decimal}]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 
@@ -121,15 +123,18 @@ def _likely_mark(
     """The decimal mark of a column in which `sign` is always followed by three digits."""
     as_decimal, as_thousands = ("point", "comma") if sign == "." else ("comma", "point")
     if "decimal" not in grid.evidence:
-        sample = grid.cells.iloc[:: max(1, grid.cells.size // 50_000)].to_numpy(dtype=object)
-        grid.evidence["decimal"] = _marks({tidy(v) for v in sample.flat if isinstance(v, str)})
+        sample = grid.cells.iloc[:: max(1, grid.cells.size // 30_000)].to_numpy(dtype=object)
+        texts = {value for value in sample.flat if isinstance(value, str)}
+        grid.evidence["decimal"] = _marks(map(tidy, texts))
+        grid.evidence["ungrouped"] = any(re.fullmatch(r"\d{5,}", text) for text in texts)
     elsewhere = [mark for mark in _GRAMMAR if grid.evidence["decimal"] == {mark}]
     # 923 beside 1.204 and 2.036: with three decimals, it would have been written 923.000.
     looks_grouped = count and unclear >= 3 and bool(whole) and max(whole) < 10_000
     if elsewhere:
         return None if looks_grouped and elsewhere[0] == as_decimal else elsewhere[0]
     if grid.separator == ",":
-        return None if looks_grouped and sign == "." else "point"
+        doubt = looks_grouped or (count and unclear >= 3 and not grid.evidence["ungrouped"])
+        return None if doubt and sign == "." else "point"
     if looks_grouped:
         return as_thousands
     custom = "comma" if grid.separator == ";" else "point"

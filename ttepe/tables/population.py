@@ -1,6 +1,5 @@
 """Populations from a file of their own, matched to the cells and strata of the diagnoses."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -9,7 +8,7 @@ import pandas as pd
 
 from ttepe.config.reading import DiagnosesOptions
 from ttepe.messages import InputError, listing
-from ttepe.tables.groups import dividers, refuse_repeats, unlabelled_totals
+from ttepe.tables.groups import SEX, dividers, refuse_repeats, unlabelled_totals
 from ttepe.tables.headers import bare, key, quoted
 from ttepe.tables.labels import folded, is_total, sex_of
 from ttepe.tables.lexis import AXES, axis, places, without_guess, without_margins
@@ -18,7 +17,6 @@ from ttepe.tables.roles import POPULATIONS
 from ttepe.tables.sheet import Floats, Mask, Sheet
 from ttepe.tables.wide import Wide
 
-_SEX = re.compile(r"sex|gender")
 _SEX_CODES = {"1": "male", "2": "female"}
 _FLAG = "--population-"
 
@@ -180,7 +178,7 @@ def _is_constant(table: Sheet, name: str) -> bool:
 
 
 def _namesakes(ours: str, theirs: str) -> bool:
-    return bare(ours) == bare(theirs) or bool(_SEX.search(key(ours)) and _SEX.search(key(theirs)))
+    return bare(ours) == bare(theirs) or bool(SEX.search(ours) and SEX.search(theirs))
 
 
 def _link(name: str, header: str, ours: pd.Index, levels: dict[str, pd.Index]) -> _Link | None:
@@ -188,7 +186,7 @@ def _link(name: str, header: str, ours: pd.Index, levels: dict[str, pd.Index]) -
     for other, theirs in levels.items():
         namesake = _namesakes(header, other)
         spellings = [_as_label]
-        if namesake and _SEX.search(key(header)):
+        if namesake and SEX.search(header):
             # Sexes coded 0 and 1 follow no standard, so they match only the very same codes.
             odd = [{*side} - {""} == {"0", "1"} for side in (ours, theirs)]
             spellings = [] if odd[0] != odd[1] else [_as_label, _as_sex]
@@ -226,7 +224,7 @@ def _population_table(
     splitting = dividers(people, keys)
     for name in splitting:
         total = people.totals([name])
-        if not total.any() and _SEX.search(key(name)):
+        if not total.any() and SEX.search(name):
             rest = keys.assign(**{f"={n}": people.labels(n) for n in splitting if n != name})
             total = unlabelled_totals(people, name, rest, values)
         if total.any():

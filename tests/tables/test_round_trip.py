@@ -1,0 +1,142 @@
+"""Random tables, written in random forms, read back unchanged."""
+
+import csv
+import io
+from datetime import date, timedelta
+
+import numpy as np
+import openpyxl
+import pandas as pd
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ttepe.messages import InputError
+from ttepe.tables.diagnoses import read_diagnoses
+
+SEEDED = settings(max_examples=60, derandomize=True, deadline=None, database=None)
+NAMES = ["=1+1", "<b>x</b>", "../up", "NA", "Île-de-France", "a;b, c", "Côte d'Or", "#2", "12"]
+HEADERS = {
+    "birth_year": ["birth_year", " Year of\nbirth ", "COHORT"],
+    "age": ["age", "Age (years)", "AGE AT DIAGNOSIS"],
+    "year": ["year", "Calendar Year"],
+    "diagnoses": ["diagnoses", "New cases*", "Count"],
+    "population": ["population", "Person-years", "POP"],
+}
+
+
+def pick(rng, choices):
+    return choices[rng.integers(len(choices))]
+
+
+def random_cells(rng):
+    names = sorted(rng.choice(NAMES, rng.integers(1, 4), replace=False).tolist())
+    first, youngest = pick(rng, [0, 1990]), rng.integers(4)
+    axes = [names, range(first, first + rng.integers(2, 6)), range(youngest, youngest + 4)]
+    cells = pd.MultiIndex.from_product(axes, names=["stratum", "birth_year", "age"]).to_frame(False)
+    cells["diagnoses"] = rng.integers(1, pick(rng, [30, 3000, 30000]), len(cells)).astype(float)
+    cells["population"] = rng.integers(3e5, 3e7, len(cells)) / pick(rng, [1, 10])
+    cells.loc[1 + rng.choice(len(cells) - 1, 2), "diagnoses"] = np.nan
+    return cells.drop(1 + rng.choice(len(cells) - 1, 1)).reset_index(drop=True)
+
+
+def laid_out(rng, cells, role, wide):
+    """Rows of cells, header first. Labels are text, and figures floats."""
+    frame = cells.assign(year=cells["birth_year"] + cells["age"]).astype({"diagnoses": object})
+    frame["diagnoses"] = frame["diagnoses"].fillna(pick(rng, ["x", "*", "-", "<5"]))
+    down, across = pick(rng, [("birth_year", "age"), ("year", "age"), ("age", "year")])
+    if wide:
+        frame = frame.pivot(index=["stratum", down], columns=across, values=role[0])
+        frame = frame.add_prefix("Age " if across == "age" else "").assign(Total=99999.0)
+        frame = frame.reset_index()
+    else:
+        frame = frame[rng.permutation(["stratum", down, across, *role])]
+    header = [pick(rng, HEADERS.get(name, [name])) for name in frame]
+    body = frame.sample(frac=1, random_state=rng).astype(object).fillna("").to_numpy().tolist()
+    total = ["Total" if name == down else body[0][i] for i, name in enumerate(frame)]
+    above = pick(rng, [[], [["Table 2. Diagnoses, by age"], []], [["Made", "1/2/2020"]]])
+    below = pick(rng, [[], [total], [[], ["Source: a registry; synthetic"]]])
+    return [*above, header, *body[:2], *pick(rng, [[], [[]]]), *body[2:], *below]
+
+
+def saved(rng, rows, path):
+    """Write the rows, and return the decimal mark."""
+    if rng.random() < 0.2:
+        book = openpyxl.Workbook()
+        for row in rows:
+            book.active.append([f"'{v}" if str(v).startswith("=") else v for v in row])
+        book.save(path)
+        return "point"
+    decimal, thousands = pick(rng, [(".", ""), (".", ","), (",", ""), (",", "."), (",", "\xa0")])
+    marks = str.maketrans({".": decimal, ",": thousands})
+    text = io.StringIO()
+    writer = csv.writer(
+        text,
+        delimiter=pick(rng, ",;\t|"),
+        lineterminator="\r\n",
+        quoting=pick(rng, [csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    )
+    for row in rows:
+        writer.writerow(f"{v:,.10g}".translate(marks) if isinstance(v, float) else v for v in row)
+    lines = text.getvalue().replace("\r\n", pick(rng, ["\n", "\r\n", "\r"]))
+    path.write_bytes(lines.encode(pick(rng, ["utf-8", "utf-8-sig", "utf-16", "cp1252"])))
+    return "point" if decimal == "." else "comma"
+
+
+@SEEDED
+@given(st.integers(0, 2**32), st.sampled_from(["together", "long", "wide"]))
+def test_tables(tmp_path_factory, seed, layout):
+    rng, folder = np.random.default_rng(seed), tmp_path_factory.mktemp("tables")
+    cells, options = random_cells(rng), {}
+    if layout == "wide":  # Years from 0 across the top could not be told from ages.
+        cells["birth_year"] += 1990 * (cells["birth_year"] < 100)
+    roles = ["diagnoses", "population"][: 1 + (layout == "together")]
+    decimal = saved(rng, laid_out(rng, cells, roles, layout == "wide"), folder / "counts")
+    if layout != "together":
+        people = laid_out(rng, cells, ["population"], layout == "wide")
+        while saved(rng, people, folder / "people") != decimal:
+            pass
+        options["population"] = folder / "people"
+    try:
+        table = read_diagnoses(folder / "counts", **options)
+    except InputError as error:
+        # The only thing that may be in doubt is 1,234, and the option named must settle it.
+        assert "--decimal" in str(error)
+        table = read_diagnoses(folder / "counts", decimal=decimal, **options)
+    pd.testing.assert_frame_equal(table.cells[list(cells)], cells, check_exact=True)
+
+
+@SEEDED
+@given(
+    st.lists(
+        st.tuples(st.dates(date(2000, 1, 1), date(2003, 12, 31)), st.integers(0, 2000)),
+        min_size=1,
+        max_size=30,
+    ),
+    st.sampled_from(
+        ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d%b%Y", "%B %d, %Y", "%Y%m%d"]
+    ),
+)
+def test_line_lists(tmp_path_factory, people, spelling):
+    rows = [["ID", "Date of birth", "Date of diagnosis"]]
+    expected = np.zeros((4, 13))
+    for person, (born, days) in enumerate(people):
+        first = born + timedelta(days)
+        expected[born.year - 2000, first.year - born.year] += 1
+        for day in (first + timedelta(400), first):
+            rows.append([person, born.strftime(spelling), day.strftime(spelling)])
+    path = tmp_path_factory.mktemp("lists") / "list"
+    saved(np.random.default_rng(len(people)), rows, path)
+    births = pd.DataFrame({"birth_year": range(2000, 2004), "births": 100})
+    options = {
+        "population": births,
+        "observed": "2000-2015",
+        "cohorts": "2000-2003",
+        "ages": "0-12",
+    }
+    try:
+        table = read_diagnoses(path, **options)
+    except InputError as error:
+        assert "--date-order" in str(error)
+        assert all(int(cell[:2]) <= 12 >= int(cell[3:5]) for row in rows[1:] for cell in row[1:])
+        table = read_diagnoses(path, date_order="mdy" if spelling[1] == "m" else "dmy", **options)
+    np.testing.assert_array_equal(table.cells["diagnoses"], expected.ravel())
