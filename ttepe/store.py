@@ -1,7 +1,6 @@
 """Results between workflow steps: a folder with Parquet for tables and JSON for the rest."""
 
 import json
-import shutil
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any, TypeVar, get_args, get_type_hints
@@ -10,27 +9,23 @@ import pandas as pd
 from pydantic import TypeAdapter
 
 T = TypeVar("T")
+FIELDS = "fields.json"
 
 
 def save(result: Any, folder: Path) -> None:
-    """Write a dataclass. The folder appears under its name only when it is whole.
+    """Write a dataclass.
 
     Fields may be DataFrames, `dict[str, DataFrame]`, dataclasses, None, or anything that pydantic
     can rebuild from JSON.
     """
-    partial = folder.with_name(f".{folder.name}.partial")
-    shutil.rmtree(partial, ignore_errors=True)
-    partial.mkdir(parents=True)
-    tree = _pack(result, partial, "")
-    (partial / "fields.json").write_text(json.dumps(tree, default=_plain), encoding="utf-8")
-    if (folder / "fields.json").exists():
-        shutil.rmtree(folder)
-    partial.rename(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    tree = _pack(result, folder, "")
+    (folder / FIELDS).write_text(json.dumps(tree, default=_plain), encoding="utf-8")
 
 
 def load(kind: type[T], folder: Path) -> T:
     """Read back what `save` wrote."""
-    tree = json.loads((folder / "fields.json").read_text(encoding="utf-8"))
+    tree = json.loads((folder / FIELDS).read_text(encoding="utf-8"))
     return _unpack(tree, kind, folder)
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from ttepe import __version__
-from ttepe.cli import analysis
+from ttepe.cli import analysis, audit, run, step
 
 app = typer.Typer(
     help="How much of a rise in diagnoses is a rise in prevalence? "
@@ -82,3 +82,23 @@ _add(
     "Print an example table as CSV. All are synthetic but the one for incidence.",
     "ttepe example diagnoses > diagnoses.csv",
 )
+_add(
+    "Run and audit",
+    run.run,
+    "Run every job of a config as a Snakemake workflow, here or on a cluster.",
+    "ttepe run study.yaml --out results --cores 4 -- --dry-run",
+    cls=run.PassingOn,
+)
+_add(
+    "Run and audit",
+    audit.verify,
+    "Name each file of a result that is changed or missing.",
+    "ttepe verify results --rerun",
+)
+_add(
+    "Run and audit",
+    audit.compare,
+    "Say what differs between two results, and how far the estimates moved.",
+    "ttepe compare results-a results-b",
+)
+app.add_typer(step.app, name="step", rich_help_panel="Run and audit")

@@ -15,7 +15,7 @@ Settings = TypeVar("Settings", bound=Options)
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="Folder for the results.")]
 
 
-def _cores(text: str | int) -> int:
+def parse_cores(text: str | int) -> int:
     if text == "all":
         usable = getattr(os, "sched_getaffinity", None)
         return len(usable(0)) if usable else os.cpu_count() or 1
@@ -29,7 +29,7 @@ Cores = Annotated[
     typer.Option(
         "--cores",
         metavar="N",
-        parser=_cores,
+        parser=parse_cores,
         default_factory=lambda: "all",
         show_default=False,
         help="Cores to use; they change no result. Default: all.",
@@ -66,15 +66,20 @@ def _parameter(model: type[Options], name: str, field: FieldInfo) -> Parameter:
     if field.annotation is bool:
         kind = bool | None
         spelling += f"/--no-{spelling[2:]}" if field.default else ""
-    owner = next(c for c in reversed(model.__mro__) if name in getattr(c, "model_fields", ()))
     info = typer.Option(
         spelling,
         help=describe(field).replace("[", r"\["),
         metavar=None if field.annotation is bool else metavar(field),
         show_default=False,
-        rich_help_panel=owner.model_config.get("title"),
+        rich_help_panel=panel(model, name),
     )
     return Parameter(name, Parameter.KEYWORD_ONLY, annotation=Annotated[kind, info], default=None)
+
+
+def panel(model: type[Options], name: str) -> str | None:
+    """The title of the settings that first declare a key."""
+    bases = (base for base in reversed(model.__mro__) if issubclass(base, Options))
+    return next(base for base in bases if name in base.model_fields).model_config.get("title")
 
 
 def describe(field: FieldInfo) -> str:
@@ -86,7 +91,8 @@ def describe(field: FieldInfo) -> str:
         words.append("Required.")
     elif field.default is not False and field.default not in (None, (), {}):
         default = field.default if isinstance(field.default, tuple) else [field.default]
-        words.append(f"Default: {','.join(map(str, default))}.")
+        if all(isinstance(value, str | int | float) for value in default):
+            words.append(f"Default: {','.join(map(str, default))}.")
     return " ".join(words)
 
 

@@ -27,9 +27,9 @@ def say(text: str = "", error: bool = False) -> None:
     print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
 
-def notes(lines: Iterable[str]) -> None:
+def notes(lines: Iterable[str], error: bool = True) -> None:
     for text in lines:
-        say(f"Note: {text}", error=True)
+        say(f"Note: {text}", error)
 
 
 def data(content: bytes) -> None:

@@ -63,21 +63,26 @@ def run(section: str, job: Options, out: Path, cores: int, progress: Progress) -
 def compute(section: str, job: Any, cores: int, progress: Progress) -> "Report":
     steps = chain(section)
     if section in ("paper", "studies"):
-        spans = replicate_shards(job.size, SHARD_REPLICATES)
+        shards = spans(job.size, SHARD_REPLICATES)
         advance = counter(progress, "Replicates", job.size)
-        return steps.describe(job, (steps.simulate(job, *span, advance) for span in spans))
+        return steps.describe(job, (steps.simulate(job, *span, advance) for span in shards))
     if section != "analyses":
         progress("Reading and estimating", 0, None)
         return steps.describe(job, steps.compute(job))
     progress("Reading", 0, None)
     table = steps.ingest(job)
-    shards = steps.shards(table, 1)
-    advance, findings = counter(progress, "Fitting strata", len(shards)), []
-    processes = min(cores, len(shards) // _STRATA_A_PROCESS)
+    processes = min(cores, len(steps.shards(table, _STRATA_A_PROCESS)))
+    return steps.describe(job, table, findings(job, table, processes, progress))
+
+
+def findings(job: Any, table: Any, processes: int, progress: Progress) -> list[Any]:
+    """Every stage of an analysis, for every stratum."""
+    shards = chain("analyses").shards(table, 1)
+    advance, found = counter(progress, "Fitting strata", len(shards)), []
     for stages in _map(partial(_all_stages, job, table), shards, processes):
-        findings += stages
+        found += stages
         advance(1)
-    return steps.describe(job, table, findings)
+    return found
 
 
 def finish(task: Task, report: "Report", out: Path, examples: Path) -> dict[str, bytes]:
@@ -96,7 +101,7 @@ def is_synthetic(job: Options) -> bool:
     return getattr(job, "synthetic", False)
 
 
-def replicate_shards(total: int, size: int) -> list[tuple[int, int]]:
+def spans(total: int, size: int) -> list[tuple[int, int]]:
     return [(start, min(start + size, total)) for start in range(0, total, size)]
 
 

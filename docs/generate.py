@@ -1,0 +1,122 @@
+"""Write the files that follow from others: `make generated`. A test holds them in step."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import typer.main
+from pydantic.json_schema import GenerateJsonSchema
+
+from ttepe.cli import flags
+from ttepe.cli.app import app
+from ttepe.config.base import Options
+from ttepe.config.birth import ModelOptions
+from ttepe.config.run import JOBS, RunConfig
+from ttepe.config.study import Truth
+
+ROOT = Path(__file__).resolve().parents[1]
+SECTIONS = {
+    "analyse": "analyses",
+    **{name: name for name in ("incidence", "registry", "partition")},
+}
+
+
+def files() -> dict[str, str]:
+    return {
+        "docs/options.md": "\n".join(options()),
+        "workflow/schemas/config.schema.json": schema(),
+        "environment.yml": environment(),
+    }
+
+
+def environment() -> str:
+    pins = (ROOT / "requirements.lock").read_text().split()
+    return (
+        "# Written from requirements.lock by `make generated`.\n"
+        "name: ttepe\nchannels:\n  - conda-forge\n  - nodefaults\n"
+        "dependencies:\n  - python=3.11\n  - pip\n  - pip:\n"
+    ) + "".join(f"      - {pin}\n" for pin in pins)
+
+
+class _Spellings(GenerateJsonSchema):
+    """Lists and mappings may also be written as on the command line."""
+
+    def function_before_schema(self, schema: Any) -> Any:
+        found = super().function_before_schema(schema)
+        if found.get("type") not in ("array", "object"):
+            return found
+        if "." in schema["function"]["function"].__qualname__:  # a model's own check
+            return found
+        words = {"type": "array", "items": {"type": "string"}}
+        return {"anyOf": [found, {"type": ["string", "number", "boolean"]}, words]}
+
+
+def schema() -> str:
+    found = RunConfig.model_json_schema(schema_generator=_Spellings)
+    return json.dumps({"$schema": _Spellings.schema_dialect, **found}, indent=2) + "\n"
+
+
+def options() -> Iterator[str]:
+    yield "# Commands and options\n"
+    yield (
+        "Written from the code by `make generated`. An option of an analysis command is also a\n"
+        "key of the [config](configuration.md) and a keyword in Python: `--max-age` is `max_age`.\n"
+        "A mistake ends a command with one line and exit status 2.\n"
+    )
+    commands = typer.main.get_command(app).commands
+    for name, command in commands.items():
+        if command.hidden:
+            continue
+        yield f"## ttepe {name}\n\n{command.help}\n"
+        yield f"```text\n{command.epilog.removeprefix('Example: ')}\n```\n"
+        if name in SECTIONS:
+            yield f"In a config, its jobs stand under `{SECTIONS[name]}`.\n"
+        if name == "step":
+            steps = command.commands.values()
+            yield _table(("Step", "What it does"), [(f"`{s.name}`", s.help) for s in steps])
+        elif name == "ingest":
+            yield "It also takes the options of `analyse` that concern reading.\n"
+            yield from _panels(command, {p.name for p in commands["analyse"].params} - {"max_age"})
+        else:
+            yield from _panels(command, set())
+    for title, model in {
+        "The top of a config": RunConfig,
+        "`paper`": JOBS["paper"],
+        "A job under `studies`": JOBS["studies"],
+        "`truth`, `scenarios` and `grid` of a study": Truth,
+    }.items():
+        yield f"## {title}\n\n{_keys(model)}"
+    keys = ", ".join(f"`{key}`" for key in ModelOptions.model_fields)
+    yield f"## `fits` of a study\n\nEach takes these options of `analyse`: {keys}.\n"
+
+
+def _panels(command: Any, without: set[str]) -> Iterator[str]:
+    panels: dict[str | None, list[tuple[str, str]]] = {}
+    for option in (p for p in command.params if p.name not in without):
+        if option.param_type_name == "argument":
+            spelling = option.metavar
+        else:
+            names = "/".join([*option.opts, *option.secondary_opts])
+            spelling = names if option.is_flag else f"{names} {option.metavar}"
+        text = option.help.replace(r"\[", "[")
+        if option.show_default and isinstance(option.default, int | float) and option.default:
+            text += f" Default: {option.default:g}."
+        panels.setdefault(option.rich_help_panel, []).append((f"`{spelling}`", text))
+    for title, rows in sorted(panels.items(), key=lambda panel: panel[0] is not None):
+        yield _table((title or "Option", "Meaning"), rows)
+
+
+def _keys(model: type[Options]) -> str:
+    rows = [(f"`{key}`", flags.describe(field)) for key, field in model.model_fields.items()]
+    return _table(("Key", "Meaning"), rows)
+
+
+def _table(heads: tuple[str, str], rows: list[tuple[str, str]]) -> str:
+    lines = [heads, ("---", "---"), *rows]
+    return "".join("| " + " | ".join(c.replace("|", r"\|") for c in row) + " |\n" for row in lines)
+
+
+if __name__ == "__main__":
+    for name, text in files().items():
+        (ROOT / name).write_text(text, encoding="utf-8")

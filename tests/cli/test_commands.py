@@ -1,0 +1,106 @@
+import io
+import json
+import shlex
+import sys
+
+import pandas as pd
+import pytest
+import typer.main
+
+from tests.cli.invoke import TTEPE, invoke, ok, refused, spawn
+from ttepe import __version__
+from ttepe.cli.app import app
+
+COMMANDS = typer.main.get_command(app).commands
+EVERY = {(name,): command for name, command in COMMANDS.items()} | {
+    ("step", name): command for name, command in COMMANDS["step"].commands.items()
+}
+
+
+@pytest.fixture(scope="module")
+def diagnoses(tmp_path_factory):
+    path = tmp_path_factory.mktemp("data") / "it's {my} table.csv"
+    path.write_text(ok(invoke("example", "diagnoses")).stdout)
+    return path
+
+
+@pytest.mark.parametrize("words", EVERY, ids=" ".join)
+def test_help_has_an_example_with_options_that_exist(words):
+    assert f"Example: ttepe {' '.join(words)} " in ok(invoke(*words, "--help")).stdout
+    if words != ("step",):
+        example = shlex.split(EVERY[words].epilog.partition(" -- ")[0])
+        known = {name for option in EVERY[words].params for name in option.opts}
+        assert {word for word in example if word.startswith("--")} <= known
+
+
+def test_help_loads_no_heavy_library():
+    loaded = ok(spawn(sys.executable, "-X", "importtime", "-m", "ttepe", "--help")).stderr
+    names = {line.rpartition("|")[2].strip() for line in loaded.splitlines()}
+    assert "typer" in names
+    assert not names & {"numpy", "pandas", "matplotlib", "snakemake"}
+
+
+def test_version():
+    assert ok(invoke("--version")).stdout == f"ttepe {__version__}\n"
+
+
+def test_examples_follow_their_seed():
+    first, again, other = (invoke("example", "diagnoses", "--seed", n).stdout for n in (1, 1, 2))
+    assert first == again != other
+
+
+def test_ingest_filters_by_age_and_says_so(diagnoses):
+    done = ok(invoke("ingest", diagnoses, "--max-age", 3))
+    table = pd.read_csv(io.StringIO(done.stdout))
+    assert list(table) == ["stratum", "birth_year", "age", "diagnoses", "population"]
+    assert set(table["age"]) == {0, 1, 2, 3}
+    assert "above 3" in done.stderr
+    assert "end at age 10" in ok(invoke("ingest", diagnoses, "--max-age", 12)).stderr
+
+
+def test_ingest_hides_small_counts(diagnoses):
+    whole, shown = (
+        pd.read_csv(io.StringIO(invoke("ingest", diagnoses, "--hide-below", n).stdout))["diagnoses"]
+        for n in (0, 40)
+    )
+    assert whole.between(1, 39).any()
+    assert shown.isna().equals(whole.between(1, 39))
+
+
+def test_ingest_writes_utf8_in_any_locale(tmp_path):
+    rows = "".join(f"Île,2000,{age},5,1000\n" for age in range(3))
+    (tmp_path / "t.csv").write_bytes(f"area,birth_year,age,diagnoses,population\n{rows}".encode())
+    words = ["ingest", tmp_path / "t.csv", "--by", "area"]
+    done = ok(spawn("env", "PYTHONIOENCODING=ascii", *TTEPE, *words, encoding="utf-8"))
+    assert "Île,2000,0,5,1000" in done.stdout
+
+
+def test_a_command_prints_its_answer_and_where_the_report_is(tmp_path):
+    out = tmp_path / "my {results}"
+    done = ok(invoke("incidence", "example:incidence", "--out", out))
+    summary = json.loads((out / "summary.json").read_text())
+    assert done.stdout.splitlines()[0] == summary["answer"][0]
+    assert done.stdout.splitlines()[-1] == f"Report: {out / 'report.html'}"
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        (["analyse", "absent.csv"], "absent.csv does not exist"),
+        (["analyze", "."], "is a folder"),
+        (["analyse", "TABLE", "--max-age", "ten"], "--max-age (given 'ten')"),
+        (["analyse", "TABLE", "--by", "region"], "region"),
+        (["registry", "TABLE"], "--index-date: this is required"),
+        (["incidence", "example:miners"], "the examples are"),
+        (["run", "absent.yaml"], "cannot read the config absent.yaml"),
+        (["step", "compute", "TABLE"], "is not a job.json"),
+    ],
+)
+def test_a_mistake_is_one_line(words, said, diagnoses, tmp_path):
+    words = [diagnoses if word == "TABLE" else word for word in words]
+    assert said in refused(invoke(*words, "--out", tmp_path / "out"))
+    assert not (tmp_path / "out" / "manifest.json").exists()
+
+
+def test_an_output_folder_that_cannot_be_made(diagnoses):
+    assert "a file is in the place" in refused(invoke("analyse", diagnoses, "--out", diagnoses))

@@ -1,0 +1,87 @@
+"""What differs between two folders of results."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ttepe.audit import manifest, numbers, verify
+from ttepe.audit.manifest import Manifest
+from ttepe.audit.numbers import Difference
+
+Changes = dict[str, tuple[Any, Any]]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`damaged` lists files that are not as their manifest says, and `files` those compared."""
+
+    inputs: Changes
+    settings: Changes
+    software: Changes
+    results: dict[str, Difference]
+    damaged: list[str]
+    files: int
+
+    @property
+    def agree(self) -> bool:
+        return not self.results and not self.damaged
+
+
+def compare(first: Path, second: Path, tolerance: float) -> Comparison:
+    a, b = manifest.read(first), manifest.read(second)
+    files_a, files_b = read_numbers(first, a), read_numbers(second, b)
+    same_data = {k for k in a.inputs if k in b.inputs and a.inputs[k].sha256 == b.inputs[k].sha256}
+    inputs = changes(*({k: _source(i) for k, i in m.inputs.items()} for m in (a, b)))
+    return Comparison(
+        inputs={role: change for role, change in inputs.items() if role not in same_data},
+        settings=changes(_settings(a), _settings(b)),
+        software=changes(manifest.flatten(a.software), manifest.flatten(b.software)),
+        results=differences(files_a, files_b, tolerance),
+        damaged=[
+            f"{fault}: {folder / name}"
+            for folder, record in ((first, a), (second, b))
+            for name, fault in verify.outputs(folder, record).items()
+        ],
+        files=len(files_a | files_b),
+    )
+
+
+def read_numbers(folder: Path, record: Manifest) -> dict[str, bytes]:
+    """The files that hold the numbers. An index only repeats its jobs' summaries."""
+    names = (name for name in record.outputs if name.endswith(numbers.SUFFIXES))
+    own = (name for name in names if record.kind != "run" or name != "summary.json")
+    return {name: (folder / name).read_bytes() for name in own if (folder / name).is_file()}
+
+
+def differences(
+    first: Mapping[str, bytes], second: Mapping[str, bytes], tolerance: float
+) -> dict[str, Difference]:
+    found = {}
+    for name in sorted({*first, *second}):
+        if name in first and name in second:
+            found[name] = numbers.difference(name, first[name], second[name], tolerance)
+        else:
+            found[name] = Difference(shape=[f"only the {'first' if name in first else 'second'}"])
+    return {name: difference for name, difference in found.items() if difference}
+
+
+def _source(source: manifest.Input) -> str:
+    return f"{Path(source.path).name} (SHA-256 {source.sha256[:12]})"
+
+
+def _settings(record: Manifest) -> dict[str, Any]:
+    """Those that name files are compared as inputs, by content."""
+    files = {*record.inputs, *(role.rpartition(".")[0] for role in record.inputs if _is_item(role))}
+    flat = manifest.flatten({"kind": record.kind, **record.config})
+    return {key: value for key, value in flat.items() if key not in files and value != []}
+
+
+def _is_item(role: str) -> bool:
+    return role.rpartition(".")[2].isdecimal()
+
+
+def changes(a: Mapping[str, Any], b: Mapping[str, Any]) -> Changes:
+    """A key that only one has counts even if its value is None, as in `--criteria 2013`."""
+    pairs = {key: (a.get(key, "(not set)"), b.get(key, "(not set)")) for key in {**a, **b}}
+    return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}

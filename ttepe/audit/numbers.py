@@ -1,0 +1,129 @@
+"""How far the numbers in two versions of a result file lie apart."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from io import BytesIO
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ttepe.messages import listing
+
+SUFFIXES = (".csv", ".parquet", "summary.json")
+FLOOR = 1e-12
+"""Differences below this are rounding, also where the true value is 0, as some biases are."""
+_COORDINATES = ("age", "year", "years", "birth_year")
+
+
+@dataclass(frozen=True)
+class Move:
+    """One value that differs. `se` is the first result's SE, where the value is an estimate."""
+
+    row: str
+    column: str
+    first: Any
+    second: Any
+    se: float = np.nan
+
+    @property
+    def relative(self) -> float:
+        if not all(isinstance(v, float) and np.isfinite(v) for v in (self.first, self.second)):
+            return np.inf
+        return abs(self.second - self.first) / max(abs(self.first), abs(self.second))
+
+
+@dataclass(frozen=True)
+class Difference:
+    """`shape` lists rows and columns that only one of the two has."""
+
+    values: int = 0
+    moves: list[Move] = field(default_factory=list)
+    shape: list[str] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return bool(self.moves or self.shape)
+
+
+def difference(name: str, first: bytes, second: bytes, tolerance: float) -> Difference:
+    if first == second:
+        return Difference()
+    try:
+        a, b = _table(name, first), _table(name, second)
+    except ValueError:
+        return Difference(shape=["it cannot be read as a table in both"])
+    keys = _keys(a, b)
+    a, b = _indexed(a, keys), _indexed(b, keys)
+    shape = [
+        f"only the {which} has the {what} {listing(missing, 4)}"
+        for which, own, other in (("first", a, b), ("second", b, a))
+        for what, missing in (
+            ("columns", own.columns.difference(other.columns, sort=False)),
+            ("rows", own.index.difference(other.index, sort=False)),
+        )
+        if len(missing)
+    ]
+    a, b = a.align(b, join="inner")
+    moves = [move for column in a.columns for move in _moves(a, b, column, tolerance)]
+    return Difference(a.size, moves, shape)
+
+
+def _table(name: str, content: bytes) -> pd.DataFrame:
+    """Every cell as text, so that a stratum called NA or 007 stays what it is."""
+    if name.endswith(".parquet"):
+        return pd.read_parquet(BytesIO(content)).astype(str).fillna("")
+    if name.endswith(".json"):
+        return pd.DataFrame(list(_facts(json.loads(content))), columns=["key", "value"], dtype=str)
+    return pd.read_csv(BytesIO(content), dtype=str, keep_default_na=False).fillna("")
+
+
+def _facts(value: Any, path: str = "") -> Iterator[tuple[str, str]]:
+    """A summary's numbers and warning codes. Its sentences repeat those, or name the files."""
+    if isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _facts(item, f"{path}.{key}" if path else str(key))
+    elif not path.endswith("synthetic") and (not isinstance(value, str) or path.endswith(".code")):
+        yield path, "" if value is None else str(value)
+
+
+def _keys(a: pd.DataFrame, b: pd.DataFrame) -> list[str]:
+    """The leading columns that say what a row is about."""
+    keys: list[str] = []
+    for name in a.columns[:-1]:
+        if name not in b.columns:
+            break
+        numbers = pd.to_numeric(pd.concat([a[name], b[name]]), errors="coerce")
+        is_text = (numbers.isna().to_numpy() & (np.r_[a[name], b[name]] != "")).any()
+        distinct = bool(keys) and not (a.duplicated(keys).any() or b.duplicated(keys).any())
+        if not (name in _COORDINATES or (not distinct and (is_text or (numbers % 1 == 0).all()))):
+            break
+        keys.append(name)
+    return keys
+
+
+def _indexed(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    seen: dict[str, int] = {}
+    labels = []
+    for number, values in enumerate(frame[keys].to_numpy(), 1):
+        pairs = zip(keys, values, strict=True)
+        label = ", ".join(f"{k} {v}" if v[:1].isdigit() else v for k, v in pairs) or f"row {number}"
+        seen[label] = seen.get(label, 0) + 1
+        labels.append(label if seen[label] == 1 else f"{label} ({seen[label]})")
+    return frame.drop(columns=keys).set_axis(labels)
+
+
+def _moves(a: pd.DataFrame, b: pd.DataFrame, column: str, tolerance: float) -> Iterator[Move]:
+    x, y = _numbers(a[column]), _numbers(b[column])
+    with np.errstate(invalid="ignore"):
+        gap = np.abs(x - y)
+        close = np.isfinite(gap) & (gap <= tolerance * np.maximum(np.abs(x), np.abs(y)) + FLOOR)
+    se = _numbers(a["se"]) if column == "estimate" and "se" in a else np.full(len(a), np.nan)
+    for i in np.flatnonzero(~close & (a[column] != b[column]).to_numpy()):
+        first = a[column].iloc[i] if np.isnan(x[i]) else float(x[i])
+        second = b[column].iloc[i] if np.isnan(y[i]) else float(y[i])
+        yield Move(a.index[i], column, first, second, se[i])
+
+
+def _numbers(texts: pd.Series) -> np.ndarray:
+    return pd.to_numeric(texts, errors="coerce").to_numpy(dtype=float)

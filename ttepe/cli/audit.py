@@ -1,0 +1,129 @@
+"""`ttepe verify` and `ttepe compare`. Each exits with 1 when it finds a difference."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ttepe.cli import show
+from ttepe.cli.flags import Cores
+
+if TYPE_CHECKING:
+    from ttepe.audit.numbers import Difference, Move
+
+TOLERANCE = 1e-8
+_MOST_MOVES = 20
+
+Tolerance = Annotated[
+    float,
+    typer.Option(min=0, max=1, metavar="X", help="Numbers agree within this share of their size."),
+]
+
+
+def verify(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")],
+    cores: Cores,
+    rerun: Annotated[
+        bool, typer.Option("--rerun", help="Also recompute, and compare the numbers.")
+    ] = False,
+    inputs: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", exists=True, file_okay=False, help="Find the data in here."),
+    ] = None,
+    outputs_only: Annotated[
+        bool, typer.Option("--outputs-only", help="Check the results without having the data.")
+    ] = False,
+    tolerance: Tolerance = TOLERANCE,
+) -> None:
+    from ttepe.audit import manifest, software
+    from ttepe.audit import verify as check
+
+    record = manifest.read(folder)
+    outputs = check.outputs(folder, record)
+    data = {} if outputs_only and not rerun else check.inputs(folder, record, inputs)
+    for name, fault in outputs.items():
+        show.say(f"{fault}: {name}")
+    for name, fault in data.items():
+        show.say(f"{fault} input: {name}")
+    if "missing" in data.values():
+        show.say("Name the folder of the data with --inputs, or skip them with --outputs-only.")
+    if not outputs and not data:
+        count = 0 if outputs_only else len({i.path for i in record.inputs.values() if i.relative})
+        also = f" and {count} input{'s' * (count > 1)}" if count else ""
+        show.say(f"All {len(record.outputs)} outputs{also} are as the manifest records.")
+    differences = {}
+    if rerun and (data or any(name.endswith(manifest.NAME) for name in outputs)):
+        show.say("Nothing was recomputed, since that needs the recorded inputs and settings.")
+    elif rerun:
+        from ttepe.audit.compare import changes
+        from ttepe.runs.rerun import rerun as recompute
+
+        then, now = manifest.flatten(record.software), manifest.flatten(software.describe())
+        _list("Software", changes(then, now), silent=True)
+        with show.progress() as progress:
+            differences = recompute(folder, inputs, tolerance, cores, progress)
+        _results(differences, _MOST_MOVES)
+        verdict = "differ from the recorded ones, which come first" if differences else "agree"
+        show.say(f"The recomputed numbers {verdict} (tolerance {tolerance:g}).")
+    raise typer.Exit(1 if outputs or data or differences else 0)
+
+
+def compare(
+    first: Annotated[Path, typer.Argument(metavar="DIR_A", help="A folder of results.")],
+    second: Annotated[Path, typer.Argument(metavar="DIR_B", help="Another.")],
+    tolerance: Tolerance = TOLERANCE,
+    every: Annotated[bool, typer.Option("--all", help="List every value that differs.")] = False,
+) -> None:
+    from ttepe.audit.compare import compare as examine
+
+    found = examine(first, second, tolerance)
+    _list("Inputs", found.inputs)
+    _list("Settings", found.settings)
+    _list("Software", found.software)
+    _results(found.results, None if every else _MOST_MOVES)
+    for fault in found.damaged:
+        show.say(f"Not as its manifest records, {fault}")
+    if found.agree:
+        show.say(f"The results agree in all {found.files} files (tolerance {tolerance:g}).")
+    elif found.results:
+        show.say(f"The results differ in {len(found.results)} of {found.files} files.")
+    raise typer.Exit(0 if found.agree else 1)
+
+
+def _list(title: str, changes: Mapping[str, tuple[Any, Any]], silent: bool = False) -> None:
+    if changes or not silent:
+        show.say(f"{title}:" if changes else f"{title}: the same.")
+    for key, (first, second) in changes.items():
+        show.say(f"  {key}: {first} -> {second}")
+
+
+def _results(differences: Mapping[str, "Difference"], most: int | None) -> None:
+    for name, difference in differences.items():
+        moved = len(difference.moves)
+        show.say(f"{name}:" + (f" {moved:,} of {difference.values:,} values differ" * bool(moved)))
+        for line in (*difference.shape, *_lines(difference.moves, most)):
+            show.say(f"  {line}")
+
+
+def _lines(moves: list["Move"], most: int | None) -> Iterator[str]:
+    """Every estimate of a short table, and otherwise the values that moved furthest."""
+    estimates = [move for move in moves if move.column == "estimate"]
+    if most is None:
+        shown = moves
+    elif 0 < len(estimates) <= most:
+        shown = estimates
+    else:
+        shown = sorted(estimates or moves, key=lambda move: -move.relative)[:3]
+        yield from ["the largest changes (--all lists every one):"] * (len(moves) > len(shown))
+    for move in shown:
+        first, second = (_value(value) for value in (move.first, move.second))
+        text = f"{move.row}, {move.column}: {first} -> {second}"
+        if isinstance(move.first, float) and isinstance(move.second, float):
+            step = move.second - move.first
+            text += f" ({step:+.3g}" + (f", {step / move.se:+.2g} SE)" if move.se > 0 else ")")
+        yield text
+
+
+def _value(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else value or "(empty)"

@@ -1,0 +1,161 @@
+"""`ttepe run`: the workflow that ships with the package, started from any folder."""
+
+import errno
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+from collections import deque
+from collections.abc import Sequence
+from contextlib import chdir
+from dataclasses import dataclass
+from itertools import takewhile
+from pathlib import Path
+
+from ttepe.audit import atomic, folder, hashes
+from ttepe.config import load
+from ttepe.config.run import RunConfig
+from ttepe.messages import InputError
+from ttepe.runs import mistakes
+from ttepe.runs.chains import Progress
+from ttepe.runs.plan import Plan
+from ttepe.runs.task import check_input
+
+HOME = next(p for p in (hashes.PACKAGE / "bundled", hashes.PACKAGE.parent) if p.is_dir())
+"""The folder that holds workflow/ and config/: in a wheel `bundled`, else the clone."""
+HOLDS_LOCK = "TTEPE_RUN_HOLDS_LOCK"
+
+_OURS = {
+    "--configfile": "give the config as the first argument",
+    "--configfiles": "give the config as the first argument",
+    "--directory": "use --out",
+    "-d": "use --out",
+}
+_ELSEWHERE = {"--executor", "-e", "--profile", "--workflow-profile"}
+_STEPS_DONE = re.compile(r"(\d+) of (\d+) steps")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`output` is the end of what Snakemake wrote, unless that was shown as it came."""
+
+    status: int
+    finished: bool
+    output: list[str]
+    notes: list[str]
+
+
+def split_config(words: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The entries after `--config`, and the other arguments for Snakemake."""
+    entries, rest, queue = [], [], list(words)
+    while queue:
+        word = queue.pop(0)
+        option, _, attached = word.partition("=")
+        if option in _OURS:
+            raise InputError(f"{option} cannot be passed on to Snakemake; {_OURS[option]}")
+        if option in ("--config", "-C"):
+            found = list(takewhile(lambda entry: not entry.startswith("-"), queue))
+            entries += [attached, *found] if attached else found
+            del queue[: len(found)]
+        else:
+            rest.append(word)
+    return entries, rest
+
+
+def configure(config: Path | None, entries: Sequence[str]) -> RunConfig:
+    files = [config] if config else []
+    return load.load(files, load.entries(entries), HOME / "config" / "config.yaml").model_copy(
+        update={"out": "."}
+    )
+
+
+def profile_arguments(profile: str | None) -> list[str]:
+    if profile is None:
+        return []
+    bundled = HOME / "workflow" / "profiles" / profile
+    own = Path(profile).exists() or not bundled.is_dir()
+    return ["--profile", profile if own else str(bundled)]
+
+
+def run(
+    config: RunConfig, out: Path, cores: int | None, extra: Sequence[str], progress: Progress | None
+) -> Outcome:
+    """Without `progress`, Snakemake's own output is shown. A mistake raises `InputError`."""
+    plan = Plan(config)
+    for path in plan.files():
+        check_input(path)
+    with folder.locked(out):
+        for part in ("", *(entry.part for entry in plan.entries)):
+            folder.refuse_clashes(out / part, dict.fromkeys(folder.ALWAYS))
+        # Cluster jobs read the config again, so they get a copy that no edit can change.
+        snapshot = out.resolve() / folder.PRIVATE / "config.json"
+        atomic.write(snapshot, json.dumps(config.model_dump(mode="json"), indent=2).encode())
+        status, lines = _follow(_arguments(snapshot, out, cores, extra), progress)
+        if status:
+            _raise_if_the_users(lines, out)
+        with chdir(out):
+            finished = status == 0 and plan.is_finished()
+    notes = [line.removeprefix("Note: ").strip() for line in lines if line.startswith("Note: ")]
+    return Outcome(status, finished, *((lines, notes) if progress else ([], [])))
+
+
+def _arguments(snapshot: Path, out: Path, cores: int | None, extra: Sequence[str]) -> list[str]:
+    # With another executor, --cores would cap the cores of the whole cluster.
+    elsewhere = any(word.partition("=")[0] in _ELSEWHERE for word in extra)
+    return [
+        *("--snakefile", str(HOME / "workflow" / "Snakefile")),
+        *("--directory", str(out.resolve())),
+        *("--configfile", str(snapshot)),
+        *([] if elsewhere and not cores else ["--cores", str(cores or "all")]),
+        # The paths of the work hold a hash of all that matters, and the lock is ours.
+        *("--rerun-triggers", "mtime", "code"),
+        *("--scheduler", "greedy"),
+        *("--nolock", "--rerun-incomplete", "--show-failed-logs"),
+        *extra,
+    ]
+
+
+def _follow(arguments: list[str], progress: Progress | None) -> tuple[int, list[str]]:
+    lines: deque[str] = deque(maxlen=200)
+    kept = []
+    with subprocess.Popen(
+        [sys.executable, "-P", "-m", "ttepe.runs.tether", *arguments],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE if progress else None,
+        stderr=subprocess.STDOUT if progress else subprocess.PIPE,
+        env=os.environ | {HOLDS_LOCK: "1", "PYTHONIOENCODING": "utf-8"},
+        encoding="utf-8",
+        errors="replace",
+    ) as snakemake:
+        # When interrupted, Snakemake cancels its cluster jobs; let it finish doing so.
+        stops = (signal.SIGINT, signal.SIGTERM)
+        before = [signal.signal(s, lambda *_: snakemake.send_signal(signal.SIGINT)) for s in stops]
+        try:
+            if progress:
+                progress("Planning", 0, None)
+            for line in snakemake.stdout or snakemake.stderr or ():
+                if line.startswith((mistakes.PREFIX, "Note: ")):
+                    kept.append(line)
+                else:
+                    lines.append(line)
+                if not progress and not line.startswith(mistakes.PREFIX):
+                    print(line, end="", file=sys.stderr, flush=True)
+                elif progress and (steps := _STEPS_DONE.match(line)):
+                    progress("Steps", int(steps[1]), int(steps[2]))
+            return snakemake.wait(), [*lines, *kept]
+        finally:
+            for stop, handler in zip(stops, before, strict=True):
+                signal.signal(stop, handler)
+
+
+def _raise_if_the_users(lines: list[str], out: Path) -> None:
+    for code in (errno.ENOSPC, errno.EDQUOT, errno.EROFS):
+        if any(os.strerror(code) in line for line in lines):
+            raise OSError(code, os.strerror(code), str(out))
+    if found := mistakes.find(lines):
+        raise InputError(max(found, key=len))
+    # On a full disk a job cannot even write its log.
+    atomic.write(probe := out / folder.PRIVATE / "probe", bytes(2**20))
+    probe.unlink()

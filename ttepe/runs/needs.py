@@ -1,0 +1,54 @@
+"""The memory and time that each rule asks a cluster for.
+
+`python -m benchmarks.workflow_resources` measures every rule against these. Memory is about twice
+what was measured. Time is many times that, since nodes and models differ and a short job queues
+no longer for asking ten minutes.
+"""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ttepe.config.run import input_files
+
+_START_MB = 500  # Python with pandas and matplotlib, and the Snakemake that runs the job
+_START_MINUTES = 10
+_TEXT = (".csv", ".tsv", ".txt")
+
+
+@dataclass(frozen=True)
+class Needs:
+    megabytes: int
+    minutes: int
+
+
+def of(rule: str, job: Any, shard: int = 0, strata: int = 0) -> Needs:
+    """`shard` counts the strata or replicates of this job, and `strata` those of the table."""
+    fits = len(getattr(job, "fits", ("ols", "ml")))
+    resamples = getattr(job, "bootstraps", 0) or getattr(job, "bootstrap", 0)
+    if rule == "ingest":
+        megabytes, seconds = _reading(job), _reading(job) / 5
+    elif rule == "compute":
+        megabytes, seconds = _reading(job) + 500, _reading(job) + 2 * resamples
+    elif rule == "simulate":
+        megabytes, seconds = shard * fits / 2000, shard * fits / 100
+    elif rule == "simulation_report":
+        megabytes, seconds = 100 + job.replicates * fits / 1000, job.size * fits / 50_000
+    elif rule == "companion_report":
+        megabytes, seconds = 500, 0
+    elif rule == "analysis_report":
+        megabytes, seconds = 200 + strata, strata + 30 * min(job.detailed_strata, strata)
+    else:
+        bootstrap = rule == "fit" and job.intervals == "bootstrap"
+        megabytes, seconds = 100 + shard + strata / 5, shard * (20 + bootstrap * resamples / 5)
+    return Needs(_START_MB + math.ceil(megabytes), _START_MINUTES + math.ceil(seconds / 60))
+
+
+def _reading(job: Any) -> float:
+    """Megabytes to hold the files. Workbooks and Parquet are compressed, so they grow more."""
+
+    def grown(path: Path) -> float:
+        return path.stat().st_size / 1e6 * (10 if path.suffix.lower() in _TEXT else 50)
+
+    return sum(grown(path) for path in input_files(job).values() if path.is_file())

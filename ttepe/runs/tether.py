@@ -1,0 +1,27 @@
+"""Snakemake, tied to the `ttepe run` that started it: `python -m ttepe.runs.tether ARGS`.
+
+The lock on the results dies with `ttepe run`, so nothing that writes to them may outlive it.
+Standard input is a pipe from that process, and closes however it ends.
+"""
+
+import os
+import threading
+from contextlib import suppress
+
+
+def _watch() -> None:
+    os.read(0, 1)
+    import psutil
+
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            child.kill()
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    threading.Thread(target=_watch, daemon=True).start()
+
+    from snakemake.cli import main
+
+    main()
