@@ -95,6 +95,19 @@ def test_hidden_parts_never_add_up_to_a_small_count(parts):
     assert hidden.all() or not 0 < counts[hidden].sum() < 5
 
 
+def test_a_trend_from_two_years_is_not_carried_back_as_if_known(tmp_path):
+    cases, short = example(1), {"index_date": "2012-01-01", "incidence": "trend"}
+    cases.loc[0, "sex"] = None
+    report = run(cases, tmp_path, years=20, **short)
+    assert report.answer[0].startswith("These data cannot tell")
+    assert {"not_identified", "few_cases"} <= {notice.code for notice in report.warnings}
+    # One person's trend would give away their date of entry.
+    assert np.isnan(report.tables["incidence_rates"].set_index("stratum")["trend"]["unknown"])
+    falling = cases[(cases["entry_date"] < "2011") | (cases.index % 3 == 0)]
+    with pytest.raises(InputError, match="--incidence constant"):
+        run(falling, tmp_path, years=50, **short)
+
+
 def test_a_tiny_registry_of_one_sex_still_gets_a_report(tmp_path):
     cases = example(1).query("status == 1 and sex == 'F'").head(8)
     report = run(cases, tmp_path, index_date="2010-09-01", years=1)

@@ -20,6 +20,7 @@ from ttepe.registry.survivors import Points
 from ttepe.registry.tally import Tally, Totals
 
 _BLOCK = 400_000  # numbers in the largest array of a batch, which bounds the memory
+_HUMANITY = 1e10
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,11 @@ def bootstrap(models: Models, tally: Tally, curve: Points, options: RegistryOpti
             "The models could not be fitted in most bootstrap replicates. Use fewer --covariates, "
             "fewer strata or --incidence constant."
         )
+    if np.quantile(modelled.max(axis=(1, 2)), (1 + options.level) / 2) > _HUMANITY:
+        raise InputError(
+            "The trend in incidence is too uncertain to carry so far: its interval exceeds the "
+            "world's population. Use --incidence constant, or fewer --years."
+        )
     totals = Totals(counted, lost_dead, modelled)
     return Replicates(totals, drawn, curves, pd.concat(parameters, ignore_index=True))
 
@@ -79,6 +85,8 @@ def expected_interval(draws: Array, options: RegistryOptions) -> tuple[Array, Ar
 
 def head_count_interval(known: Array, unseen: Array, level: float) -> tuple[Array, Array]:
     """Quantiles of `known` plus a Poisson count with mean `unseen`, mixed over the replicates."""
+
+    unseen = np.minimum(unseen, 10 * _HUMANITY)  # wilder replicates lie beyond the limits anyway
 
     def quantile(share: float) -> Array:
         low = known.min(axis=0) - 1

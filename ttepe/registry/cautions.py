@@ -4,11 +4,17 @@ import numpy as np
 import pandas as pd
 
 from ttepe.messages import Notice, listing
+from ttepe.registry.entries import FEWEST_FOR_TREND
 from ttepe.registry.models import Models
 from ttepe.registry.survivors import Lifespan
 
 _FEW_DEATHS = 30
 _MATERIAL = 0.02  # share of a count by which it must be off before that is worth a warning
+
+
+def undetermined(prevalence: pd.DataFrame) -> pd.Series:
+    """The rows whose modelled part could be many times the whole estimate."""
+    return (prevalence["modelled"] > 0) & (prevalence["upper"] > 5 * (prevalence["estimate"] + 5))
 
 
 def cautions(
@@ -40,6 +46,19 @@ def cautions(
             f"The data cannot tell survival in every category of {listing(immortal)}, since one "
             "has too few deaths. The model lets its cases live on, and the intervals ignore that "
             "doubt. Merge it with another category, or leave it out of --covariates.",
+        )
+    if undetermined(prevalence).any():
+        years = sorted(set(prevalence["years"][undetermined(prevalence)]))
+        warn(
+            "not_identified",
+            f"The data cannot tell prevalence over {listing(years)} years, overall or in a "
+            "stratum: the upper limit is over five times the estimate. Quote the count as a "
+            "minimum, or use a simpler model.",
+        )
+    if models.trend and min(map(len, cohort.strata.values())) < FEWEST_FOR_TREND:
+        warn(
+            "few_cases",
+            f"A stratum with under {FEWEST_FOR_TREND} cases is given constant incidence.",
         )
     if models.died.sum() < _FEW_DEATHS:
         warn(

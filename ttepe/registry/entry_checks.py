@@ -67,6 +67,8 @@ def _rate(cohort: Cohort, rows: Array, options: RegistryOptions) -> dict[str, fl
     lower, upper = poisson_interval(np.array(len(rows)), options.level)
     fit = entries.fit_rate(cohort.since[rows], np.ones((1, len(rows))), near, far, trend=True)
     slope, se = fit.theta[0, 1], invert(fit.information).se()[0, 1]
+    if len(rows) < entries.FEWEST_FOR_TREND or np.isinf(se):
+        slope = se = np.nan
     with np.errstate(over="ignore"):
         change = np.expm1(slope + np.array([0, -1, 1]) * critical(options.level) * se)
     return {

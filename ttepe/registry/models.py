@@ -86,10 +86,11 @@ class Models:
                 lines = [self.own_incidence(-since, w, (-far, -near)) for w in own]
                 rates[name] = partial(_own_rate, lines)
                 continue
-            fit = entries.fit_rate(since, own, near, far, self.trend)
+            trend = self.trend and len(rows) >= entries.FEWEST_FOR_TREND
+            fit = entries.fit_rate(since, own, near, far, trend)
             rates[name], converged = partial(entries.rate, fit.theta), converged & fit.converged
             parameters[f"cases a year: {name}"] = np.exp(fit.theta[:, 0])
-            if self.trend:
+            if trend:
                 parameters[f"yearly change: {name}"] = np.expm1(fit.theta[:, 1])
         return Fitted(survival, rates, converged, pd.DataFrame(parameters, range(len(weights))))
 

@@ -7,6 +7,7 @@ import pandas as pd
 from ttepe.config.registry import RegistryJob
 from ttepe.messages import listing
 from ttepe.registry import Prevalence, SurvivalChecks
+from ttepe.registry.cautions import undetermined
 from ttepe.registry.cohort import ALL
 from ttepe.report.page import Report
 from ttepe.report.registry_sections import model_name, people, sections, with_limits
@@ -51,6 +52,12 @@ def _answer(job: RegistryJob, result: Prevalence) -> list[str]:
     lines = []
     for row in overall.dropna(subset="estimate").itertuples():
         period = "year" if row.years == 1 else f"{row.years} years"
+        if undetermined(overall)[row.Index]:
+            lines.append(
+                f"These data cannot tell how many people diagnosed in the previous {period} were "
+                f"alive on {job.index_date}. The registry counts {people(row.counted)} of them."
+            )
+            continue
         number = ("" if row.estimate == row.counted else "about ") + people(row.estimate)
         line = (
             f"On {job.index_date}, {number} people diagnosed in the previous {period} were alive "
@@ -63,16 +70,15 @@ def _answer(job: RegistryJob, result: Prevalence) -> list[str]:
             line += f". The registry counts {people(row.counted)}; the models add "
             line += f"{people(row.modelled)} from outside its years"
         lines.append(line + ".")
-    lost = overall["lost"].iloc[-1]
-    if pd.isna(lost) or lost:
-        who = "Some" if pd.isna(lost) else people(lost)
-        fate = "weighted by their modelled survival" if job.lost == "weighted" else "taken as alive"
+    lost, dead = overall[["lost", "lost_expected_dead"]].iloc[-1]
+    fate = "weighted by their modelled survival" if job.lost == "weighted" else "taken as alive"
+    if pd.isna(lost):
+        lines.append(f"People last seen alive before the index date are {fate}.")
+    elif lost:
         lines.append(
-            f"{who} of those counted were last seen alive before the index date, and are {fate}."
+            f"The count includes those last seen alive before the index date ({people(lost)}), "
+            f"who are {fate}. The model expects about {people(dead)} of them to have died by then."
         )
-        if pd.notna(lost):
-            dead = people(overall["lost_expected_dead"].iloc[-1])
-            lines[-1] += f" The model expects about {dead} of them to have died by then."
     return lines if overall["estimate"].notna().any() else ["The counts are too small to show."]
 
 

@@ -109,8 +109,10 @@ def read_registry(source: Source, keep: Iterable[str] = (), **options: Any) -> R
     cases = cases[~backwards].reset_index(drop=True)
 
     traits: dict[str, Any] = {"age": _ages(sheet, cases["entry"].to_numpy())}
-    if sheet.has("sex"):
+    if sheet.has("sex") and not sheet.test("sex", _is_missing).all():
         traits["sex"] = _sexes(sheet)
+    else:
+        sheet.note("Found no sex, so it is neither a stratum nor a covariate.")
     taken = {sheet.header(role.name) for role in _ROLES}
     asked = {sheet.header(name): name for name in keep}
     for header, name in ({header: header for header in sheet.others()} | asked).items():
