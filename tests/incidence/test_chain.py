@@ -43,7 +43,7 @@ def test_the_example_runs_with_no_options_and_says_what_it_assumed(tmp_path):
     curve, page = pd.read_csv(io.BytesIO(files["incidence.csv"])), files["report.html"].decode()
     assert curve["age"].tolist() == list(range(20, 65))
     assert ((curve["lower"] < curve["estimate"]) & (curve["estimate"] < curve["upper"])).all()
-    for words in ("die no sooner", "Prevalence at age 20", "Elandt-Johnson", "chi-square"):
+    for words in ("die no sooner", "prevalence at age 20", "Elandt-Johnson", "chi-square"):
         assert words in page
     assert json.loads(files["summary.json"])["strata"]["all"]["method"] == "ml"
 
@@ -94,6 +94,7 @@ def test_too_few_groups_are_not_identified(tmp_path):
     result, report = run(tmp_path, decades([50, 150]))
     assert "not_identified" in codes(result)
     assert "cannot tell" in report.answer[0]
+    assert result.incidence["estimate"].isna().all()
     assert not codes(estimate_incidence(decades([50, 150]), onset_age=0))
 
 

@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 from scipy import integrate, special
 
+from benchmarks import incidence_denmark
 from benchmarks.incidence_population import LogisticWorld, World
 from ttepe.incidence import estimate_incidence, miners
 from ttepe.numerics.streams import stream
 from ttepe.paper import brinks
-from ttepe.tables.surveys import read_prevalence
 
 AGES = np.array([40, 50, 60, 70])
 
@@ -173,19 +173,6 @@ def test_input_errors_add_what_refitting_with_shifted_inputs_shows(method, sourc
 
 
 def test_danish_diabetes_against_the_register(reference):
-    d = pd.read_csv(reference / "denmark-diabetes/DMepi.csv").query("2000 <= P <= 2010")
-    axes = pd.DataFrame({"sex": d["sex"], "year": d["P"], "age": d["A"]})
-    everyone = d["Y.DM"] + d["Y.nD"]
-    result = estimate_incidence(
-        read_prevalence(
-            axes.assign(cases=d["Y.DM"], population=everyone), by="sex", completed_age=True
-        ),
-        axes.assign(deaths=d["D.DM"] + d["D.nD"], person_years=everyone),
-        axes.assign(deaths=d["D.DM"], person_years=d["Y.DM"]),
-    )
-    bands = d[d["A"].between(50, 89)].groupby(["sex", d["A"] // 10])
-    assert len(bands) == 8
-    for (sex, _), band in bands:
-        curve = result.incidence[result.incidence["stratum"] == sex]
-        ours = np.interp(band["A"] + 0.5, curve["age"], curve["estimate"]) @ band["Y.nD"]
-        assert ours == pytest.approx(band["X"].sum(), rel=0.1)  # migration is not modelled
+    errors = incidence_denmark.relative_errors(reference)
+    assert len(errors) == 8
+    assert (errors.abs() < incidence_denmark.TOLERANCE).all()

@@ -91,6 +91,9 @@ class IncidenceOptions(Options):
                 and (self.shape != "auto" or self.age_terms or self.year_terms)
             ),
             "age_terms needs the shape spline or polynomial": of_incidence and self.age_terms,
+            "a polynomial is unstable beyond degree 6; give fewer terms, or the shape spline": (
+                self.shape == "polynomial" and max(self.age_terms or 0, self.year_terms or 0) > 6
+            ),
             "year_terms needs method plugin": steady and self.year_terms,
             "give one of ratio_ages for each mortality_ratio, in rising order": (
                 (ages or len(ratios) > 1)

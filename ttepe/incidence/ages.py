@@ -77,4 +77,5 @@ def lay_grid(
 def reported_ages(low: float, high: float) -> Array:
     """Whole years within [low, high], or finer steps when those would be too few to draw."""
     per_year = 1 if high - low >= 10 else 4 if high - low >= 2 else 20
-    return np.arange(np.ceil(low * per_year), np.floor(high * per_year) + 1) / per_year
+    ages = np.arange(np.ceil(low * per_year), np.floor(high * per_year) + 1) / per_year
+    return ages if len(ages) else np.unique([low, high])

@@ -25,16 +25,15 @@ def assumptions(cells: pd.DataFrame, known: KnownRates) -> Iterator[str]:
         yield f"No one has the condition before age {options.onset_age:g}."
     elif options.method == "ml":
         yield (
-            f"Prevalence at age {cells['age_from'].min():g}, where the table starts, is estimated "
-            "and not taken to be zero. If an age is known before which no one has the condition, "
-            "give it as onset_age."
+            f"Prevalence at age {cells['age_from'].min():g}, where the table starts, need not "
+            "be zero, so it is estimated. If no one has the condition before some age, "
+            "give that as --onset-age."
         )
     yield _mortality(known)
     if options.remission:
         yield f"Cases recover at a rate of {options.remission:g} a year, at every age."
     else:
-        yield "No one recovers. If some do, true incidence is higher; give remission."
-    yield from _errors(known)
+        yield "No one recovers. If some do, true incidence is higher; give --remission."
     yield from _groups(cells, known)
     yield "People who move in or out are as likely to have the condition as those who stay."
 
@@ -54,11 +53,13 @@ def _mortality(known: KnownRates) -> str:
         )
     return (
         "People with the condition die no sooner than others. If they do, true incidence is "
-        "higher, most of all in old age; give mortality, with case_mortality or mortality_ratio."
+        "higher, most of all in old age; give --mortality, with --case-mortality or "
+        "--mortality-ratio."
     )
 
 
-def _errors(known: KnownRates) -> Iterator[str]:
+def errors_carried(known: KnownRates) -> Iterator[str]:
+    """Which inputs the intervals allow to be uncertain."""
     options = known.options
     differential = bool(known.cases or options.mortality_ratio)
     general = known.general if differential else None
@@ -95,7 +96,7 @@ def _groups(cells: pd.DataFrame, known: KnownRates) -> Iterator[str]:
         rate = (
             "the general mortality rate, held at its last value beyond that table's oldest age"
             if known.general
-            else "a typical rate for a high-income country; if that does not suit, give mortality, "
-            "or leave the group out with max_age"
+            else "a typical rate for a high-income country; if that does not suit, give "
+            "--mortality, or leave the group out with --max-age"
         )
         yield f"People aged {cells['age_from'][wide].min():g} and over thin out at {rate}."

@@ -25,8 +25,8 @@ def of_fit(
         )
     if test.p_value < POOR_FIT:
         flexible = options.shape == "spline"
-        remedy = "more age_terms or a narrower range of ages" if flexible else "the shape spline"
-        remedy = "method ml or plugin" if options.method == "logit" else remedy
+        remedy = "more --age-terms or a narrower range of ages" if flexible else "--shape spline"
+        remedy = "--method ml or plugin" if options.method == "logit" else remedy
         yield Notice(
             "poor_fit",
             f"The model does not fit the counts (chi-square {test.chi_square:,.1f} on {test.df} "
@@ -45,7 +45,7 @@ def of_fit(
             "sparse_groups",
             f"Least squares on logits is biased by groups with under 5 cases or non-cases, and "
             f"{few} of the {len(cells)} are such. Those with none had half a person added to each "
-            "side. Prefer method ml or plugin.",
+            "side. Prefer --method ml or plugin.",
         )
 
 
@@ -56,7 +56,7 @@ def of_incidence(by_year: pd.DataFrame, log_scale: bool) -> Iterator[Notice]:
         yield Notice(
             "not_identified",
             f"These data cannot tell the incidence at {_spans(age, vague)}. Fit fewer terms"
-            + (", or give onset_age if it is known." if log_scale else "."),
+            + (", or give --onset-age if it is known." if log_scale else "."),
         )
     if (estimate < 0).any():
         sure = upper < 0
@@ -69,8 +69,8 @@ def of_incidence(by_year: pd.DataFrame, log_scale: bool) -> Iterator[Notice]:
                 if sure.any()
                 else ", though its interval reaches zero. "
             )
-            + "No rate can be: prevalence falls there faster than the given mortality and "
-            "remission explain. The values are shown as computed.",
+            + "A true rate cannot be negative: prevalence falls there faster than the given "
+            "mortality and remission explain. The values are shown as computed.",
         )
 
 

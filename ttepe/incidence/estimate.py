@@ -8,7 +8,7 @@ import pandas as pd
 
 from ttepe.config.incidence import IncidenceOptions
 from ttepe.incidence.ages import is_tapering
-from ttepe.incidence.assumptions import assumptions
+from ttepe.incidence.assumptions import assumptions, errors_carried
 from ttepe.incidence.rates import KnownRates
 from ttepe.incidence.result import IncidenceResult
 from ttepe.incidence.stratum import estimate_stratum
@@ -37,9 +37,10 @@ def estimate_incidence(
             "say when the survey was taken with --year"
         )
     cells, left_out = _within_ages(table.cells, given)
+    notes = [n for source in (table, general, cases) if source for n in source.notes] + left_out
     settings = _choose_method(given, cells)
     if settings.method == "ml" and cells.groupby("stratum")["year"].nunique().max() > 1:
-        message = "The years are fitted as one steady state; method plugin follows their trend."
+        message = "The years are fitted as one steady state; --method plugin follows their trend."
         warnings.append(Notice("years_pooled", message))
 
     results, failures = {}, []
@@ -58,7 +59,8 @@ def estimate_incidence(
         known = KnownRates(settings, general, cases, sex, closed_to)
         results[name] = estimate_stratum(part, known)
         warnings += [replace(w, message=prefix + w.message) for w in results[name].warnings]
-        assumed += [*assumptions(part, known), *_sexes_used(known, prefix)]
+        assumed += assumptions(part, known)
+        notes += [*_sexes_used(known, prefix), *errors_carried(known)]
     if not results:
         raise InputError(f"{table.name}: incidence cannot be estimated: {failures[0]}")
 
@@ -66,13 +68,12 @@ def estimate_incidence(
         parts = {name: getattr(result, field) for name, result in results.items()}
         return pd.concat(parts, names=["stratum"]).reset_index("stratum").reset_index(drop=True)
 
-    read = [note for source in (table, general, cases) if source for note in source.notes]
     return IncidenceResult(
         **{field: stacked(field) for field in _TABLES},
         level=settings.level,
         warnings=tuple(warnings),
         assumptions=tuple(dict.fromkeys(assumed)),
-        notes=(*read, *left_out),
+        notes=tuple(dict.fromkeys(notes)),
     )
 
 
@@ -104,7 +105,7 @@ def _check_mortality(
     if general and not differential:
         message = (
             "General mortality alone only weights the ages within groups. To allow for earlier "
-            "deaths among cases, give case_mortality or mortality_ratio as well."
+            "deaths among cases, give --case-mortality or --mortality-ratio as well."
         )
         return [Notice("no_excess_mortality", message)]
     return []

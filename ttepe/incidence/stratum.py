@@ -43,7 +43,9 @@ def estimate_stratum(cells: pd.DataFrame, known: KnownRates) -> IncidenceResult:
                 lower, upper = value / factor, value * factor
             else:
                 lower, upper = value - z * se, value + z * se
-        return {"estimate": value, "se": se, "lower": lower, "upper": upper}
+        # Where the data fix nothing, the value is only where the solver happened to stop.
+        estimate = np.where(np.isfinite(se), value, np.nan)
+        return {"estimate": estimate, "se": se, "lower": lower, "upper": upper}
 
     each = (found.incidence, found.gradient, found.incidence_errors)
     over_years = sparse.csr_array(sparse.kron(_time_weights(years), sparse.eye_array(len(ages))))

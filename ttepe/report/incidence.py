@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ttepe.incidence import IncidenceResult
+from ttepe.incidence.checks import POOR_FIT
 from ttepe.report import incidence_figures as figures
 from ttepe.report.page import Bullets, Plot, Report, Section, Table
 from ttepe.report.text import number, p_value
@@ -32,7 +33,7 @@ def incidence_report(result: IncidenceResult) -> Report:
         title="Incidence from age-specific prevalence",
         answer=answer,
         warnings=result.warnings,
-        limits=result.assumptions,
+        limits=[f"Assumed: {text[0].lower()}{text[1:]}" for text in result.assumptions],
         sections=[*sections, _model(result)],
         reading=result.notes,
         tables={
@@ -84,10 +85,14 @@ def _answer(result: IncidenceResult, name: str) -> str:
         for k, r in enumerate(rows.itertuples())
     ]
     period = f", averaged over {years.min():g} to {years.max():g}," if years.nunique() > 1 else ""
-    doubt = " The model does not fit the counts, so these figures may be far out."
+    doubt = ""
+    if fit["p_value"] < POOR_FIT:
+        doubt += " The model does not fit the counts, so these figures may be far out."
+    if (rows["estimate"] < 0).any():
+        doubt += " A negative figure cannot be a true rate; see the warnings."
     return (
         f"{prefix}Among people without the condition, new cases per {per:,} person-years{period} "
-        f"are estimated at {'; '.join(rates)}.{doubt if fit['p_value'] < 0.05 else ''}"
+        f"are estimated at {'; '.join(rates)}.{doubt}"
     )
 
 
@@ -130,7 +135,7 @@ def _section(result: IncidenceResult, name: str, position: int) -> Section:
 def _test(fit: pd.Series) -> str:
     if not fit["df"]:
         return "There are too few groups, or cases, to test the fit of this model."
-    verdict = "does not fit" if fit["p_value"] < 0.05 else "is consistent with"
+    verdict = "does not fit" if fit["p_value"] < POOR_FIT else "is consistent with"
     return (
         f"The model {verdict} the counts: Pearson's chi-square is {number(fit['chi_square'])} on "
         f"{fit['df']} degrees of freedom ({p_value(fit['p_value'])}). A good fit cannot confirm "
@@ -152,7 +157,9 @@ def _model(result: IncidenceResult) -> Section:
     ]
     if result.fits["model"].str.contains("spline").any():
         remarks.append("A spline's coefficient is the rise from its first knot to the knot named.")
-    table = Table(f"Coefficients of {scale}", parameters.head(400), folded=len(parameters) > 8)
+    table = Table(
+        f"Parameters of the model, for {scale}", parameters.head(400), folded=len(parameters) > 8
+    )
     return Section("Method", [Bullets(remarks), table])
 
 
