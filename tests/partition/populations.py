@@ -1,7 +1,7 @@
 """Populations with known answers. Nothing here uses the package.
 
 Tables come from counting people in small steps of age, year and time since diagnosis. Records are
-drawn person by person. Rates hold still until the first year, so that a population starts in balance.
+drawn person by person. Rates hold still until the first year, so a population starts in balance.
 """
 
 from dataclasses import dataclass

@@ -92,7 +92,7 @@ def test_records_by_date_and_in_whole_years(counts):
             "age": [70, 70, 75],
             "year": [2008, 2008, 2005],
             "time": 1.5,
-            "status": 0,
+            "status": "0.0",
             "prevalent": [0, 1, 1],
         }
     )

@@ -124,12 +124,15 @@ def test_bootstrap_spread_matches_the_spread_between_populations():
     table, rng = bookkeeping(World(incidence_trend=0.03, entrants=2e4))[0], np.random.default_rng(5)
     table = table[table.age.lt(68) & table.year.lt(2006)]
     terms = ["total", "t_inc", "t_survival", "t_p0"]
-    repeats = [contributions(fit(known.with_noise(table, rng))).estimate[terms] for _ in range(12)]
-    one = contributions(fit(known.with_noise(table, rng), bootstrap=100)).loc[terms]
-    ratio = (one.upper - one.lower) / 3.92 / np.std(repeats, axis=0, ddof=1)
-    assert ratio.between(
-        0.55, 2.2
-    ).all()  # the 99.8% range of an SD from 12, and the bootstrap's noise
+    found = [
+        contributions(fit(known.with_noise(table, rng), bootstrap=60 * (i < 5))).loc[terms]
+        for i in range(12)
+    ]
+    # Each population chooses its own smoothness, and so its own width: take the typical one.
+    width = np.median([one.upper - one.lower for one in found[:5]], axis=0)
+    ratio = width / 3.92 / np.std([one.estimate for one in found], axis=0, ddof=1)
+    # The 99.8% range for a standard deviation from 12 values.
+    assert ((ratio > 0.55) & (ratio < 2.2)).all()
 
 
 def test_the_example_population_is_consistent():

@@ -25,7 +25,7 @@ class Counts:
 
 @dataclass(frozen=True)
 class RateFit:
-    """`dispersion` is the counts' variance over Poisson's, on `df` degrees; the fit used `scale`."""
+    """`dispersion` is the counts' variance over Poisson's, on `df` degrees; fits use `scale`."""
 
     design: Design
     log: bool

@@ -6,6 +6,7 @@ from ttepe.config.partition import PartitionReading
 from ttepe.messages import InputError
 from ttepe.tables import limits
 from ttepe.tables.headers import Role, key
+from ttepe.tables.labels import folded
 from ttepe.tables.partition_checked import Array, Records
 from ttepe.tables.reading import Source, read_sheet
 from ttepe.tables.sheet import Sheet
@@ -86,9 +87,9 @@ def _read(source: Source, options: PartitionReading) -> Sheet:
 
 
 def _yes(sheet: Sheet, name: str) -> Array:
-    known = sheet.test(name, lambda text: text.casefold() in _YES | _NO)
+    known = sheet.test(name, lambda text: folded(text) in _YES | _NO)
     sheet.refuse(~known, "is neither 1 (yes) nor 0 (no). Recode it", name)
-    return sheet.test(name, lambda text: text.casefold() in _YES)
+    return sheet.test(name, lambda text: folded(text) in _YES)
 
 
 def _exact(sheet: Sheet, name: str, prevalent: Array, most: int) -> Array:
