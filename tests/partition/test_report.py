@@ -39,7 +39,6 @@ def test_the_chain_from_files_to_page(tmp_path, counts, records):
     assert ((trend.total_lower < trend.total) & (trend.total < trend.total_upper)).all()
     assert json.loads(files["summary.json"])["survival"] == "weibull"
     assert b"cannot be reproduced" in files["report.html"]
-    assert compute(job).contributions.equals(loaded.contributions)
 
     assert not any(
         b"PERSON" in content or str(tmp_path).encode() in content for content in files.values()
@@ -48,6 +47,14 @@ def test_the_chain_from_files_to_page(tmp_path, counts, records):
     private = private[private * 8 % 1 != 0]
     for stored in (tmp_path / "stored").glob("*.parquet"):
         assert not np.isin(pd.read_parquet(stored).select_dtypes(float), private).any()
+
+
+def test_the_seed_fixes_the_intervals(counts, records):
+    table = read_partition(counts, records, years="2005-2008")
+    first, again, other = (partition_trend(table, bootstrap=40, seed=s) for s in (1, 1, 2))
+    assert first.contributions.equals(again.contributions)
+    assert first.contributions.estimate.to_numpy() == pytest.approx(other.contributions.estimate)
+    assert not first.contributions.lower.equals(other.contributions.lower)
 
 
 def test_better_survival_is_named_although_the_paper_files_most_of_it_under_t_00():

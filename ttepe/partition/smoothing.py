@@ -12,6 +12,7 @@ Likelihood = Callable[[Array], tuple[float, Array, Array]]
 """Maps coefficients to minus the log-likelihood, its gradient and the information."""
 
 _ROUNDS = 60
+_FAILURES = 3  # rounds without convergence, after which other weights will not help
 _SETTLED = 0.01  # change in effective degrees of freedom at which smoothness is settled
 _WEIGHTS = (1e-7, 1e6)  # range of a penalty, relative to the information
 _REPLICATE_TOLERANCE = 0.01  # a tenth of a standard error is lost in the bootstrap's own noise
@@ -75,13 +76,14 @@ def fit_smooth(
     size = np.trace(likelihood(centre)[2])
     units = [penalty * size / np.trace(penalty) for penalty in roughness]
     weights, scale = np.full(len(units), 0.1), 1.0
-    theta, edf = centre, np.inf
+    theta, edf, failures = centre, np.inf, 0
     for _ in range(_ROUNDS):
         penalty = vague + sum(w * unit for w, unit in zip(weights, units, strict=True))
         theta, curvature, converged = _solve(likelihood, scale, penalty, centre, theta, 0.0, 1e-5)
         covariance = np.linalg.inv(curvature)
         previous, edf = edf, len(theta) - (covariance * penalty).sum()
-        if abs(edf - previous) < _SETTLED:
+        failures += not converged
+        if abs(edf - previous) < _SETTLED or failures == _FAILURES:
             break
         scale = dispersion(theta, edf)
         room = np.linalg.inv(penalty) - covariance
