@@ -47,6 +47,13 @@ def test_broken_survival_assumptions_are_named(people, stretch, expected):
     assert expected in messages(checked(people))
 
 
+def test_a_wrong_distribution_is_noticed(people, estimate):
+    cases, wrong = registry(people), {"index_date": INDEX, "distribution": "exponential"}
+    assert "fits the weibull model much better" in messages(estimate(cases, **wrong))
+    plateau = registry(World(80, cure_years=2).people(np.random.default_rng(11)))
+    assert "below the Kaplan" in messages(check_survival(read_registry(plateau), **wrong))
+
+
 def test_a_trend_is_measured_smoothed_and_warned_of(estimate):
     cases = registry(World(400, growth=0.06).people(np.random.default_rng(2)))
     steady, trending = estimate(cases), estimate(cases, incidence="trend")

@@ -38,7 +38,7 @@ def bootstrap(models: Models, tally: Tally, curve: Points, options: RegistryOpti
     size = max(1, _BLOCK // tally.width)
     parts, parameters = [], []
     for done in range(0, options.bootstraps, size):
-        shape = min(size, options.bootstraps - done), len(tally.within)
+        shape = min(size, options.bootstraps - done), tally.size
         weights = weigher.standard_exponential(shape)
         fitted = models.fit(weights)
         with np.errstate(over="ignore", invalid="ignore"):  # such replicates are left out below

@@ -236,7 +236,7 @@ def _strata(columns: list[pd.Series], inside: Array) -> dict[str, Array]:
     if not columns:
         return {ALL: rows}
     parts = [column.astype(object).fillna("unknown").to_numpy()[rows] for column in columns]
-    groups = pd.Series(rows).groupby([" / ".join(p) for p in zip(*parts, strict=True)])
+    groups = pd.Series(rows).groupby(pd.Series(map(" / ".join, zip(*parts, strict=True))))
     if ALL in groups.groups:
         raise InputError(f"A stratum is called {ALL!r}, which names the total; rename that value.")
     return {str(name): group.to_numpy() for name, group in groups}

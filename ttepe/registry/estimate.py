@@ -92,7 +92,7 @@ def estimate_prevalence(
 
 def _whole(models: Models, tally: Tally) -> Totals:
     """The point estimates: the replicate in which every weight is one."""
-    weights = np.ones((1, len(tally.within)))
+    weights = np.ones((1, tally.size))
     fitted = models.fit(weights)
     return tally.totals(weights, fitted, tally.risk_of_lost(fitted))
 

@@ -17,6 +17,7 @@ from ttepe.numerics.solver import Solution, minimise
 from ttepe.registry.cohort import YEAR
 
 DISTRIBUTIONS = ("weibull", "lognormal", "exponential")
+_CACHE = 20_000  # cases times replicates taken at once, few enough to stay in the cache
 
 
 def design(traits: pd.DataFrame, covariates: tuple[str, ...]) -> dict[str, Array]:
@@ -49,13 +50,18 @@ class Lifetimes:
         errors = _normal if self.distribution == "lognormal" else _extreme_value
 
         def objective(theta: Array, rows: Array) -> tuple[Array, Array, Array]:
-            loss, slope, bend = errors(theta @ columns.T, self.died)
-            w, alpha = weights[rows], theta[:, -1]
-            gradient = (w * slope) @ columns
-            curvature = (columns.T * (w * bend)[:, None]) @ columns
+            loss, gradient = -deaths[rows] * np.log(theta[:, -1]), np.zeros_like(theta)
+            curvature, alpha = np.zeros((*theta.shape, theta.shape[1])), theta[:, -1]
+            size = max(256, _CACHE // len(rows))
+            for cases in (slice(first, first + size) for first in range(0, len(columns), size)):
+                x, w = columns[cases], weights[rows, cases]
+                each, slope, bend = errors(theta @ x.T, self.died[cases])
+                loss += np.vecdot(w, each)
+                gradient += (w * slope) @ x
+                curvature += (x.T * (w * bend)[:, None]) @ x
             gradient[:, -1] -= deaths[rows] / alpha
             curvature[:, -1, -1] += deaths[rows] / alpha**2
-            return np.vecdot(w, loss) - deaths[rows] * np.log(alpha), gradient, curvature
+            return loss, gradient, curvature
 
         if start is None:
             start = np.zeros(len(self.terms) + 1)

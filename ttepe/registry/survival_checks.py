@@ -23,6 +23,7 @@ from ttepe.tables.registry import Registry
 
 ENTRY_YEAR = "year of entry"
 _FEWEST_AT_RISK = 10
+_VISIBLE_GAP = 0.02  # in the share alive
 _ALPHA = 0.01  # several checks are made, and each warning should mean something
 
 
@@ -90,7 +91,7 @@ def check_survival(
         else None,
         cox.binned_residuals(by_age, settings.level, table.hide_below) if by_age else None,
         effect,
-        _warnings(tables.get("adjusted"), effect, settings),
+        _warnings(kaplan_meier, tables.get("adjusted"), effect, settings),
     )
 
 
@@ -138,9 +139,21 @@ def _kaplan_meier(days: Array, died: Array, grid: Array, level: float, fewest: i
 
 
 def _warnings(
-    adjusted: pd.DataFrame | None, effect: AgeEffect | None, settings: RegistryOptions
+    curves: pd.DataFrame,
+    adjusted: pd.DataFrame | None,
+    effect: AgeEffect | None,
+    settings: RegistryOptions,
 ) -> tuple[Notice, ...]:
     messages = []
+    overall = curves[(curves["split"] == ALL) & (curves["se"] > 0)]
+    late = overall[overall["years"] >= overall["years"].max() / 2]
+    gap = late["model"] - late["survival"]
+    if len(wide := gap[(gap.abs() > 3 * late["se"]) & (gap.abs() > _VISIBLE_GAP)]):
+        side, error = ("above", "over") if wide.iloc[-1] > 0 else ("below", "under")
+        messages.append(
+            f"Late in follow-up the survival model runs {side} the Kaplan-Meier curve, so it "
+            f"probably {error}counts long-term survivors. Try another --distribution, or cure."
+        )
     if adjusted is not None:
         terms, period = adjusted.iloc[:-1], adjusted.iloc[-1]
         if period["p"] < _ALPHA:

@@ -29,7 +29,10 @@ class Tally:
         window = cohort.window
         reach = np.array([*(window.horizon(years) for years in horizons), window.far])
         self.cohort = cohort
-        self.within = cohort.since[:, None] <= reach
+        self.size = len(cohort.since)
+        self.within = [
+            (rows, 1.0 * (cohort.since[rows, None] <= reach)) for rows in cohort.strata.values()
+        ]
 
         near, far = window.near, window.far
         bounds = stretches([near, far, *(x for x in reach if not near <= x <= far)], lifespan)
@@ -49,16 +52,15 @@ class Tally:
     @property
     def width(self) -> int:
         """The largest array that one replicate needs."""
-        return max(2 * len(self.within), *(part.since.size for part in self.integrals.values()))
+        return max(self.size, *(part.since.size for part in self.integrals.values()))
 
     def count(self, amounts: Array) -> Array:
         """Sum `amounts` [replicate, case] by stratum and period."""
-        strata = self.cohort.strata.values()
-        return _with_total([amounts.take(rows, axis=1) @ self.within[rows] for rows in strata])
+        return _with_total([amounts.take(rows, axis=1) @ inside for rows, inside in self.within])
 
     def risk_of_lost(self, fitted: Fitted) -> Array:
         """The chance [replicate, case] of dying between being lost and the index date."""
-        risk = np.zeros((len(fitted.converged), len(self.within)))
+        risk = np.zeros((len(fitted.converged), self.size))
         if self.lost.size:
             then, now = np.moveaxis(self.last_seen.chance(fitted.survival), -1, 0)
             risk[:, self.lost] = 1 - np.divide(now, then, out=np.zeros_like(now), where=then > 0)
