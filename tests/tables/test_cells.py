@@ -21,6 +21,11 @@ def test_small_years_age_zero_and_fractions_are_data(write, rows):
     assert rows(table) == [(-1, 1, 2.5, 10), (0, 0, 0.125, 10)]
 
 
+def test_a_row_with_figures_is_never_a_remark(write, rows):
+    path = write("zone,cohort,0,1,2,3,pop|12,2000,1,2,3,4,90|13,2000,1,2,3,4,90|#2,2000,7,,,,90")
+    assert rows(read_diagnoses(path, by="zone"), "stratum diagnoses")[0] == ("#2", 7)
+
+
 def test_groups_are_added_up_only_on_request(write, rows, refusal):
     path = write(SEXES)
     message = refusal(path)

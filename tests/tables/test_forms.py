@@ -1,12 +1,14 @@
 """Ordinary files, however they were saved, give the same cells as a clean one."""
 
 import gzip
-import struct
 import zipfile
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
+import pyreadstat
 import pytest
+import xlwt
 
 from ttepe.tables.diagnoses import read_diagnoses
 
@@ -72,34 +74,13 @@ def test_one_stray_byte_does_not_garble_the_other_names(tmp_path, refusal):
     assert "--encoding" in refusal(path, by="r")
 
 
-def save_xport(frame, path):
-    """Version 5 of the SAS transport format, from its published layout, for whole numbers."""
-
-    def record(kind, digits="0" * 30):
-        return f"HEADER RECORD*******{kind:<8}HEADER RECORD!!!!!!!{digits}  ".encode()
-
-    def ibm(whole):
-        digits = len(f"{whole:x}")
-        return bytes([64 + digits]) + (whole << 56 - 4 * digits).to_bytes(7) if whole else bytes(8)
-
-    def padded(data):
-        return data + b" " * (-len(data) % 80)
-
-    stamp = b"01JAN20:00:00:00"
-    version = b"9.4     Linux   " + b" " * 24 + stamp + padded(stamp)
-    names = b"".join(
-        struct.pack(">4h8s56s20xl52x", 1, 0, 8, i + 1, name.ljust(8).encode(), b" " * 56, 8 * i)[
-            :140
-        ]
-        for i, name in enumerate(frame)
-    )
-    path.write_bytes(
-        record("LIBRARY") + b"SAS     SAS     SASLIB  " + version
-        + record("MEMBER", "0" * 17 + "1600000000140") + record("DSCRPTR")
-        + b"SAS     TABLE   SASDATA " + version
-        + record("NAMESTR", f"{frame.shape[1]:010}" + "0" * 20) + padded(names)
-        + record("OBS") + padded(b"".join(ibm(int(v)) for v in frame.to_numpy().flat))
-    )  # fmt: skip
+def save_xls(frame, path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Counts")
+    for i, row in enumerate([list(frame), *frame.to_numpy().tolist()]):
+        for j, value in enumerate(row):
+            sheet.write(i, j, value)
+    book.save(str(path))
 
 
 SAVERS = {
@@ -107,9 +88,9 @@ SAVERS = {
     "parquet": lambda frame, path: frame.set_index(["birth_year", "age"]).to_parquet(path),
     "dta": lambda frame, path: frame.to_stata(path, version=114),
     "118.dta": lambda frame, path: frame.to_stata(path, version=118),
-    "xpt": lambda frame, path: save_xport(
-        frame.set_axis(["yob", "age", "cases", "pop"], axis=1), path
-    ),
+    "xls": save_xls,
+    "xpt": lambda frame, path: pyreadstat.write_xport(frame, str(path)),
+    "sav": lambda frame, path: pyreadstat.write_sav(frame, str(path)),
     "csv.gz": lambda frame, path: path.write_bytes(gzip.compress(frame.to_csv().encode())),
 }
 
@@ -128,6 +109,19 @@ def test_a_file_cut_short_is_refused(tmp_path, tidy, refusal, suffix):
     SAVERS[suffix](tidy, path)
     path.write_bytes(path.read_bytes()[:200])
     assert f"table.{suffix}" in refusal(path)
+
+
+def test_a_sas_data_set(rows):
+    """Three made-up rows, written by the readstat command."""
+    table = read_diagnoses(Path(__file__).with_name("synthetic.sas7bdat"), by="region")
+    assert rows(table, "stratum age diagnoses") == [("N", 0, None), ("Île", 0, 0), ("Île", 1, 12)]
+
+
+def test_a_transport_file_that_ends_in_blank_text_keeps_its_last_row(tmp_path):
+    frame = pd.DataFrame({"yob": 2000, "age": range(4), "cases": 1, "pop": 9})
+    frame["remark"] = ["x" * 32, "", "", ""]
+    pyreadstat.write_xport(frame, str(tmp_path / "a.xpt"), file_format_version=5)
+    assert len(read_diagnoses(tmp_path / "a.xpt").cells) == 4
 
 
 def test_the_order_index_and_type_of_a_frame_do_not_matter(tidy):

@@ -80,6 +80,7 @@ def test_stata_dates_with_and_without_a_format(tmp_path):
 @pytest.mark.parametrize(
     ("values", "expected"),
     [
+        (["5.500E+03"], [5500]),
         (["1,234", "0,5"], [1.234, 0.5]),
         (["1,234", "0.5"], [1234, 0.5]),
         (["1.234", "1.234.567"], [1234, 1234567]),

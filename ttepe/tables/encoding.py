@@ -30,7 +30,7 @@ def find_encoding(opener: Opener, source: str, given: str | None) -> tuple[str, 
     if not marked and len(re.findall(rb"[\x00-\x08]", head)) > len(head) / 100 + 1:
         raise InputError(
             f"{source} is not a table that ttepe can read. "
-            "Save it as CSV, Excel, Parquet, Stata or SAS."
+            "Save it as CSV, Excel, Parquet, Stata, SAS or SPSS."
         )
     encoding = marked or given or "utf-8"
     fault = _undecodable(opener, source, encoding)

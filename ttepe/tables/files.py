@@ -20,6 +20,7 @@ from ttepe.tables.labels import tidy
 from ttepe.tables.workbook import read_workbook
 
 _NARROW_BYTES = 2**25  # In larger files, columns that nobody asked for are not kept.
+_SPSS = (b"$FL2", b"$FL3")
 _SAS = b"\x00" * 12 + b"\xc2\xea\x81\x60"
 
 
@@ -37,8 +38,8 @@ def open_file(path: Path, source: str, wanted: Wanted, options: ReadOptions) -> 
         narrow = size > _NARROW_BYTES
         if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             return read_workbook(path, source, wanted, options)
-        if form := _typed_form(start):
-            return _read_typed(path, source, form, wanted, options, narrow)
+        if _typed_form(start):
+            return _read_typed(path, source, start, wanted, options, narrow)
         opener: Any = partial(gzip.open if start.startswith(b"\x1f\x8b") else open, path, "rb")
         return read_text(opener, source, wanted, options, narrow)
     except (OSError, EOFError, zlib.error) as error:
@@ -59,18 +60,21 @@ def from_frame(frame: pd.DataFrame, source: str, form: str = "DataFrame") -> Gri
     return Grid(source, cells, form, titles=tuple(map(tidy, frame.columns.names)))
 
 
-def _typed_form(start: bytes) -> str | None:
+def _typed_form(start: bytes) -> str:
     if start.startswith(b"PAR1"):
         return "Parquet"
     old_stata = len(start) > 3 and 102 <= start[0] <= 115 and start[1:3] in (b"\1\1", b"\2\1")
     if old_stata or start.startswith(b"<stata_dta>"):
         return "Stata"
-    return "SAS" if start.startswith((_SAS, b"HEADER RECORD*******LIB")) else None
+    if start.startswith(_SPSS):
+        return "SPSS"
+    return "SAS" if start.startswith((_SAS, b"HEADER RECORD*******LIB")) else ""
 
 
 def _read_typed(
-    path: Path, source: str, form: str, wanted: Wanted, options: ReadOptions, narrow: bool
+    path: Path, source: str, start: bytes, wanted: Wanted, options: ReadOptions, narrow: bool
 ) -> Grid:
+    form = _typed_form(start)
     try:
         with warnings.catch_warnings(action="ignore"):  # They quote values.
             if form == "Parquet":
@@ -78,13 +82,13 @@ def _read_typed(
             elif form == "Stata":
                 frame = _stata(path)
             else:
-                frame = _sas(path, options.encoding)
+                frame = _readstat(path, start, options.encoding)
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, OSError, StopIteration, struct.error):
         raise InputError(
             f"{source} starts as a {form} file but cannot be read as one. "
-            "Copy it again, or export it as CSV."
+            "Copy it again, give --encoding if its text is not UTF-8, or export it as CSV."
         ) from None
     return from_frame(frame, source, form)
 
@@ -113,21 +117,14 @@ def _stata(path: Path) -> pd.DataFrame:
             return pd.read_stata(stream, convert_categoricals=False)
 
 
-def _sas(path: Path, encoding: str | None) -> pd.DataFrame:
-    with path.open("rb") as stream:
-        transport = stream.read(6) == b"HEADER"
-        stream.seek(0)
-        if not transport:
-            return pd.read_sas(stream, format="sas7bdat", encoding=encoding or "infer")
-        frame = pd.read_sas(stream, format="xport")
-    for name in frame:
-        column = frame[name]
-        if pd.api.types.is_float_dtype(column):
-            # pandas decodes the transport format's zero as 5.4e-79.
-            frame[name] = column.mask(column.abs() < 1e-78, 0.0)
-        else:
-            try:
-                frame[name] = column.str.decode(encoding or "utf-8")
-            except UnicodeDecodeError:
-                frame[name] = column.str.decode("cp1252")
-    return frame
+def _readstat(path: Path, start: bytes, encoding: str | None) -> pd.DataFrame:
+    """pandas reads SAS too, but can lose the last row of a transport file."""
+    import pyreadstat
+
+    read: Any = pyreadstat.read_sas7bdat if start.startswith(_SAS) else pyreadstat.read_xport
+    if start.startswith(_SPSS):
+        read = partial(pyreadstat.read_sav, apply_value_formats=True)
+    try:
+        return read(str(path), encoding=encoding)[0]
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
+        raise ValueError from error

@@ -24,7 +24,7 @@ class Grid:
 
     source: str
     cells: pd.DataFrame
-    form: str  # "text", "workbook", "Parquet", "Stata", "SAS" or "DataFrame"
+    form: str  # "text", "workbook", "Parquet", "Stata", "SAS", "SPSS" or "DataFrame"
     separator: str = ""
     titles: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
@@ -114,21 +114,20 @@ def _is_value(text: str) -> bool:
 
 
 def _is_remark(row: list[str], numeric: list[bool], at_end: bool) -> bool:
+    """In doubt a row is data: a remark then stops the reading, where lost data would not."""
     words = [cell for cell in row if cell]
     if not words:
         return True
     if len(words) == 1:
         rule = not any(map(str.isalnum, words[0]))
         return len(row) > 1 and (rule or not _is_value(words[0]))
-    values = sum(
-        _is_value(cell) for cell, is_numeric in zip(row, numeric, strict=True) if is_numeric
-    )
-    if 2 * values >= max(sum(numeric), 1) + (words[0][0] == "#") or is_total(words[0]):
+    figures = [cell for cell, is_numeric in zip(row, numeric, strict=True) if is_numeric and cell]
+    values = sum(map(_is_value, figures))
+    if re.match(r"(source|note|footnote)s? ?:", words[0], re.I):
+        return True
+    if values > 1 or 2 * values >= max(sum(numeric), 1) or is_total(words[0]):
         return False
-    prose = any(
-        is_numeric and not _is_value(cell) and len(cell) > 1
-        for cell, is_numeric in zip(row, numeric, strict=True)
-    )
+    prose = values < len(figures)
     if _REMARK.match(words[0]):
         return at_end or prose
     return at_end and prose and (" " in words[0] or words[0].endswith(":") or len(words) < len(row))

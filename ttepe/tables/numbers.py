@@ -23,8 +23,8 @@ def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} '\u2019]\d{{3}})+"
     if thousands == ",":
         grouped += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # Lakhs and crores
-    whole = rf"(?:{grouped}|\d+)(?:[{decimal}]\d*)?"
-    return re.compile(rf"[-+]?(?:{whole}|[{decimal}]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+    plain = rf"(?:\d+(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
+    return re.compile(rf"[-+]?(?:(?:{grouped})(?:[{decimal}]\d*)?|{plain})", re.ASCII)
 
 
 _GRAMMAR = {"point": _grammar(".", ","), "comma": _grammar(",", ".")}
