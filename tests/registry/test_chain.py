@@ -6,12 +6,14 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 from benchmarks.registry_world import INDEX, life_table
 from ttepe import store
 from ttepe.config.registry import RegistryJob
 from ttepe.messages import InputError
 from ttepe.registry.disclosure import _cover
+from ttepe.report.page import Plot
 from ttepe.report.render import render
 from ttepe.steps.registry import Result, compute, describe, example
 
@@ -23,6 +25,14 @@ def run(frame, folder, **options):
     job = RegistryJob.parse(RegistryJob.parse(given).model_dump(mode="json"))
     store.save(compute(job), folder / "result")
     return describe(job, store.load(Result, folder / "result"))
+
+
+def draw_all(report):
+    """Every block, with the figures drawn but not saved, which is most of their cost."""
+    blocks = [block for section in report.sections for block in section.blocks]
+    for plot in (block for block in blocks if isinstance(block, Plot)):
+        plot.draw(Figure(layout="constrained"))
+    return blocks
 
 
 def test_report_answers_and_shows_no_person(tmp_path):
@@ -80,7 +90,7 @@ def test_small_counts_cannot_be_read_or_subtracted(tmp_path):
     assert rows.loc["X", ["estimate", "upper", "head_count_lower"]].isna().all(axis=None)
     assert rows.loc["all", "estimate"].notna().all()
     assert "bootstrap" not in report.tables
-    assert b"hidden" in render(report)["report.html"]
+    assert "hidden" in list(draw_all(report)[0].frame["Head count"])
     with pytest.raises(InputError, match="--simulate"):
         run(cases, tmp_path, hide_below=5, simulate=1)
 
@@ -112,5 +122,5 @@ def test_a_tiny_registry_of_one_sex_still_gets_a_report(tmp_path):
     cases = example(1).query("status == 1 and sex == 'F'").head(8)
     report = run(cases, tmp_path, index_date="2010-09-01", years=1)
     assert "few_deaths" in {notice.code for notice in report.warnings}
-    page = render(report)["report.html"].decode()
-    assert "Too few people" in page and "only one value: sex" in page
+    assert "Too few people were followed for a Kaplan-Meier curve." in draw_all(report)
+    assert any("only one value: sex" in note for note in report.reading)
