@@ -2,3 +2,9 @@
 
 
 include: "workflow/Snakefile"
+
+
+# The first rule of an included file is not the default target.
+rule default:
+    input:
+        rules.all.input,

@@ -9,7 +9,7 @@ import typer.main
 from pydantic.json_schema import GenerateJsonSchema
 
 from ttepe.cli import flags
-from ttepe.cli.app import app
+from ttepe.cli.app import build
 from ttepe.config.base import Options
 from ttepe.config.birth import ModelOptions
 from ttepe.config.run import JOBS, RunConfig
@@ -64,7 +64,7 @@ def options() -> Iterator[str]:
         "key of the [config](configuration.md) and a keyword in Python: `--max-age` is `max_age`.\n"
         "A mistake ends a command with one line and exit status 2.\n"
     )
-    commands = typer.main.get_command(app).commands
+    commands = typer.main.get_command(build()).commands
     for name, command in commands.items():
         if command.hidden:
             continue

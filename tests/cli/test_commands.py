@@ -9,9 +9,9 @@ import typer.main
 
 from tests.cli.invoke import TTEPE, invoke, ok, refused, spawn
 from ttepe import __version__
-from ttepe.cli.app import app
+from ttepe.cli.app import build
 
-COMMANDS = typer.main.get_command(app).commands
+COMMANDS = typer.main.get_command(build()).commands
 EVERY = {(name,): command for name, command in COMMANDS.items()} | {
     ("step", name): command for name, command in COMMANDS["step"].commands.items()
 }
@@ -37,7 +37,7 @@ def test_help_loads_no_heavy_library():
     loaded = ok(spawn(sys.executable, "-X", "importtime", "-m", "ttepe", "--help")).stderr
     names = {line.rpartition("|")[2].strip() for line in loaded.splitlines()}
     assert "typer" in names
-    assert not names & {"numpy", "pandas", "matplotlib", "snakemake"}
+    assert not names & {"numpy", "pandas", "matplotlib", "snakemake", "pydantic"}
 
 
 def test_version():
@@ -99,7 +99,7 @@ def test_a_command_prints_its_answer_and_where_the_report_is(tmp_path):
 def test_a_mistake_is_one_line(words, said, diagnoses, tmp_path):
     words = [diagnoses if word == "TABLE" else word for word in words]
     assert said in refused(invoke(*words, "--out", tmp_path / "out"))
-    assert not (tmp_path / "out" / "manifest.json").exists()
+    assert not (tmp_path / "out").exists()
 
 
 def test_an_output_folder_that_cannot_be_made(diagnoses):

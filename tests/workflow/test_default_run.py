@@ -98,16 +98,9 @@ onload = () => {{
 
 
 def chromium(scratch, *words):
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-        "--allow-file-access-from-files",
-    ]
+    quiet = ["gpu", "quic", "background-networking", "component-update", "sync"]
+    flags = ["--headless", "--no-first-run", "--allow-file-access-from-files"]
+    flags += [f"--disable-{feature}" for feature in quiet]
     flags += ["--no-sandbox"] if os.geteuid() == 0 else []
     flags += [f"--user-data-dir={scratch / 'profile'}", "--host-resolver-rules=MAP * ~NOTFOUND"]
     return ok(spawn("chromium", *flags, *words, timeout=180, stdin=subprocess.DEVNULL)).stdout

@@ -42,6 +42,19 @@ def locked(folder: Path, name: str = "busy", wait: float = 0.5) -> Iterator[None
         lock.release()
 
 
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Hold the folder for one command, and leave no new empty folder if the command fails."""
+    new = not folder.exists()
+    with locked(folder):
+        try:
+            yield
+        except Exception:
+            if new and list(folder.iterdir()) == [folder / PRIVATE]:
+                atomic.remove(folder)
+            raise
+
+
 def refuse_clashes(folder: Path, files: Mapping[str, bytes | None]) -> None:
     """Stop if writing these files would replace something that is not ours."""
     ours, clashes = _ledger(folder), []

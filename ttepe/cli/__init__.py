@@ -10,12 +10,12 @@ def main() -> None:
     # The matrices are tiny, so threads only slow them, and their number can change the rounding.
     os.environ.update(dict.fromkeys(_THREADS, "1"))
 
-    from ttepe.cli.app import app
+    from ttepe.cli.app import build
     from ttepe.messages import InputError
     from ttepe.runs import mistakes
 
     try:
-        app(prog_name="ttepe")
+        build(sys.argv[1:])(prog_name="ttepe")
     except (InputError, OSError) as error:
         print(mistakes.line(error), file=sys.stderr)
         sys.exit(2)

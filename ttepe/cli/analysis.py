@@ -22,7 +22,7 @@ class IngestJob(DiagnosesOptions):
     max_age: int | None = option(None, "Leave out ages above this.", "M", ge=0)
 
 
-def analysis(section: str) -> Callable[..., None]:
+def _analysis(section: str) -> Callable[..., None]:
     """The command that runs one job of this section of the config."""
 
     def run(job: Options, out: Path, cores: int = 1) -> None:
@@ -57,6 +57,8 @@ def _ingest(job: IngestJob) -> None:
     show.data(to_csv(cells).encode())
 
 
+analyse = analyze = _analysis("analyses")
+incidence, registry, partition = map(_analysis, ("incidence", "registry", "partition"))
 ingest = command(IngestJob, _ingest)
 
 

@@ -58,7 +58,7 @@ def command(model: type[Settings], action: Callable[..., None], **own: Any) -> C
 
 def _parameter(model: type[Options], name: str, field: FieldInfo) -> Parameter:
     if name == "tables":
-        argument = typer.Argument(metavar="TABLE...", help=field.description, show_default=False)
+        argument = typer.Argument(metavar="TABLE", help=field.description, show_default=False)
         return Parameter(name, Parameter.KEYWORD_ONLY, annotation=Annotated[list[str], argument])
     # Values stay text here: pydantic converts them, as it does for a config file.
     kind: Any = list[str] | None if _repeats(field.annotation) else str | None
@@ -69,7 +69,7 @@ def _parameter(model: type[Options], name: str, field: FieldInfo) -> Parameter:
     info = typer.Option(
         spelling,
         help=describe(field).replace("[", r"\["),
-        metavar=None if field.annotation is bool else metavar(field),
+        metavar="" if field.annotation is bool else metavar(field),
         show_default=False,
         rich_help_panel=panel(model, name),
     )

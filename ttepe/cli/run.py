@@ -11,11 +11,12 @@ from typer.core import TyperCommand
 
 from ttepe.cli import show
 from ttepe.cli.flags import Out, parse_cores
+from ttepe.messages import InputError
 
 _LAST_LINES = 60
 
 
-class PassingOn(TyperCommand):
+class Parser(TyperCommand):
     """Keeps what follows `--` apart, so that it is never taken for the config."""
 
     def parse_args(self, ctx: typer.Context, args: list[str]) -> list[str]:  # type: ignore[override]
@@ -30,7 +31,7 @@ def run(
     config: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[CONFIG] [-- SNAKEMAKE ARGS]",
+            metavar="CONFIG",
             help="A YAML config. Without one: the papers, and an example of each method.",
             show_default=False,
         ),
@@ -59,6 +60,8 @@ def run(
         raise typer.Exit(1)
     if outcome.finished:
         _conclude(out, error=bool(extra))
+    elif not extra:
+        raise InputError("the data, the code or the results changed during the run; start it again")
 
 
 def _conclude(out: Path, error: bool) -> None:

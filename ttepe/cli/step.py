@@ -15,15 +15,11 @@ Results = Annotated[Path, typer.Option(metavar="DIR", help="Where the results ar
 Start = Annotated[int, typer.Option(metavar="N", min=0, help="The first, counted from 0.")]
 Stop = Annotated[int, typer.Option(metavar="N", min=1, help="One more than the last.")]
 
-app = typer.Typer(
-    help="Run one rule of the workflow by hand.",
-    epilog="Example: ttepe step compute job.json --out result",
-    no_args_is_help=True,
-)
+step = typer.Typer(no_args_is_help=True)
 
 
 def _step(name: str, summary: str, example: str) -> Callable[..., object]:
-    return app.command(name, help=summary, epilog=f"Example: ttepe step {name} job.json {example}")
+    return step.command(name, help=summary, epilog=f"Example: ttepe step {name} job.json {example}")
 
 
 @_step("ingest", "Read and check the diagnoses.", "--out table --count strata.txt")
@@ -85,7 +81,7 @@ def simulate(job: Job, start: Start, stop: Stop, out: Out) -> None:
 def report(
     job: Job,
     parts: Annotated[
-        list[Path], typer.Argument(metavar="PART...", help="What the steps stored, in order.")
+        list[Path], typer.Argument(metavar="PART", help="What the steps stored, in order.")
     ],
     results: Results,
     out: Out,

@@ -49,7 +49,7 @@ def write_examples(job: Options, examples: Path) -> None:
 def run(section: str, job: Options, out: Path, cores: int, progress: Progress) -> list[str]:
     """Compute a job and publish it in `out`. Returns the notes of `folder.publish`."""
     task = tasks.of_job(section, anchored(job, Path.cwd()))
-    with folder.locked(out), TemporaryDirectory() as scratch:
+    with folder.claimed(out), TemporaryDirectory() as scratch:
         if (earlier := manifest.read_if_ours(out)) and earlier.kind == "run":
             raise InputError(f"{out} holds the results of `ttepe run`; choose another folder")
         folder.refuse_clashes(out, dict.fromkeys(folder.ALWAYS))

@@ -98,6 +98,8 @@ def run(
         with chdir(out):
             finished = status == 0 and plan.is_finished()
     notes = [line.removeprefix("Note: ").strip() for line in lines if line.startswith("Note: ")]
+    if any(line.startswith("Nothing to be done") for line in lines):
+        notes.append("Nothing to be done, as the results are up to date.")
     return Outcome(status, finished, *((lines, notes) if progress else ([], [])))
 
 
@@ -112,6 +114,7 @@ def _arguments(snapshot: Path, out: Path, cores: int | None, extra: Sequence[str
         # The paths of the work hold a hash of all that matters, and the lock is ours.
         *("--rerun-triggers", "mtime", "code"),
         *("--scheduler", "greedy"),
+        *("--workflow-profile", "none"),  # or one in the folder where the user stands would apply
         *("--nolock", "--rerun-incomplete", "--show-failed-logs"),
         *extra,
     ]
@@ -155,7 +158,9 @@ def _raise_if_the_users(lines: list[str], out: Path) -> None:
         if any(os.strerror(code) in line for line in lines):
             raise OSError(code, os.strerror(code), str(out))
     if found := mistakes.find(lines):
-        raise InputError(max(found, key=len))
+        # A job's log has the message too, without the job's name before it.
+        named = (m for m in found if not any(other.endswith(f": {m}") for other in found))
+        raise InputError(" Also: ".join(named))
     # On a full disk a job cannot even write its log.
     atomic.write(probe := out / folder.PRIVATE / "probe", bytes(2**20))
     probe.unlink()

@@ -8,7 +8,7 @@ from ttepe.audit import atomic, folder, hashes, manifest, software
 from ttepe.runs import chains, plan
 from ttepe.runs import task as tasks
 
-_LASTING = {"job.json", "report", "logs", "benchmarks", plan.RECEIPT}
+_LASTING = ("report", "logs", "benchmarks")
 
 
 def publish(job: Path, report: Path, results: Path) -> list[str]:
@@ -19,7 +19,7 @@ def publish(job: Path, report: Path, results: Path) -> list[str]:
     if getattr(task.job, "hide_below", 0):
         # Snakemake removes the true counts too, but not after a kill or under --notemp.
         for path in job.parent.iterdir():
-            if path.name not in _LASTING:
+            if path.is_dir() and path.name not in _LASTING:
                 atomic.remove(path)
     plan.give_receipt(job.parent, files)
     return notes

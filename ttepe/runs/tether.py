@@ -5,7 +5,9 @@ Standard input is a pipe from that process, and closes however it ends.
 """
 
 import os
+import signal
 import threading
+import time
 from contextlib import suppress
 
 
@@ -19,7 +21,16 @@ def _watch() -> None:
     os._exit(1)
 
 
+def _interrupt(*_: object) -> None:
+    """One Ctrl-C arrives twice, from the terminal and from `ttepe run`. A second would stop
+    Snakemake from cancelling its jobs."""
+    now = time.monotonic()
+    signal.signal(signal.SIGINT, lambda *_: time.monotonic() - now > 1 and _interrupt())
+    raise KeyboardInterrupt
+
+
 if __name__ == "__main__":
+    signal.signal(signal.SIGINT, _interrupt)
     threading.Thread(target=_watch, daemon=True).start()
 
     from snakemake.cli import main
