@@ -155,6 +155,12 @@ def test_who_is_counted(cases, estimate, entry, exit_, status, counted):
     assert row(estimate(cases), 5)["counted"] == others + counted
 
 
+def test_without_losses_the_count_is_the_true_head_count(estimate):
+    people = World(200).people(np.random.default_rng(4))
+    found = estimate(registry(people), years=(1, 5, 10)).prevalence.set_index(["stratum", "years"])
+    assert found["counted"].to_dict() == head_count(people, (1, 5, 10)).to_dict()
+
+
 def test_a_missing_age_or_sex_loses_nobody(cases, estimate):
     whole = row(estimate(cases))
     cases.loc[:4, "age"], cases.loc[5:7, "sex"] = None, None
