@@ -18,10 +18,11 @@ TARGETS = {"ols": 30, "ml": 15}
 
 
 def model(early, bp, beta_bp, chance, beta_pd):
-    hazard = chance * np.exp(beta_pd * YEAR)
+    """Trends are passed plus 1: near 0, curve_fit's difference step is too small to be accurate."""
+    hazard = chance * np.exp((beta_pd - 1) * YEAR)
     left = np.ones_like(hazard)
     np.cumprod(1 - hazard[:, :-1], axis=1, out=left[:, 1:])
-    return ((bp * np.exp(beta_bp * COHORT) - early)[:, None] * left * hazard).ravel()
+    return ((bp * np.exp((beta_bp - 1) * COHORT) - early)[:, None] * left * hazard).ravel()
 
 
 def baseline(counts):
@@ -29,8 +30,9 @@ def baseline(counts):
     found = np.empty((2, len(counts), 4))
     for i, rates in enumerate(counts / SIZE):
         early, late = rates[:, :3].sum(axis=1), rates[:, 3:].ravel()
-        found[0, i], covariance = curve_fit(model, early, late, (0.01, 0.05, 0.25, 0.05))
+        found[0, i], covariance = curve_fit(model, early, late, (0.01, 1.05, 0.25, 1.05))
         found[1, i] = np.sqrt(np.diag(covariance))
+    found[0] -= [0, 1, 0, 1]
     return found
 
 

@@ -20,6 +20,7 @@ _HOMES = {
     "estimate_incidence": "ttepe.incidence",
     "read_registry": "ttepe.tables.registry",
     "estimate_prevalence": "ttepe.registry",
+    "check_survival": "ttepe.registry",
     "read_partition": "ttepe.tables.partition",
     "partition_trend": "ttepe.partition",
 }

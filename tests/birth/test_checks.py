@@ -22,8 +22,7 @@ def analyse(frame, by=(), **options):
 def test_one_cohort_cannot_tell_the_bp_trend_and_nothing_else(year):
     result = ind.fit(ind.table(cohorts=[LAST]).assign(birth_year=year), ae=3)
     assert ind.unidentified(result) == {"beta_bp"}
-    (notice,) = result.warnings
-    assert notice.code == "not_identified"
+    (notice,) = (notice for notice in result.warnings if notice.code == "not_identified")
     assert [name for name in ind.NAMES if name in notice.message] == ["beta_bp"]
 
 

@@ -16,6 +16,7 @@ from ttepe.numerics.intervals import Uncertainty, invert
 from ttepe.numerics.poisson import within_bounds
 from ttepe.numerics.solver import Solution, minimise
 
+ROUGH = 1e-3  # the tolerance for fits that are only compared: 0.03 SEs, and far fewer steps
 DECISIVE = 10  # a difference in scaled deviance, AIC or BIC that rules a model out
 _SHARES = (0.1, 0.25, 0.4, 0.55, 0.7, 0.85)
 _FALLING_PD = -0.01  # below this beta_PD the first start may have found the wrong optimum

@@ -72,7 +72,7 @@ def chi_square_tests(cells: pd.DataFrame) -> pd.DataFrame:
     for by in ("birth_year", "age"):
         for value in np.unique(cells[by]):
             rows.append((by, value, *_pooled(columns[cells[by].to_numpy() == value])))
-    overall = np.sum([row[2:] for row in rows if row[0] == "birth_year"] or [[0, 0, 0]], axis=0)
+    overall = np.sum([row[2:] for row in rows if row[0] == "birth_year"] or [(0, 0, 0)], axis=0)
     tests = pd.DataFrame(
         [("overall", None, *overall), *rows], columns=["by", "group", "cells", "chi_square", "df"]
     ).astype({"group": "Int64", "cells": int})

@@ -59,6 +59,7 @@ LOGISTIC = [
     Parameter("e_midpoint", start=2, lower=-10, upper=150, widest=2),
     Parameter("e_slope", log=True, lower=-3, upper=3, widest=1),
 ]
-FAST_SHARE = Parameter("fast_share", start=0.5, lower=0.01, upper=0.99, widest=0.2, max_step=0.2)
-PD_RATIO = Parameter("pd_ratio", start=math.log(2.5), log=True, lower=0, upper=4, widest=0.35)
+# A mixture's likelihood is skewed unless it is sharply peaked, so these limits are tighter.
+FAST_SHARE = Parameter("fast_share", start=0.5, lower=0.01, upper=0.99, widest=0.05, max_step=0.2)
+PD_RATIO = Parameter("pd_ratio", start=math.log(2.5), log=True, lower=0, upper=4, widest=0.1)
 FALSE_POSITIVES = Parameter("false_positive_rate", lower=0, upper=1)

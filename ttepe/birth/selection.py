@@ -5,14 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.estimate import Estimate, estimate
+from ttepe.birth.estimate import ROUGH, Estimate, estimate
 from ttepe.birth.lexis import Lexis
 from ttepe.config.birth import ModelOptions
 from ttepe.messages import InputError
 from ttepe.numerics import Array
 
 OLDEST_AE = 30  # the method is for conditions of childhood
-_ROUGH = 1e-3  # BIC differences need the deviance to a decimal or two, and flat ridges are slow
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ def select_ae(lexis: Lexis, options: ModelOptions) -> Selection:
             f"the data end at age {lexis.max_age}, and choosing AE* needs at least three ages; "
             "give more ages or fix it with --ae"
         )
-    options = with_eligibility(options, "increasing", tolerance=_ROUGH)
+    options = with_eligibility(options, "increasing", tolerance=ROUGH)
     widest = estimate(lexis, options, min(lexis.max_age, OLDEST_AE))
     scale, price = np.fmax(widest.dispersion, 1), np.log(lexis.seen.sum())
     deviances, sizes = [], []

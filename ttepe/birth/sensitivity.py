@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.estimate import DECISIVE, Estimate, estimate
+from ttepe.birth.estimate import DECISIVE, ROUGH, Estimate, estimate
 from ttepe.birth.identify import report
 from ttepe.birth.lexis import Lexis
 from ttepe.birth.selection import oldest_candidate
@@ -22,7 +22,7 @@ _TERMS = {
 
 def refits(lexis: Lexis, main: Estimate, evidence: pd.DataFrame | None) -> pd.DataFrame:
     """The same model over AE* and M. An AE* that BIC rules out as too low is not `plausible`."""
-    options, chosen, last = main.model.options, main.model.ae, lexis.max_age
+    options, chosen, last = main.model.options.but(tolerance=ROUGH), main.model.ae, lexis.max_age
     ages = {chosen}
     if options.uses_ae:
         ages |= set(range(max(chosen - 1, 0), min(chosen + 3, oldest_candidate(lexis)) + 1))
@@ -55,10 +55,10 @@ def candidates(lexis: Lexis, main: Estimate) -> pd.DataFrame:
     A plateau fit gives each early cell its own mean, and is charged a parameter for each, which
     makes it comparable with the models that follow cohorts from birth.
     """
-    options, cells = main.model.options.but(method="ml"), int(lexis.seen.sum())
+    options, cells = main.model.options.but(method="ml", tolerance=ROUGH), int(lexis.seen.sum())
     rows = []
     for label, changes in _variants(main):
-        same = not changes and options == main.model.options
+        same = not changes and main.model.options.method == "ml"
         fit = main if same else estimate(lexis, options.but(**changes), main.model.ae, main)
         size = len(fit.model.names) + cells - int(fit.data.seen.sum())
         size += int(

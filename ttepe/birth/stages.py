@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ttepe.birth import curves, forecast, sensitivity
-from ttepe.birth.estimate import Estimate, estimate
+from ttepe.birth.estimate import ROUGH, Estimate, estimate
 from ttepe.birth.findings import Findings, combine, of_stratum
 from ttepe.birth.identify import report
 from ttepe.birth.lexis import Lexis, from_cells
@@ -49,7 +49,7 @@ def detailed(options: AnalyseOptions, table: Diagnoses) -> list[str]:
 
 def eligibility(options: AnalyseOptions, table: Diagnoses, strata: Sequence[str]) -> Findings:
     def work(name: str, lexis: Lexis) -> Findings:
-        free = estimate(lexis, with_eligibility(options, "free", tolerance=1e-4), 0)
+        free = estimate(lexis, with_eligibility(options, "free", tolerance=ROUGH), 0)
         return of_stratum(name, {"eligibility": curves.eligibility_table(free)}, {})
 
     return _each(work, options, table, strata)

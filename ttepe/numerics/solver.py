@@ -55,17 +55,24 @@ def minimise(
             if not rows.size:
                 break
             at, g, h = theta[rows], gradient[rows], curvature[rows]
-            box = (lower[rows] - at, upper[rows] - at) if bounded else None
-            step = _step(g, h, np.zeros(len(rows)), box)
+            low, high = lower[rows], upper[rows]
+            box = (low - at, high - at) if bounded else None
+            step = _step(g, h, damping[rows], box)
             decrement = -(g * step).sum(axis=1)
             # Rounding in the loss hides any gain below this, however small the tolerance.
-            done = decrement < np.maximum(tolerance, 1e-13 * np.abs(loss[rows]))
+            enough = np.maximum(tolerance, 1e-13 * np.abs(loss[rows]))
             stuck = damping[rows] > _STUCK
+            if (((decrement < enough) | stuck) & (damping[rows] > 0)).any():
+                # A damped step may be short only because it is damped.
+                newton = _step(g, h, np.zeros(len(rows)), box)
+                decrement = -(g * newton).sum(axis=1)
+                step = np.where((decrement < enough)[:, None], newton, step)
+            done = decrement < enough
             converged[rows] = done | (stuck & (decrement < 1e-4))
-            if damping[rows].any():
-                step = _step(g, h, damping[rows], box)
             step /= np.maximum(1, np.abs(step / max_step).max(axis=1, keepdims=True))
-            trial = np.clip(at + step, lower[rows], upper[rows]) if bounded else at + step
+            trial = at + step
+            if box is not None:  # land on a bound exactly, whatever the rounding
+                trial = np.where(step <= box[0], low, np.where(step >= box[1], high, trial))
             # Along a flat direction a negligible gain can still be a long, unchecked step.
             last = done & (np.abs(step) < 1e-3 * (1 + np.abs(at))).all(axis=1)
             theta[rows[last]] = trial[last]
@@ -98,19 +105,26 @@ def _adapt(damping: Array, ratio: Array) -> Array:
 def _step(
     gradient: Array, curvature: Array, damping: Array, box: tuple[Array, Array] | None
 ) -> Array:
-    """The damped Newton step, holding parameters that press against a bound."""
+    """The damped Newton step. A parameter that meets a bound stays there as the rest go on."""
     diagonal = np.einsum("kii->ki", curvature)
-    free = diagonal > 0
+    free, step, slope = diagonal > 0, np.zeros_like(gradient), gradient
     if box is not None:
         free &= ~(((box[0] >= 0) & (gradient >= 0)) | ((box[1] <= 0) & (gradient <= 0)))
     while True:
-        scale = np.where(free, diagonal, np.inf) ** -0.5
+        scale = 1 / np.sqrt(np.where(free, diagonal, np.inf))
         matrix = curvature * scale[:, :, None] * scale[:, None, :]
         np.einsum("kii->ki", matrix)[:] = 1 + _RIDGE + damping[:, None]
-        step = -scale * np.linalg.solve(matrix, (scale * gradient)[..., None])[..., 0]
+        move = -scale * np.linalg.solve(matrix, (scale * slope)[..., None])[..., 0]
         if box is None:
-            return step
-        blocked = free & (((box[0] >= 0) & (step < 0)) | ((box[1] <= 0) & (step > 0)))
-        if not blocked.any():
-            return step
-        free &= ~blocked
+            return move
+        bound = np.where(move > 0, box[1], box[0])
+        room = np.where(move != 0, (bound - step) / move, np.inf)
+        if not (room < 1).any():
+            return step + move
+        share = np.minimum(room.min(axis=1, keepdims=True), 1)
+        met = (room <= share) & (share < 1)
+        step = np.where(met, bound, step + share * move)
+        free &= ~met & (share < 1)
+        slope = (
+            gradient + (curvature @ step[..., None])[..., 0] + damping[:, None] * diagonal * step
+        )

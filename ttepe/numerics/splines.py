@@ -1,6 +1,8 @@
 """Spline design matrices."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -25,10 +27,14 @@ class BSplines:
 
     def __call__(self, x: Array, derivative: int = 0) -> Array:
         """The design [*x.shape, size]. The end polynomials continue beyond the range."""
+        return self._basis(x, nu=derivative)
+
+    @cached_property
+    def _basis(self) -> Any:
         from scipy.interpolate import BSpline  # slow to import, and most fits have no spline
 
         knots = np.pad(self.breaks, self.degree, mode="edge")
-        return BSpline(knots, np.eye(self.size), self.degree)(x, nu=derivative)
+        return BSpline(knots, np.eye(self.size), self.degree)
 
 
 def natural_spline(x: Array, knots: Array) -> Array:

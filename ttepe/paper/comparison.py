@@ -37,20 +37,22 @@ def compare(tables: dict[str, pd.DataFrame], replicates: int) -> pd.DataFrame:
         for name in PARAMETERS:
             printed, quantity = Decimal(getattr(line, name)), f"{line.statistic}_{name}"
             se = ours.get(f"se_{name}")
-            tolerance, reason = _tolerance(printed, line.statistic, se, replicates)
+            tolerance, reason = _tolerance(printed, quantity, se, replicates)
             cell = (SOURCE, f"Table {line.table}", line.row, quantity)
             rows.append((*cell, float(printed), ours[quantity], tolerance, reason))
     columns = ["source", "table", "row", "quantity", "published", "ours", "tolerance", "reason"]
     return pd.concat([judge(pd.DataFrame(rows, columns=columns)), brinks.comparison()])
 
 
-def _tolerance(printed: Decimal, statistic: str, se: float | None, n: int) -> tuple[float, str]:
+def _tolerance(printed: Decimal, quantity: str, se: float | None, n: int) -> tuple[float, str]:
     rounding = 0.5 * 10.0 ** int(printed.as_tuple().exponent)
     if se is None and abs(printed) < _NUMERICAL_ZERO:
         return _NUMERICAL_ZERO, "zero but for where the optimiser stops"
+    if se is None and quantity == "bias_pd_final" and rounding < _INFERRED:
+        return _INFERRED, "the level of PD moves this much with settings that we had to infer"
     if se is None:
-        return max(rounding, _INFERRED), "rounding, or 1.5e-4 for settings that we had to infer"
-    if statistic == "bias":
+        return rounding, "half a unit in the last printed digit"
+    if quantity.startswith("bias"):
         error = se * np.sqrt(1 / n + 1 / _THEIR_REPLICATES)
     else:
         error = se * np.sqrt(0.5 / (n - 1) + 0.5 / (_THEIR_REPLICATES - 1))

@@ -65,7 +65,7 @@ def paper_report(job: PaperJob, tables: dict[str, pd.DataFrame], cells: pd.DataF
         f"Coverage of 95% intervals in the six scenarios, from {job.replicates:,} replicates each. "
         "The grey band is 95% with two Monte Carlo errors either way."
     )
-    likelihood = [
+    likelihood: list[Plot | Table] = [
         Plot("coverage", caption, partial(_coverage, ols, ml, job.replicates), (8, 2.9)),
         Table(
             "Table 2 under ml, on the same replicates. Monte Carlo errors are in brackets.",
@@ -77,11 +77,11 @@ def paper_report(job: PaperJob, tables: dict[str, pd.DataFrame], cells: pd.DataF
         title="The papers, reproduced",
         answer=[
             f"Of the {len(ours)} cells in Tables 1 to 4 of {SOURCE}, {_agreeing(ours)} are "
-            f"reproduced within their tolerance. For the coal miners of Brinks, {_agreeing(theirs)} "
-            f"of {len(theirs)} are.",
+            "reproduced within their tolerance. For the coal miners of Brinks, "
+            f"{_agreeing(theirs)} of {len(theirs)} are.",
             "The paper's least squares is unbiased in its simulations, and its own intervals cover "
-            f"{percent(coverage.min())} to {percent(coverage.max())}. The likelihood fit that ttepe "
-            f"uses by default covers {percent(ml['coverage'].min())} to "
+            f"{percent(coverage.min())} to {percent(coverage.max())}. The likelihood fit, "
+            f"our default, covers {percent(ml['coverage'].min())} to "
             f"{percent(ml['coverage'].max())}, and in the first scenario narrows the spread of "
             f"beta_BP from {number(ols['se_beta_bp'][0])} to {number(spread)}.",
         ],

@@ -1,5 +1,7 @@
 """The figures of both versions of the paper, drawn afresh from the model."""
 
+from itertools import pairwise
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -101,7 +103,7 @@ def causal_diagram(figure: Figure) -> None:
         box = {"boxstyle": "round,pad=0.45", "fc": "white", "ec": edge, "lw": 1 + (edge == ORANGE)}
         boxes[key] = axes.text(x, y, text, ha="center", va="center", bbox=box).get_bbox_patch()
     for path in map(str.split, _PATHS):
-        for start, end in zip(path, path[1:], strict=False):
+        for start, end in pairwise(path):
             arrow = {
                 "arrowstyle": "-|>",
                 "color": INK,

@@ -39,7 +39,8 @@ def study_report(job: StudyJob, performance: pd.DataFrame) -> Report:
         Table(
             f"{name}. Monte Carlo errors are in brackets.",
             with_errors(
-                performance[performance["parameter"] == name], [*job.varied, "fit", "true"]
+                performance[performance["parameter"] == name],
+                ["scenario", *job.varied, "fit", "true"],
             ),
             folded=name != focus,
         )
@@ -87,7 +88,10 @@ def with_errors(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
             return ""
         if share:
             return f"{percent(value)} ({100 * error:.1f})" if error else percent(value, 0)
-        return number(value, 2) + ("" if pd.isna(error) else f" ({number(error, 1)})")
+        if not error > 0:
+            return number(value, 2)
+        decimals = max(-int(np.floor(np.log10(error))), 0)
+        return f"{round(value, decimals) + 0:.{decimals}f} ({error:.{decimals}f})"
 
     shown = {
         key: [cell(value) if key != "true" else f"{value:g}" for value in rows[key]] for key in keys
@@ -127,6 +131,7 @@ def _answer(
 
 
 def _warnings(performance: pd.DataFrame) -> list[Notice]:
+    scenarios = performance["scenario"]
     problems = {
         "not_converged": (performance["failed"] > 0.01, "did not converge"),
         "not_identified": (performance["not_identified"] > 0.01, "left a parameter unidentified"),
@@ -134,7 +139,7 @@ def _warnings(performance: pd.DataFrame) -> list[Notice]:
     return [
         Notice(
             code,
-            f"Over 1% of fits {what} in scenarios {listing(performance['scenario'][rows].unique())}."
+            f"Over 1% of fits {what} in scenarios {listing(scenarios[rows].unique())}."
             " The other measures there describe the remaining fits, and may flatter the method.",
         )
         for code, (rows, what) in problems.items()

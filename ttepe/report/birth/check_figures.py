@@ -78,10 +78,7 @@ def forecasts(backtest: pd.DataFrame | None, ahead: pd.DataFrame | None, figure:
         whole_ticks(axes.xaxis)
 
 
-def forest(trends: pd.DataFrame, names: Sequence[str], most_named: int, figure: Figure) -> None:
-    bp = trends[(trends["parameter"] == "beta_bp") & trends["se"].notna()]
-    order = list(bp.sort_values("estimate", ascending=False, kind="stable")["stratum"])
-    order += sorted(set(names) - set(order))
+def forest(trends: pd.DataFrame, order: Sequence[str], most_named: int, figure: Figure) -> None:
     left, right = figure.subplots(1, 2, sharey=True)
     for axes, symbol, colour in ((left, "bp", BLUE), (right, "pd", GREEN)):
         own = trends[trends["parameter"] == f"beta_{symbol}"].set_index("stratum")

@@ -136,7 +136,7 @@ def _fit(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Section:
             ),
             Plot(
                 f"{stem}residuals",
-                "Pearson residuals on the Lexis grid. A row is an age, a column a year and a rising "
+                "Pearson residuals on the Lexis grid. A row is an age, a column a year, a rising "
                 "diagonal a cohort. Grey cells have no residual; white ones were not observed.",
                 partial(fit_figures.lexis, cells),
             ),
@@ -224,18 +224,11 @@ def across_strata(job: AnalyseJob, findings: Findings) -> Section:
         rows.append((name, text.get("beta_bp"), text.get("beta_pd"), *details, codes))
         texts += [(name, notice.message) for notice in findings.warnings[name]]
     columns = ["Stratum", "BP, % a year", "PD, % a year", "AE*", "Dispersion", "Warnings"]
-    height = 1.3 + 0.16 * min(len(findings.strata), _MOST_IN_FOREST)
     tests = findings.tables["heterogeneity"].drop(columns="pooled")
     return Section(
         "The strata",
         [
-            Plot(
-                "forest",
-                f"Each stratum's trends with {job.level:.0%} intervals, ordered by the trend in BP. "
-                "A stratum has no mark where the trend is not identified.",
-                partial(check_figures.forest, trends, list(findings.strata), _MOST_IN_FOREST),
-                (8, height),
-            ),
+            _forest(trends, job.level),
             Table(
                 "Do the trends differ? Cochran's test, over the strata that identify each trend.",
                 tests.set_axis(["Trend", "Strata", "Q", "p", "I-squared"], axis=1),
@@ -249,6 +242,20 @@ def across_strata(job: AnalyseJob, findings: Findings) -> Section:
             f"The CSV files cover every stratum. Up to {job.detailed_strata} of the largest are "
             "drawn below; for more, raise --detailed-strata, or pick one with --where.",
         ],
+    )
+
+
+def _forest(trends: pd.DataFrame, level: float) -> Plot | str:
+    known = trends[trends["se"].notna() & (trends["parameter"] != "sum")]
+    ranked = known.sort_values(["parameter", "estimate"], ascending=[True, False], kind="stable")
+    order = list(ranked["stratum"].unique())
+    if not order:
+        return "No stratum identifies either trend, so there is no forest plot."
+    return Plot(
+        "forest",
+        f"Trends with {level:.0%} intervals, in the strata that identify them.",
+        partial(check_figures.forest, trends, order, _MOST_IN_FOREST),
+        (8, 1.3 + 0.16 * min(len(order), _MOST_IN_FOREST)),
     )
 
 

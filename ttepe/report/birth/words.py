@@ -38,7 +38,7 @@ _HEADLINES = {
     "overdispersed": "Counts vary more than chance explains, so intervals are widened",
     "sensitive": "The trend in BP depends on the choices made",
     "ae_at_limit": "Cases seem still to be arising at the last age",
-    "second_solution": "A solution with a vast BP and a PD near zero fits as well, and was set aside",
+    "second_solution": "A vast BP with a PD near zero fits as well, and was set aside",
     "ae_too_low": "The data clearly favour a later AE*",
     "negative_differences": "Caseloads fall with age in some cells, which are kept as they are",
     "early_ages_unobserved": "Some cohorts were not observed at every age below AE*",
@@ -245,7 +245,7 @@ def assumed(job: AnalyseJob, table: Diagnoses) -> Iterator[str]:
     for year, share in job.calibrate.items():
         yield f"The data are taken to hold {percent(share)} of the {year} cohort's diagnoses."
     if job.recording_drift:
-        yield f"The share of diagnoses recorded is taken to change {yearly(job.recording_drift)} a year."
+        yield f"The share recorded is taken to change {yearly(job.recording_drift)} a year."
     if job.widening:
         yield f"Who counts as a case is taken to change {yearly(job.widening)} a year."
     if job.hide_below:
