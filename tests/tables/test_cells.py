@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import ttepe
 from ttepe import store
 from ttepe.config.reading import DiagnosesOptions
 from ttepe.report.text import to_csv
@@ -24,6 +25,19 @@ def test_small_years_age_zero_and_fractions_are_data(write, rows):
 def test_a_row_with_figures_is_never_a_remark(write, rows):
     path = write("zone,cohort,0,1,2,3,pop|12,2000,1,2,3,4,90|13,2000,1,2,3,4,90|#2,2000,7,,,,90")
     assert rows(read_diagnoses(path, by="zone"), "stratum diagnoses")[0] == ("#2", 7)
+
+
+def test_estimates_depend_neither_on_the_years_nor_on_the_rows_order():
+    born, age = np.indices((20, 8)).reshape(2, -1)
+    counts = np.random.default_rng(3).poisson(400 * np.exp(0.05 * born) * 0.75**age)
+    frame = pd.DataFrame({"birth_year": born, "age": age, "cases": counts, "population": 1e6})
+    other = frame.assign(birth_year=born + 1990).sample(frac=1, random_state=0).astype("float32")
+    first, second = (ttepe.fit(read_diagnoses(f), ae=0).estimates for f in (frame, other))
+    assert first.loc["beta_bp", "estimate"] == pytest.approx(
+        0.05, abs=4 * first.loc["beta_bp", "se"]
+    )
+    # The same sums in the same order, but for rounding in the years' offsets.
+    pd.testing.assert_frame_equal(first, second, rtol=1e-9)
 
 
 def test_groups_are_added_up_only_on_request(write, rows, refusal):

@@ -135,7 +135,7 @@ def test_the_order_index_and_type_of_a_frame_do_not_matter(tidy):
         tidy.convert_dtypes(),
         tidy.convert_dtypes(dtype_backend="pyarrow"),
         tidy.astype(str),
-        tidy.astype(object),
+        tidy.astype(object).assign(codes=[["a", "b"]] * len(tidy)),
         tidy.astype("category"),
         tidy.set_index(["birth_year", "age"]),
     ):
@@ -182,6 +182,7 @@ def test_what_is_not_a_table(tmp_path, write, refusal):
     assert "not a table" in refusal(tmp_path / "image.png")
     assert "does not exist" in refusal(tmp_path / "none.csv")
     assert "not a regular file" in refusal(tmp_path)
+    assert "a pandas DataFrame" in refusal([3])
     assert "is empty" in refusal(write(""))
     assert "no rows" in refusal(write(HEAD))
     assert "given twice" in refusal([write(HEAD), write(HEAD)])

@@ -74,6 +74,14 @@ def test_picking_years_does_not_turn_a_later_diagnosis_into_a_first(write, rows)
     assert rows(table, "age diagnoses") == [(3, 1)]
 
 
+def test_lists_that_give_an_age(write):
+    by_date = write("id,age,dx_date|a,2,2003-01-05|a,3,2003-12-05|b,0,2004-01-05")
+    assert cases(read_diagnoses(by_date, **OPTIONS)) == {(2001, 2): 1, (2004, 0): 1}
+    # Born in 2001 and aged 3 could be in 2005, which was not observed.
+    by_birth = write("id,birth_year,age|a,2001,2|b,2001,3|c,2001,")
+    assert cases(read_diagnoses(by_birth, **OPTIONS, where="age!=")) == {(2001, 2): 1}
+
+
 def test_where_picks_the_population_too(write, rows):
     path = write(f"{HEAD},area|a,2000-03-01,2000-05-01,N|b,2000-03-01,2000-05-01,S")
     people = pd.DataFrame({"area": [*"NSE", "Total"], "cohort": 2000, "births": [10, 20, 40, 70]})

@@ -114,7 +114,7 @@ def _distinct_rows(
     named = [*options.by, *options.sum_over]
     sheet = without_margins(sheet).without_totals(named)
     if sheet.is_wide:
-        sheet = sheet.keep(sheet.labels(role) != "", "for blank cells, as not observed")
+        sheet = sheet.keep(sheet.labels(role) != "", "with nothing written, as not observed")
     # A total marked in an unused column has blank ages or years, or shares its cell.
     blank = np.sum([sheet.labels(name) == "" for name in AXES], axis=0) > 1
     sheet = sheet.keep(~(blank & sheet.totals(sheet.others())), "of totals")
@@ -145,7 +145,7 @@ def _distinct_rows(
         keys(named),
         "Keep the groups apart with --by {}, pick one with --where {}=VALUE, or add them up "
         "with --sum-over {}",
-        "Remove one of them, or add them together",
+        "Remove one, or name the column that tells them apart with --by",
     )
     strata = sheet.strata(options.by)
     check_size(sheet, len(strata.categories), rows["birth_year"].to_numpy(), rows["age"].max())

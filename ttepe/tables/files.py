@@ -19,7 +19,7 @@ from ttepe.tables.headers import Header, Wanted, check_header, distinct
 from ttepe.tables.labels import tidy
 from ttepe.tables.workbook import read_workbook
 
-_NARROW_BYTES = 2**25  # In larger files, columns that nobody asked for are not kept.
+_NARROW_BYTES = 2**26  # In larger files, columns that nobody asked for are not kept.
 _SPSS = (b"$FL2", b"$FL3")
 _SAS = b"\x00" * 12 + b"\xc2\xea\x81\x60"
 
@@ -57,6 +57,9 @@ def from_frame(frame: pd.DataFrame, source: str, form: str = "DataFrame") -> Gri
     ]
     check_header(Header(names, 0, len(names), ()), source)
     cells = frame.set_axis(distinct(names), axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1))
+    for name in cells.columns[cells.dtypes == "object"]:
+        if not cells[name].map(pd.api.types.is_hashable).all():  # Lists, say
+            cells[name] = cells[name].astype("str")
     return Grid(source, cells, form, titles=tuple(map(tidy, frame.columns.names)))
 
 

@@ -36,8 +36,7 @@ class Grid:
 
 def is_blank(column: pd.Series) -> NDArray[np.bool_]:
     if column.dtype == object or isinstance(column.dtype, pd.CategoricalDtype):
-        codes, values = pd.factorize(column)
-        return np.array([*(not tidy(value) for value in values), True])[codes]
+        column = column.astype("str")
     if pd.api.types.is_string_dtype(column):
         blank = (column == "") | column.str.isspace() | (column == "\x1a") | column.isna()
         return blank.to_numpy(dtype=bool, na_value=True)
@@ -54,22 +53,25 @@ def data_rows(grid: Grid) -> tuple[NDArray[np.bool_], list[int]]:
     if grid.form not in ("text", "workbook") or not keep.any():
         return keep, []
 
-    numeric = _numeric(cells.iloc[np.flatnonzero(keep)[:50]])
+    numeric = _numeric(cells.iloc[np.flatnonzero(keep)[:30]])
     first = cells.iloc[:, 0].astype("str") if cells.dtypes.iloc[0] == "object" else cells.iloc[:, 0]
-    marked = first.str.startswith("#") | (first == cells.columns[0])
-    suspect = keep & ((filled == 1) | marked.to_numpy(dtype=bool, na_value=False))
+    heading = first.str.startswith(("#", "Source", "Note")) | (first == cells.columns[0])
+    marked = heading.to_numpy(dtype=bool, na_value=False)
+    suspect = keep & ((filled == 1) | marked)
     suspect[np.flatnonzero(keep)[-_LAST_ROWS:]] = True
     positions = np.flatnonzero(suspect)[::-1]
 
     remarks, at_end, header = [], True, list(cells.columns)
     for position, values in zip(positions, cells.iloc[positions].to_numpy(), strict=True):
+        if not (at_end or marked[position] or filled[position] == 1):
+            continue
         row = _row(values)
         repeats = sum(a == b for a, b in zip(row, header, strict=True)) > len(header) / 2
         if (repeats and not _is_value(row[0])) or _is_remark(row, numeric, at_end):
             keep[position] = False
             remarks.append(int(cells.index[position]))
         else:
-            at_end = False
+            at_end = at_end and is_total(next(filter(None, row)))
     return keep, remarks[::-1]
 
 
@@ -79,12 +81,12 @@ def with_units(grid: Grid) -> Grid:
     if grid.form not in ("text", "workbook") or len(cells) < 3:
         return grid
     row = _row(cells.iloc[0].tolist())
+    if any(_is_value(cell) and cell != "-" for cell in row) or any(map(is_total, row)):
+        return grid
     units = [
         cell * is_numeric for cell, is_numeric in zip(row, _numeric(cells.iloc[1:50]), strict=True)
     ]
     if sum(map(bool, units)) < 1 + (sum(map(bool, row)) == 1 and bool(row[0])):
-        return grid
-    if any(_is_value(cell) and cell != "-" for cell in row) or any(map(is_total, row)):
         return grid
     if any(re.search(r"[2-9]|1\b", unit) for unit in units):
         return grid
@@ -98,7 +100,7 @@ def with_units(grid: Grid) -> Grid:
 
 def _numeric(sample: pd.DataFrame) -> list[bool]:
     """The columns that hold mostly numbers or dates."""
-    columns = (_row(sample[name].tolist()) for name in sample)
+    columns = map(_row, sample.to_numpy(dtype=object).T)
     return [0 < 2 * sum(map(_is_value, column)) >= sum(map(bool, column)) for column in columns]
 
 

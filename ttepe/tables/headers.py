@@ -187,6 +187,8 @@ def find_header(top: Sequence[Sequence[object]], wanted: Wanted) -> Header:
     full = next((i for i, n in enumerate(filled) if n >= max(2, 0.6 * max(filled))), 0)
     score, at, names = 0.0, full, rows[full]
     for i, row in enumerate(rows):
+        if score >= 3 and i > at + 10:  # What follows a clear header is data.
+            break
         for candidate in (row, *(_joined(rows[i - 1], row) if i and filled[i] else ())):
             if filled[i] and (own := wanted.score(candidate)) > score:
                 score, at, names = own, i, candidate

@@ -10,10 +10,12 @@ from ttepe.tables import limits
 from ttepe.tables.headers import IDENTIFIER
 from ttepe.tables.hiding import count_text
 from ttepe.tables.identifiers import person_codes
-from ttepe.tables.lexis import axis, check_cells, check_size, places
+from ttepe.tables.lexis import axis, check_cells, check_size
 from ttepe.tables.sheet import Mask, Sheet
 
 Ints = NDArray[np.int32]
+_BIRTH, _DIAGNOSIS = ("birth_date", "birth_year"), ("diagnosis_date", "year")
+_MISSING = "is missing. Fill it in, or leave out such rows with --where '{}!='"
 
 
 def is_line_list(sheet: Sheet, options: DiagnosesOptions) -> bool:
@@ -26,6 +28,8 @@ def is_line_list(sheet: Sheet, options: DiagnosesOptions) -> bool:
 def tabulate(sheet: Sheet, options: DiagnosesOptions) -> pd.DataFrame:
     """First diagnoses in every observed cell, zeros included. `row` is a row of the stratum."""
     first_year, last_year = _check_options(sheet, options)
+    if not _has(sheet, _DIAGNOSIS):  # Only an age is given, which may fall in either of two years.
+        options = options.but(age_basis="birthday")
     born, age, year, when, birth = _events(sheet, options)
     strata = sheet.strata(options.by)
     counted = _first_diagnoses(sheet, when, birth, strata.codes)
@@ -109,33 +113,24 @@ def _years(days: NDArray[np.datetime64]) -> tuple[Ints, Ints]:
     return calendar.year.to_numpy(np.int32)[at], within.to_numpy(np.int16)[at]
 
 
+def _has(sheet: Sheet, event: tuple[str, str]) -> bool:
+    return any(map(sheet.has, event))
+
+
 def _events(sheet: Sheet, options: DiagnosesOptions) -> tuple[Ints, Ints, Ints, Ints, Ints]:
     """Birth year, age and calendar year of each row, and its times of diagnosis and of birth."""
-    if not (sheet.has("birth_date") or sheet.has("diagnosis_date")):
-        at = places(sheet).to_numpy(np.int32)
-        born, age = at[:, 0], at[:, 1]
-        sheet.refuse(age < 0, "the diagnosis comes before the birth. Correct it")
-        return born, age, born + age, born + age, born
-    times = []
-    for date_role, year_role in (("birth_date", "birth_year"), ("diagnosis_date", "year")):
-        sheet.require(date_role, year_role)
-        if sheet.has(date_role):
-            days = sheet.dates(date_role)
-            remedy = f"Fill it in, or leave out such rows with --where '{date_role}!='"
-            sheet.refuse(np.isnat(days), f"is missing. {remedy}", date_role)
-            times.append(_years(days))
-        elif options.age_basis == "birthday":
-            raise InputError(f"--age-basis birthday needs a {date_role} column in {sheet.source}.")
-        else:
-            years = axis(sheet, year_role)
-            sheet.refuse(np.isnan(years), "is missing. Fill it in", year_role)
-            times.append(
-                (
-                    years.astype(np.int32),
-                    np.full(len(years), 0 if year_role == "birth_year" else 511, np.int32),
-                )
-            )
-    (born, birthday), (year, day) = times
+    if sheet.has("age") and _has(sheet, _BIRTH) != _has(sheet, _DIAGNOSIS):
+        age = _whole(sheet, "age")
+        if _has(sheet, _BIRTH):
+            born, birthday = _time(sheet, _BIRTH, 0)
+            return born, age, born + age, age, 512 * born + birthday
+        year, day = _time(sheet, _DIAGNOSIS, 0)
+        # Year minus age may differ by one between a person's rows, so births are not compared.
+        return year - age, age, year, 512 * year + day, np.zeros_like(age)
+    if options.age_basis == "birthday":
+        sheet.require("birth_date")
+        sheet.require("diagnosis_date")
+    (born, birthday), (year, day) = _time(sheet, _BIRTH, 0), _time(sheet, _DIAGNOSIS, 511)
     birth, when = 512 * born + birthday, 512 * year + day
     sheet.refuse(when < birth, "the diagnosis comes before the birth. Correct the dates")
     age = year - born
@@ -143,6 +138,23 @@ def _events(sheet: Sheet, options: DiagnosesOptions) -> tuple[Ints, Ints, Ints, 
         age -= day < birthday
     sheet.refuse(age > limits.AGE, f"the age is above the limit of {limits.AGE}. Correct the dates")
     return born, age, year, when, birth
+
+
+def _time(sheet: Sheet, event: tuple[str, str], unknown_day: int) -> tuple[Ints, Ints]:
+    """The year of an event and its day within the year, from its date if there is one."""
+    date_role, year_role = event
+    sheet.require(*event)
+    if not sheet.has(date_role):
+        return _whole(sheet, year_role), np.full(len(sheet), unknown_day, np.int32)
+    days = sheet.dates(date_role)
+    sheet.refuse(np.isnat(days), _MISSING.format(date_role), date_role)
+    return _years(days)
+
+
+def _whole(sheet: Sheet, role: str) -> Ints:
+    values = axis(sheet, role)
+    sheet.refuse(np.isnan(values), _MISSING.format(role), role)
+    return values.astype(np.int32)
 
 
 def _first_diagnoses(sheet: Sheet, when: Ints, birth: Ints, stratum: np.ndarray) -> Mask:
@@ -216,6 +228,8 @@ def _describe(
             "Age is age at the last birthday. A year of age spans two calendar years and was "
             "given the first, birth year plus age. It counts as observed only if both years were."
         )
+    elif not _has(sheet, _BIRTH):
+        sheet.note("The birth year is the year of diagnosis minus the age.")
     else:
         sheet.note(
             "Age is the year of diagnosis minus the year of birth, so each cell lies in one "

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -67,7 +67,8 @@ def read_sheet(
     for condition, values in options.where.items():
         name = condition.removesuffix("!").strip()
         is_derived = key(name) in optional or sheet.header(name) in map(sheet.header, derived)
-        if is_derived and (sheet.individual or not all(name in part.columns for part in parts)):
+        present = all(name in part.columns for part in parts)
+        if is_derived and (not present or (sheet.individual and any(values))):
             deferred.append(condition)
         else:
             parts = select(parts, condition, values, flag, sheet.individual)
@@ -95,8 +96,13 @@ def _note_remarks(remarks: dict[str, list[int]], log: list[str]) -> None:
 
 
 def _grids(source: Source, wanted: Wanted, options: ReadOptions) -> list[Grid]:
-    items = [source] if isinstance(source, str | os.PathLike | pd.DataFrame) else source
-    if not isinstance(items, Iterable) or isinstance(items, dict | np.ndarray):
+    single = str | os.PathLike | pd.DataFrame
+    items: list[Any] = (
+        list(source)
+        if isinstance(source, Iterable) and not isinstance(source, single | dict)
+        else [source]
+    )
+    if not all(isinstance(item, single) for item in items):
         raise InputError("Give a path, a list of paths or a pandas DataFrame.")
     items = [i if isinstance(i, pd.DataFrame) else Path(i).expanduser() for i in items]
     if not items:

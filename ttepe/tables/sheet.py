@@ -112,7 +112,8 @@ class Sheet:
         mask = np.asarray(mask, dtype=bool)
         if why and not mask.all():
             hidden = self.options.hide_below if self.individual else 0
-            self.note(f"Left out {count_text(int((~mask).sum()), hidden, 'row')} {why}.")
+            noun = "cell" if self.is_wide else "row"
+            self.note(f"Left out {count_text(int((~mask).sum()), hidden, noun)} {why}.")
         ends = np.cumsum([len(part.rows) for part in self.parts])[:-1]
         pieces = zip(self.parts, np.split(mask, ends), strict=True)
         return replace(self, parts=tuple(part.keep(piece) for part, piece in pieces))
