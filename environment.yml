@@ -72,6 +72,7 @@ dependencies:
       - pydantic-core==2.50.5
       - pygments==2.21.0
       - pyparsing==3.3.4
+      - pyreadstat==1.3.8
       - pytest==9.2.0
       - pytest-xdist==3.9.0
       - python-calamine==0.11.0
@@ -115,4 +116,5 @@ dependencies:
       - tzdata==2026.6
       - urllib3==2.8.1
       - wrapt==2.5.2
+      - xlwt==1.3.0
       - yte==1.9.4

@@ -53,7 +53,9 @@ PATH=$scratch/bin:$PATH
 stop() {
     scancel --partition debug || true
     for daemon in slurmd slurmctld munged; do
-        if [ -f "$scratch/$daemon.pid" ]; then kill "$(cat "$scratch/$daemon.pid")" || true; fi
+        pid=$(cat "$scratch/$daemon.pid" 2>/dev/null) || continue
+        kill "$pid" || continue
+        timeout 30 tail --pid "$pid" --sleep-interval 0.2 -f /dev/null || true # wait for its end
     done
 }
 trap stop EXIT

@@ -19,6 +19,7 @@ LIBRARIES = (
     "pandas",
     "pyarrow",
     "pydantic",
+    "pyreadstat",
     "python-calamine",
     "scipy",
     "snakemake",

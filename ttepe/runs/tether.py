@@ -4,6 +4,7 @@ The lock on the results dies with `ttepe run`, so nothing that writes to them ma
 Standard input is a pipe from that process, and closes however it ends.
 """
 
+import gc
 import os
 import signal
 import threading
@@ -32,6 +33,8 @@ def _interrupt(*_: object) -> None:
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, _interrupt)
     threading.Thread(target=_watch, daemon=True).start()
+
+    gc.set_threshold(100_000)  # as in ttepe.cli, it shortens the start
 
     from snakemake.cli import main
 
