@@ -28,6 +28,7 @@ $(INSTALLED): requirements.lock pyproject.toml
 		$(or $(PYTHON),$(error ttepe needs Python 3.11 or later; name it with PYTHON=)) -m venv .venv
 	$(BIN)/python -m pip install --quiet -r requirements.lock
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation -e .
+	$(BIN)/python -m compileall -q ttepe
 	touch $@
 
 test: $(INSTALLED)

@@ -107,6 +107,8 @@ def test_the_results_follow_the_config_and_spare_the_users_files(tmp_path):
     first = tables(out / "incidence" / "a")
     (out / "incidence/a/incidence.csv").write_text("my edit")
     (out / "incidence/b/notes.txt").write_text("mine")
+    for figure in out.rglob("*.png"):  # also the copies in the work folder
+        figure.unlink()
 
     config.write_text("incidence: {a: {tables: survey.csv}}")
     done = ok(invoke("run", config, "--out", out))

@@ -1,5 +1,6 @@
 """What differs between two folders of results."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,7 +36,7 @@ def compare(first: Path, second: Path, tolerance: float) -> Comparison:
     inputs = changes(*({k: _source(i) for k, i in m.inputs.items()} for m in (a, b)))
     return Comparison(
         inputs={role: change for role, change in inputs.items() if role not in same_data},
-        settings=changes(_settings(a), _settings(b)),
+        settings=changes(_settings(a, b), _settings(b, a)),
         software=changes(manifest.flatten(a.software), manifest.flatten(b.software)),
         results=differences(files_a, files_b, tolerance),
         damaged=[
@@ -70,15 +71,14 @@ def _source(source: manifest.Input) -> str:
     return f"{Path(source.path).name} (SHA-256 {source.sha256[:12]})"
 
 
-def _settings(record: Manifest) -> dict[str, Any]:
-    """Those that name files are compared as inputs, by content."""
-    files = {*record.inputs, *(role.rpartition(".")[0] for role in record.inputs if _is_item(role))}
+def _settings(record: Manifest, other: Manifest) -> dict[str, Any]:
+    """Those that name files are compared as inputs, and a job that only one has is one line."""
+    files = {re.sub(r"\.\d+$", "", role) for role in (*record.inputs, *other.inputs)}
+    alone = [part.replace("/", ".") for part in record.parts if part not in other.parts]
+    within = tuple(f"{job}." for job in alone)
     flat = manifest.flatten({"kind": record.kind, **record.config})
-    return {key: value for key, value in flat.items() if key not in files and value != []}
-
-
-def _is_item(role: str) -> bool:
-    return role.rpartition(".")[2].isdecimal()
+    shared = {key: value for key, value in flat.items() if not key.startswith(within)}
+    return {k: v for k, v in shared.items() if k not in files} | dict.fromkeys(alone, "a job")
 
 
 def changes(a: Mapping[str, Any], b: Mapping[str, Any]) -> Changes:

@@ -96,7 +96,8 @@ def _keys(a: pd.DataFrame, b: pd.DataFrame) -> list[str]:
         numbers = pd.to_numeric(pd.concat([a[name], b[name]]), errors="coerce")
         is_text = (numbers.isna().to_numpy() & (np.r_[a[name], b[name]] != "")).any()
         distinct = bool(keys) and not (a.duplicated(keys).any() or b.duplicated(keys).any())
-        if not (name in _COORDINATES or (not distinct and (is_text or (numbers % 1 == 0).all()))):
+        is_label = is_text or (numbers.dropna() % 1 == 0).all()
+        if name not in _COORDINATES and (distinct or not is_label):
             break
         keys.append(name)
     return keys
@@ -107,7 +108,7 @@ def _indexed(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     labels = []
     for number, values in enumerate(frame[keys].to_numpy(), 1):
         pairs = zip(keys, values, strict=True)
-        label = ", ".join(f"{k} {v}" if v[:1].isdigit() else v for k, v in pairs) or f"row {number}"
+        label = "/".join(f"{k} {v}" if v[:1].isdigit() else v for k, v in pairs) or f"row {number}"
         seen[label] = seen.get(label, 0) + 1
         labels.append(label if seen[label] == 1 else f"{label} ({seen[label]})")
     return frame.drop(columns=keys).set_axis(labels)

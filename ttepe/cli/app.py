@@ -42,7 +42,7 @@ _COMMANDS = {
         (
             "analysis",
             "Print a table of diagnoses as analyse reads it, as CSV.",
-            "ttepe ingest diagnoses.csv --max-age 10 > checked.csv",
+            "ttepe ingest cases.xlsx --population census.csv --where sex=F > checked.csv",
         ),
         (
             "analysis",

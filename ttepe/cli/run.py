@@ -14,6 +14,7 @@ from ttepe.cli.flags import Out, parse_cores
 from ttepe.messages import InputError
 
 _LAST_LINES = 60
+_STOPPED = "The run stopped. The same command goes on from where it was."
 
 
 class Parser(TyperCommand):
@@ -51,12 +52,16 @@ def run(
     settings = launch.configure(config, entries)
     extra = [*launch.profile_arguments(profile), *extra]
     # Snakemake's arguments may ask for its output (--dry-run, --dag), so then that is shown.
-    with nullcontext() if extra else show.progress() as progress:
-        outcome = launch.run(settings, out, cores, extra, progress)
+    try:
+        with nullcontext() if extra else show.progress() as progress:
+            outcome = launch.run(settings, out, cores, extra, progress)
+    except KeyboardInterrupt:
+        show.say(_STOPPED, error=True)
+        raise
     show.notes(outcome.notes)
     if outcome.status:
         sys.stderr.writelines(outcome.output[-_LAST_LINES:])
-        show.say("The run stopped. The same command goes on from where it was.", error=True)
+        show.say(_STOPPED, error=True)
         raise typer.Exit(1)
     if outcome.finished:
         _conclude(out, error=bool(extra))

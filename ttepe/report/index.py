@@ -37,7 +37,7 @@ def index_report(summaries: Mapping[str, Mapping[str, Any]]) -> Report:
 
 def _section(part: str, summary: Mapping[str, Any]) -> Section:
     label = "Synthetic data. " if summary["synthetic"] else ""
-    warnings = [f"Warning: {warning['message']}" for warning in summary["warnings"]]
+    warnings = [f"Warning ({w['code']}): {w['message']}" for w in summary["warnings"]]
     if len(warnings) > _MOST_WARNINGS + 1:
         warnings[_MOST_WARNINGS:] = [f"The report has {len(warnings) - _MOST_WARNINGS} more."]
     blocks: list[str | Bullets | Links] = [label + text for text in summary["answer"][:1]]

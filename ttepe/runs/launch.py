@@ -8,8 +8,8 @@ import signal
 import subprocess
 import sys
 from collections import deque
-from collections.abc import Sequence
-from contextlib import chdir
+from collections.abc import Iterator, Sequence
+from contextlib import chdir, contextmanager
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
@@ -123,7 +123,7 @@ def _arguments(snapshot: Path, out: Path, cores: int | None, extra: Sequence[str
 def _follow(arguments: list[str], progress: Progress | None) -> tuple[int, list[str]]:
     lines: deque[str] = deque(maxlen=200)
     kept = []
-    with subprocess.Popen(
+    snakemake = subprocess.Popen(
         [sys.executable, "-P", "-m", "ttepe.runs.tether", *arguments],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE if progress else None,
@@ -131,26 +131,39 @@ def _follow(arguments: list[str], progress: Progress | None) -> tuple[int, list[
         env=os.environ | {HOLDS_LOCK: "1", "PYTHONIOENCODING": "utf-8"},
         encoding="utf-8",
         errors="replace",
-    ) as snakemake:
-        # When interrupted, Snakemake cancels its cluster jobs; let it finish doing so.
-        stops = (signal.SIGINT, signal.SIGTERM)
-        before = [signal.signal(s, lambda *_: snakemake.send_signal(signal.SIGINT)) for s in stops]
-        try:
-            if progress:
-                progress("Planning", 0, None)
-            for line in snakemake.stdout or snakemake.stderr or ():
-                if line.startswith((mistakes.PREFIX, "Note: ")):
-                    kept.append(line)
-                else:
-                    lines.append(line)
-                if not progress and not line.startswith(mistakes.PREFIX):
-                    print(line, end="", file=sys.stderr, flush=True)
-                elif progress and (steps := _STEPS_DONE.match(line)):
-                    progress("Steps", int(steps[1]), int(steps[2]))
-            return snakemake.wait(), [*lines, *kept]
-        finally:
-            for stop, handler in zip(stops, before, strict=True):
-                signal.signal(stop, handler)
+    )
+    with snakemake, _passing_on_interrupts(snakemake):
+        if progress:
+            progress("Planning", 0, None)
+        for line in snakemake.stdout or snakemake.stderr or ():
+            if line.startswith((mistakes.PREFIX, "Note: ")):
+                kept.append(line)
+            else:
+                lines.append(line)
+            if not progress and not line.startswith(mistakes.PREFIX):
+                print(line, end="", file=sys.stderr, flush=True)
+            elif progress and (steps := _STEPS_DONE.match(line)):
+                progress("Steps", int(steps[1]), int(steps[2]))
+        return snakemake.wait(), [*lines, *kept]
+
+
+@contextmanager
+def _passing_on_interrupts(snakemake: subprocess.Popen[str]) -> Iterator[None]:
+    """When interrupted, Snakemake cancels its cluster jobs, so we stop only after it has."""
+    received = []
+
+    def pass_on(number: int, _: object) -> None:
+        received.append(number)
+        snakemake.send_signal(signal.SIGINT)
+
+    before = {stop: signal.signal(stop, pass_on) for stop in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for stop, handler in before.items():
+            signal.signal(stop, handler)
+    if received:
+        raise KeyboardInterrupt
 
 
 def _raise_if_the_users(lines: list[str], out: Path) -> None:

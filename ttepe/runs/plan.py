@@ -12,7 +12,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ttepe.audit import atomic, folder, hashes, manifest, software
+from ttepe.audit import atomic, folder, hashes, manifest, software, verify
 from ttepe.config.run import RunConfig, example_of, input_files
 from ttepe.messages import InputError
 from ttepe.runs import task as tasks
@@ -72,10 +72,12 @@ class Plan:
         return [str(self.work / entry.place / RECEIPT) for entry in self.entries]
 
     def target(self) -> str:
-        """The receipt of the index. Receipts for results that are no longer there are withdrawn."""
+        """The receipt of the index. Where results are damaged, what vouched for them is removed."""
         for place, part in self._places().items():
             if not self._stands(place, part):
                 atomic.remove(self.work / place / RECEIPT)
+                if (report := self.work / place / "report").exists() and not _is_whole(report):
+                    atomic.remove(report)
         return str(self.work / self._index_place / RECEIPT)
 
     def is_finished(self) -> bool:
@@ -96,10 +98,13 @@ class Plan:
     def _stands(self, place: str, part: str) -> bool:
         """A receipt holds the hash of the manifest that was published."""
         receipt, results = self.work / place / RECEIPT, self.out / part
-        if not receipt.is_file() or not hashes.holds(results / manifest.NAME, receipt.read_text()):
-            return False
-        outputs = manifest.read(results).outputs
-        return all(hashes.holds(results / name, sha256) for name, sha256 in outputs.items())
+        ours = receipt.is_file() and hashes.holds(results / manifest.NAME, receipt.read_text())
+        return ours and _is_whole(results)
+
+
+def _is_whole(results: Path) -> bool:
+    record = manifest.read_if_ours(results)
+    return record is not None and not verify.outputs(results, record)
 
 
 def jobs_folder(out: Path) -> Path:

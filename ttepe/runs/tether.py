@@ -23,8 +23,10 @@ def _watch() -> None:
 
 
 def _interrupt(*_: object) -> None:
-    """One Ctrl-C arrives twice, from the terminal and from `ttepe run`. A second would stop
-    Snakemake from cancelling its jobs."""
+    """One Ctrl-C arrives twice, from the terminal and from `ttepe run`.
+
+    The second is ignored, or it would stop Snakemake from cancelling its jobs.
+    """
     now = time.monotonic()
     signal.signal(signal.SIGINT, lambda *_: time.monotonic() - now > 1 and _interrupt())
     raise KeyboardInterrupt
