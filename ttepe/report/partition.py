@@ -146,7 +146,8 @@ def _limits(result: Partition) -> list[str]:
         "The terms are accounting, not proof of cause. Earlier or wider diagnosis shows as both "
         "higher incidence and longer survival, even if nobody's health has changed.",
         "Nobody is taken to recover or to leave the register, and migrants are taken to be like "
-        "the people they join. The intervals cover chance alone, not these assumptions.",
+        "the people they join. The intervals cover chance alone, not these assumptions, and in "
+        "simulations they are somewhat too narrow.",
         "Mortality with the disease counts cases' deaths from any cause, per head of the whole "
         "population. It is not mortality caused by the disease.",
         "The method is that of Akushevich et al. (2017). Their Medicare data are restricted, so "
