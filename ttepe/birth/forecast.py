@@ -34,6 +34,8 @@ def backtest(lexis: Lexis, main: Estimate, holdout: int) -> pd.DataFrame:
     cells = ~np.isnan(naive)
     if not cells.any():
         raise InputError("no withheld cell has an earlier one at its age to be compared with")
+    if not lexis.counts[cells].any():
+        raise InputError("the withheld years have no diagnoses to compare with")
     predicted = _predict(training, lexis.keep(cells), main)[1]
     grids = {
         "birth_year": lexis.years - lexis.ages,
@@ -48,7 +50,7 @@ def backtest(lexis: Lexis, main: Estimate, holdout: int) -> pd.DataFrame:
 
 def errors(cells: pd.DataFrame) -> dict[str, float]:
     """Each forecast's absolute errors, as a share of the diagnoses observed."""
-    size = cells["observed"].abs().sum() or np.nan
+    size = cells["observed"].abs().sum()
     return {k: (cells[k] - cells["observed"]).abs().sum() / size for k in ("model", "naive")}
 
 

@@ -58,11 +58,10 @@ def observe(lexis: Lexis, options: ModelOptions, from_age: int = 0) -> Observati
     if options.method == "ols" and from_age:
         seen &= early_known  # least squares starts from the observed early rate, so needs one
     if not seen.any():
-        raise InputError(
-            f"no cohort has a count to model at age {from_age} or later"
-            + (" together with all of its earlier ages" if options.method == "ols" else "")
-            + "; lower --ae, raise --max-age, or use --method ml"
-        )
+        remedy = "lower --ae or give later ages"
+        if options.method == "ols":
+            remedy = "least squares also needs each earlier age, so use --method ml"
+        raise InputError(f"no cohort has a count to model from age {from_age} on; {remedy}")
     exposure = lexis.population * recorded_share(lexis, options)[..., None]
     early, early_exposure = _early(lexis.counts, exposure, is_early & early_known, start.max())
     # An age is joined to the one before when the cohort's next count reaches back past it.

@@ -48,6 +48,9 @@ def _curves(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Sectio
         next(v for k, v in _MEANINGS.items() if p.startswith(k)) for p in estimates["parameter"]
     ]
     method = {"ml": "Poisson likelihood", "ols": "least squares on rates"}[job.method]
+    dispersion = (
+        f" The dispersion is {number(facts['dispersion'])} on {facts['df']} degrees of freedom."
+    )
     per_1000 = 1000 * cohorts[["bp", "lower", "upper", "effective_bp", "cumulative_incidence"]]
     by_cohort = {
         "Birth year": cohorts["birth_year"],
@@ -69,8 +72,8 @@ def _curves(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Sectio
                 partial(fit_figures.trends, cohorts, findings.rows("pd_by_year", name)),
             ),
             f"Fitted by {method} to ages up to {facts['max_age']}, with AE* = {facts['ae_star']}, "
-            f"{job.bp} BP and {job.pd} PD. {_CONFIDENCE[job.intervals]}. The dispersion is "
-            f"{number(facts['dispersion'])} on {facts['df']} degrees of freedom.",
+            f"{job.bp} BP and {job.pd} PD. {_CONFIDENCE[job.intervals]}."
+            + (dispersion if facts["df"] > 0 else ""),
             Table(
                 "Estimates. A parameter without an interval is not identified; do not quote it.",
                 estimates.set_axis(
