@@ -23,7 +23,7 @@ CHANGES = {
 TERMS = ["total", *CHANGES, "t_legacy"]
 ENTRANTS = 10_000  # people a year who reach the first age
 BIAS = 0.05  # of the true change
-LEAST_COVERAGE = 0.92  # percentile limits from 100 replicates cover about 93%, not 95%
+LEAST_COVERAGE = 0.92
 
 
 def study(cause: str, shape: float | None, populations: int) -> tuple[pd.Series, pd.Series]:

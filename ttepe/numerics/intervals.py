@@ -64,8 +64,11 @@ def critical(level: float, df: float = np.inf) -> float:
 
 
 def percentile_interval(draws: Array, level: float) -> tuple[Array, Array]:
-    """Equal-tailed limits over the first axis."""
-    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    """Equal-tailed limits over the first axis.
+
+    Draw k of n stands at k / (n + 1). NumPy's default would cover only 93% with 100 draws.
+    """
+    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
     return lower, upper
 
 
