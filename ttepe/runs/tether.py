@@ -27,8 +27,13 @@ def _interrupt(*_: object) -> None:
 
     The second is ignored, or it would stop Snakemake from cancelling its jobs.
     """
-    now = time.monotonic()
-    signal.signal(signal.SIGINT, lambda *_: time.monotonic() - now > 1 and _interrupt())
+    first = time.monotonic()
+
+    def again(*_: object) -> None:
+        if time.monotonic() - first > 1:
+            _interrupt()
+
+    signal.signal(signal.SIGINT, again)
     raise KeyboardInterrupt
 
 

@@ -4,6 +4,7 @@
 # Out: the report of each job under `analyses`.
 #
 # What lies between holds true counts, also of cells that the report hides, so it is temporary.
+# This is the longest chain, so its rules go first.
 
 
 checkpoint ingest:
@@ -18,6 +19,7 @@ checkpoint ingest:
         f"{JOB}/logs/ingest.log",
     benchmark:
         f"{JOB}/benchmarks/ingest.tsv"
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
@@ -44,6 +46,7 @@ rule eligibility:
     wildcard_constraints:
         start=r"\d+",
         stop=r"\d+",
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
@@ -70,6 +73,7 @@ rule select:
     wildcard_constraints:
         start=r"\d+",
         stop=r"\d+",
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
@@ -97,6 +101,7 @@ rule fit:
     wildcard_constraints:
         start=r"\d+",
         stop=r"\d+",
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
@@ -124,6 +129,7 @@ rule refit:
     wildcard_constraints:
         start=r"\d+",
         stop=r"\d+",
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
@@ -151,6 +157,7 @@ rule analysis_report:
         f"{JOB}/benchmarks/report.tsv"
     wildcard_constraints:
         section="analyses",
+    priority: 1
     conda:
         ENVIRONMENT
     resources:

@@ -19,6 +19,7 @@ rule settings:
         f"{JOB}/job.json",
     log:
         f"{JOB}/logs/settings.log",
+    priority: 1
     localrule: True
     conda:
         ENVIRONMENT
@@ -35,6 +36,7 @@ rule example:
         f"{JOB}/example-{{kind}}.csv",
     log:
         f"{JOB}/logs/example-{{kind}}.log",
+    priority: 1
     localrule: True
     conda:
         ENVIRONMENT
