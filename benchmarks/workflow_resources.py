@@ -35,9 +35,9 @@ class Chain:
 
 
 def main() -> bool:
-    sizes, done = RunConfig(), []
+    done = []
     with TemporaryDirectory() as scratch:
-        strata, table = sizes.shard_strata, Path(scratch, "areas.csv")
+        strata, table = RunConfig().shard_strata, Path(scratch, "areas.csv")
         write_strata(table, strata)
         job = JOBS["analyses"].parse({"tables": table, "by": "area"})
         done.append(chain := Chain(scratch, "analyses", job, strata))
@@ -47,7 +47,8 @@ def main() -> bool:
             parts.append(chain.step(stage, cells, "--selection", parts[1], shard=strata))
         chain.step("analysis_report", cells, *parts)
 
-        study = JOBS["studies"].parse({"replicates": sizes.shard_replicates})
+        study = JOBS["studies"].parse({})
+        study = study.but(replicates=needs.replicates_a_shard(study))
         default = [(section, job) for section, _, job in launch.configure(None, []).jobs()]
         for section, job in [("studies", study), *default]:
             if section in ("paper", "studies"):

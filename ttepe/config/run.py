@@ -16,7 +16,6 @@ from ttepe.config.registry import RegistryJob
 from ttepe.config.study import StudyJob
 
 CONFIG_FORMAT = 1
-SHARD_REPLICATES = 100_000
 
 JOBS: dict[str, type[Options]] = {
     "paper": PaperJob,
@@ -51,7 +50,9 @@ class RunConfig(Options):
         min_length=1,
     )
     shard_strata: int = option(25, "Strata in each job of an analysis.", ge=1)
-    shard_replicates: int = option(SHARD_REPLICATES, "Replicates in each job of a study.", ge=1)
+    shard_replicates: int | None = option(
+        None, "Replicates in each job of a study. By default, some ten seconds' work.", ge=1
+    )
     paper: PaperJob | None = option(None, "Reproduce the papers: true, false, or settings.")
     analyses: dict[Name, AnalyseJob] = option({}, "Jobs of `ttepe analyse`, by name.")
     incidence: dict[Name, IncidenceJob] = option({}, "Jobs of `ttepe incidence`, by name.")

@@ -14,8 +14,9 @@ from typing import TYPE_CHECKING, Any
 
 from ttepe.audit import folder, manifest
 from ttepe.config.base import Options
-from ttepe.config.run import SHARD_REPLICATES, anchored, input_files
+from ttepe.config.run import anchored, input_files
 from ttepe.messages import InputError
+from ttepe.runs import needs
 from ttepe.runs import task as tasks
 from ttepe.runs.task import Task
 
@@ -63,7 +64,7 @@ def run(section: str, job: Options, out: Path, cores: int, progress: Progress) -
 def compute(section: str, job: Any, cores: int, progress: Progress) -> "Report":
     steps = chain(section)
     if section in ("paper", "studies"):
-        shards = spans(job.size, SHARD_REPLICATES)
+        shards = spans(job.size, needs.replicates_a_shard(job))
         advance = counter(progress, "Replicates", job.size)
         return steps.describe(job, (steps.simulate(job, *span, advance) for span in shards))
     if section != "analyses":

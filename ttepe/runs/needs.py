@@ -1,6 +1,6 @@
 """The memory and time that each rule asks a cluster for.
 
-`python -m benchmarks.workflow_resources` measures every rule against these. Memory is about twice
+`python -m benchmarks.workflow_resources` measures every rule against these. Memory is at least twice
 what was measured. Time is many times that, since nodes and models differ and a short job queues
 no longer for asking ten minutes.
 """
@@ -32,7 +32,7 @@ def of(rule: str, job: Any, shard: int = 0, strata: int = 0) -> Needs:
     elif rule == "compute":
         megabytes, seconds = _reading(job) + 500, _reading(job) + 2 * resamples
     elif rule == "simulate":
-        megabytes, seconds = shard * fits / 2000, shard * fits / 100
+        megabytes, seconds = shard * fits / 2000, shard * _effort(job) / 500
     elif rule == "simulation_report":
         megabytes, seconds = 100 + job.replicates * fits / 1000, job.size * fits / 50_000
     elif rule == "companion_report":
@@ -43,6 +43,18 @@ def of(rule: str, job: Any, shard: int = 0, strata: int = 0) -> Needs:
         bootstrap = rule == "fit" and job.intervals == "bootstrap"
         megabytes, seconds = 100 + shard + strata / 5, shard * (20 + bootstrap * resamples / 5)
     return Needs(_START_MB + math.ceil(megabytes), _START_MINUTES + math.ceil(seconds / 60))
+
+
+def replicates_a_shard(job: Any) -> int:
+    """Some ten seconds' work, in whole thousands so that no batch of fits is cut in two."""
+    return 1000 * max(100 // _effort(job), 1)
+
+
+def _effort(job: Any) -> int:
+    """The time of a replicate, in fits with a given AE*. Choosing it takes some fifty."""
+    if not hasattr(job, "fits"):
+        return 2  # the paper's, by ols and by ml
+    return sum(50 if fit.uses_ae and fit.ae == "auto" else 1 for fit in job.fits.values())
 
 
 def _reading(job: Any) -> float:

@@ -64,7 +64,8 @@ def findings_of(wildcards):
 
 
 def draws_of(wildcards):
-    shards = spans(PLAN.entry(wildcards).job.size, PLAN.run.shard_replicates)
+    job = PLAN.entry(wildcards).job
+    shards = spans(job.size, PLAN.run.shard_replicates or needs.replicates_a_shard(job))
     return [folder_of(wildcards) / f"draws-{start}-{stop}" for start, stop in shards]
 
 
