@@ -1,8 +1,7 @@
 """The memory and time that each rule asks a cluster for.
 
-`python -m benchmarks.workflow_resources` measures every rule against these. Memory is at least twice
-what was measured. Time is many times that, since nodes and models differ and a short job queues
-no longer for asking ten minutes.
+`python -m benchmarks.workflow_resources` measures every rule against these. Memory is at least
+twice what was measured. Time is many times what was measured, since nodes and models differ.
 """
 
 import math
