@@ -63,6 +63,15 @@ def extensions():
     return met
 
 
+def marginal():
+    """No target: this measures what the `weakly_identified` warning is about."""
+    truth = {"beta_bp": 0.03, "pd_final": 0.08, "population": 50_000}
+    found = ttepe.run_study(truth=truth, fits={"ml": {"ae": 3}}, replicates=2000)
+    print("PD of 8%, cohorts of 50,000")
+    print(found[["parameter", "coverage", "not_identified"]].round(3).to_string(index=False))
+
+
 if __name__ == "__main__":
     results = [default_model(), choice_of_ae(), extensions()]
+    marginal()
     sys.exit(0 if all(results) else 1)

@@ -101,6 +101,31 @@ def test_chi_square_has_its_nominal_mean_when_the_model_is_right(size):
     np.testing.assert_allclose(overall["p"], stats.chi2.sf(overall["chi_square"], overall["df"]))
 
 
+def _suppressed(seed, marker):
+    frame = ind.noisy(ind.table(n=15_000), seed)
+    small = frame["diagnoses"].between(1, 4)
+    return frame.assign(diagnoses=frame["diagnoses"].astype(str).mask(small, marker))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_suppression_is_not_taken_for_misfit(seed):
+    found = ind.codes(ind.fit(_suppressed(seed, "<5"), ae=3).warnings)
+    assert found - {"weakly_identified"} == {"suppressed_cells"}
+
+
+def test_suppression_without_bounds_is_warned_of_and_with_them_is_not_bootstrapped():
+    assert "unknown_counts" in ind.codes(ind.fit(_suppressed(0, "*"), ae=3).warnings)
+    result = ind.fit(_suppressed(0, "<5"), ae=3, intervals="bootstrap")
+    assert result.intervals == "profile"
+    assert "no_bootstrap" in ind.codes(result.warnings)
+
+
+def test_a_table_that_only_just_identifies_the_levels_says_so():
+    result = ind.fit(ind.table(n=8_000), ae=3)
+    assert not ind.unidentified(result)
+    assert "weakly_identified" in ind.codes(result.warnings)
+
+
 @pytest.mark.parametrize("kind", ["profile", "bootstrap"])
 def test_other_intervals_agree_with_wald_in_a_large_table(kind):
     frame = ind.noisy(ind.table(), 8)

@@ -137,6 +137,15 @@ def test_calibration(drift):
     recovers(ind.fit(frame, ae=3, calibrate={2000: known}, recording_drift=drift))
 
 
+def test_caseloads_with_a_known_exit_rate():
+    frame = ind.table()
+    kept = 0.98 ** frame["age"]
+    frame = ind.caseloads(frame.assign(diagnoses=frame["diagnoses"] / kept))
+    frame["diagnoses"] *= kept
+    assert ind.fit(frame, "cumulative", ae=3).estimates.loc["bp_final", "upper"] < 0.01
+    recovers(ind.fit(frame, "cumulative", ae=3, exit_rate=0.02))
+
+
 def test_widening():
     frame = ind.table(cf=lambda y: math.exp(0.03 * (y - FINAL)))
     recovers(ind.fit(frame, ae=3, widening=0.03))

@@ -51,12 +51,17 @@ def test_strata_names_stay_text_and_a_failed_one_keeps_its_rows(tmp_path):
 def test_hiding_small_counts_changes_no_estimate(tmp_path):
     frame = ind.noisy(ind.table(n=40_000), 1)
     path = saved(frame, tmp_path)
-    plain, hidden = describe(path).tables, describe(path, hide_below=6).tables
+    reports = describe(path), describe(path, hide_below=6)
+    assert reports[0].answer == reports[1].answer
+    plain, hidden = (report.tables for report in reports)
     pd.testing.assert_frame_equal(plain["estimates"], hidden["estimates"])
     small = frame["diagnoses"].between(1, 5)
     assert small.any()
     assert list(hidden["cells"]["observed"].isna()) == list(small)
-    assert hidden["cells"].loc[small, "residual"].isna().all()
+    # Any fitted value of such a cohort would give its hidden total away.
+    in_cohort = small.groupby(frame["birth_year"]).transform("any")
+    assert hidden["cells"].loc[in_cohort, ["expected", "residual"]].isna().all(axis=None)
+    assert hidden["cells"].loc[~in_cohort, "expected"].notna().any()
     assert not hidden["backtest"]["observed"].between(1, 5).any()
     touched = small.groupby(frame["birth_year"]).any()
     assert list(hidden["cohorts"]["cumulative_incidence"].isna()) == list(touched)

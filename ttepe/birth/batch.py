@@ -57,8 +57,7 @@ def fit_many(
     `options` are those of `fit`.
     """
     settings = ModelOptions.parse({"ae": ae, "method": method, **options})
-    if settings.earliest_age:
-        raise InputError("earliest_age is for tables; put zeros in counts at the ages below it")
+    settings.refuse_table_options()
     counts, population = _arrays(counts, population)
     ages = np.s_[: None if settings.max_age is None else settings.max_age + 1]
     parts = []

@@ -70,7 +70,5 @@ def _refit(lexis: Lexis, options: FitOptions, source: Estimate, stratum: str) ->
             # A gamma mixture gives the counts the variance that the data showed.
             level = rng.gamma(mean / extra, extra) if extra > 0 else mean
             counts[seen, column] = rng.poisson(level) - shift
-        if lexis.bounds is not None:  # suppressed cells stay as they are
-            counts = np.where(np.isnan(lexis.bounds[0])[..., None], counts, lexis.counts)
         parts.append((rows, fit_batch(replace(lexis, counts=counts), ModelOptions.of(options))))
     return merge(parts, options.bootstraps)

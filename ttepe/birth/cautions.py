@@ -10,6 +10,7 @@ from ttepe.birth.goodness import patterns
 from ttepe.birth.identify import Reported, correlation, set_aside
 from ttepe.birth.lexis import Lexis
 from ttepe.birth.likelihood import expect
+from ttepe.birth.parameters import WIDEST_LEVEL
 from ttepe.birth.recursion import Surface, diagnose
 from ttepe.birth.selection import oldest_candidate
 from ttepe.messages import Notice, listing
@@ -41,8 +42,15 @@ def about_data(lexis: Lexis, fit: Estimate) -> Iterator[Notice]:
             "negative_differences",
             f"The caseload falls with age in {(data.counts < 0).sum()} of {data.seen.sum()} "
             "modelled cells, so children leave it as well as join it. The falls are kept as they "
-            f"are, with a variance of the mean plus {data.shift[0]:,.1f}. The model takes leavers "
-            "for a faster fall in diagnoses, which raises PD and lowers BP.",
+            "are, and every cell is given a larger variance. The model takes leavers for a faster "
+            "fall in diagnoses, which raises PD and lowers BP; see --exit-rate.",
+        )
+    if lexis.unknown:
+        yield Notice(
+            "unknown_counts",
+            f"{lexis.unknown} counts are blank or suppressed without a bound, and are left out. If "
+            "they were hidden for being small, that biases both trends; give their bounds with "
+            "--suppressed.",
         )
     if lexis.bounds is not None:
         use = "their expected values" if options.method == "ols" else "their bounds"
@@ -61,6 +69,13 @@ def about_fit(fit: Estimate, found: Reported, cells: pd.DataFrame) -> Iterator[N
         )
     if not found.identified.all():
         yield Notice("not_identified", _unidentified(fit, found))
+    elif fit.converged[0] and (spread := _level_spread(found)) > WIDEST_LEVEL / 2:
+        yield Notice(
+            "weakly_identified",
+            f"The levels are only just identified (an SE of {spread:.0%}). In such tables, fits "
+            "that get an interval tend to have too high a PD, and 95% intervals can cover as "
+            "little as 83%. They may be too narrow.",
+        )
     if (mirrors := fit.rivals[set_aside(fit)]).size:
         bp, chance = (np.exp(mirrors[0, fit.model.names.index(f"{s}_final")]) for s in ("bp", "pd"))
         yield Notice(
@@ -118,6 +133,11 @@ def _unidentified(fit: Estimate, found: Reported) -> str:
         " No interval is given for these, and their point values should not be quoted. More ages "
         "or cohorts, or a simpler model, may help."
     )
+
+
+def _level_spread(found: Reported) -> float:
+    levels = np.isin(found.names, ["bp_final", "pd_final"])
+    return float((found.se[0, levels] / found.estimate[0, levels]).max())
 
 
 def _they(count: int) -> str:

@@ -43,6 +43,16 @@ def cohort_table(lexis: Lexis, fit: Estimate, found: Reported) -> pd.DataFrame:
     return pd.DataFrame(frame)[last >= 0].reset_index(drop=True)
 
 
+def naive_trend(cohorts: pd.DataFrame) -> dict[str, float]:
+    """The slope of log cumulative incidence over the cohorts followed to the last age, if three."""
+    whole = cohorts[cohorts["last_age"] == cohorts["last_age"].max()]
+    whole = whole[whole["cumulative_incidence"].notna()]
+    if len(whole) < 3 or not (whole["cumulative_incidence"] > 0).all():
+        return {}
+    slope = np.polyfit(whole["birth_year"], np.log(whole["cumulative_incidence"]), 1)[0]
+    return {"beta": slope, "cohorts": len(whole)}
+
+
 def year_table(fit: Estimate, found: Reported) -> pd.DataFrame:
     """PD in the years that the fit sees, at the last age and without screening."""
     years = np.arange(fit.model.years[0, 0], fit.model.years[-1, -1] + 1)

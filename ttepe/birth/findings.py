@@ -72,6 +72,7 @@ _GRAVEST = (
     "ae_at_limit",
     "ae_too_low",
     "sensitive",
+    "weakly_identified",
     "second_solution",
     "overdispersed",
 )

@@ -9,23 +9,32 @@ from ttepe.birth.lexis import Lexis
 from ttepe.birth.likelihood import TINY, early_terms, expect, poisson_terms
 from ttepe.numerics import Array
 from ttepe.numerics.intervals import chi_square_p, invert
+from ttepe.numerics.poisson import within_bounds
 
+WORKING = ["error", "doubt", "variance", "leverage"]
 SPARSE = 5  # neighbouring cells are pooled until they expect this many diagnoses
 
 
 def cell_table(lexis: Lexis, fit: Estimate) -> pd.DataFrame:
     """Every observed cell. `expected` is NaN where the model does not cover the cell alone.
 
-    `residual` is Pearson's, and `leverage` the share of a degree of freedom that the fit took.
+    `residual` is Pearson's. The `WORKING` columns are for the tests: `leverage` is the share of a
+    degree of freedom that the fit took, and a suppressed count's `error` is what its bounds lead
+    one to expect, give or take a variance of `doubt`. Leaving those cells out would keep only the
+    counts that happened to be large.
     """
     data, late = fit.data, np.s_[fit.data.first_age :]
     with np.errstate(all="ignore"):
         mean, leverage = _fitted(fit)
     expected, share = np.full((2, *lexis.seen.shape), np.nan)
     expected[late], share[late] = np.where(data.seen, [mean, leverage], np.nan)
-    observed = lexis.counts[..., 0]
+    observed = filled = lexis.counts[..., 0]
+    doubt = np.zeros(observed.shape)
     if lexis.bounds is not None:
-        observed = np.where(np.isnan(lexis.bounds[0]), observed, np.nan)
+        hidden = ~np.isnan(lexis.bounds[0])
+        observed, filled = np.where(hidden, np.nan, observed), observed.copy()
+        at = np.fmax(expected[hidden], TINY)
+        _, filled[hidden], doubt[hidden] = within_bounds(at, *lexis.bounds[:, hidden])
     variance = np.maximum(expected + data.shift[0], TINY)
     grids = {
         "birth_year": lexis.years - lexis.ages,
@@ -35,8 +44,10 @@ def cell_table(lexis: Lexis, fit: Estimate) -> pd.DataFrame:
         "population": lexis.population[..., 0],
         "observed": observed,
         "expected": expected,
-        "variance": variance,
         "residual": (observed - expected) / np.sqrt(variance),
+        "error": filled - expected,
+        "doubt": doubt,
+        "variance": variance,
         "leverage": share,
     }
     return pd.DataFrame({name: grid.T[lexis.seen.T] for name, grid in grids.items()})
@@ -62,12 +73,12 @@ def _fitted(fit: Estimate) -> tuple[Array, Array]:
 
 
 def chi_square_tests(cells: pd.DataFrame) -> pd.DataFrame:
-    """Overall, by cohort and by age. Suppressed cells take no part.
+    """Overall, by cohort and by age.
 
     A cell's squared residual has mean 1 - leverage, which gives a group its degrees of freedom.
     """
-    cells = cells[cells["residual"].notna()]
-    columns = cells[["observed", "expected", "variance", "leverage"]].to_numpy()
+    cells = cells[cells["expected"].notna()]
+    columns = cells[["expected", *WORKING]].to_numpy()
     rows: list[tuple] = []
     for by in ("birth_year", "age"):
         for value in np.unique(cells[by]):
@@ -83,24 +94,24 @@ def chi_square_tests(cells: pd.DataFrame) -> pd.DataFrame:
 def _pooled(cells: Array) -> tuple[int, float, float]:
     """The number of pools, their chi-square and its df. A very sparse group has none."""
     pools: list[Array] = []
-    waiting = np.zeros(4)
-    for observed, expected, variance, leverage in cells:
-        waiting = waiting + np.array([observed - expected, expected, variance, leverage * variance])
-        if waiting[1] >= SPARSE:
+    waiting = np.zeros(5)
+    for *sums, variance, leverage in cells:
+        waiting = waiting + np.array([*sums, variance, leverage * variance])
+        if waiting[0] >= SPARSE:
             pools.append(waiting)
-            waiting = np.zeros(4)
+            waiting = np.zeros(5)
     if not pools:
         return 0, 0.0, 0.0
     pools[-1] = pools[-1] + waiting
-    error, _, variance, taken = np.transpose(pools)
-    return len(pools), float((error**2 / variance).sum()), float((1 - taken / variance).sum())
+    _, error, doubt, variance, taken = np.transpose(pools)
+    return len(pools), ((error**2 + doubt) / variance).sum(), (1 - taken / variance).sum()
 
 
 def patterns(cells: pd.DataFrame) -> dict[str, float]:
     """P-values for residuals that line up by age, cohort or year, beyond their own scatter."""
-    cells = cells[cells["residual"].notna() & (cells["expected"] > 0.5)]
-    error, variance = (cells["observed"] - cells["expected"]).to_numpy(), cells["variance"]
-    total, df = (error**2 / variance).sum(), (1 - cells["leverage"]).sum()
+    cells = cells[cells["expected"] > 0.5]
+    error, variance = cells["error"], cells["variance"]
+    total, df = ((error**2 + cells["doubt"]) / variance).sum(), (1 - cells["leverage"]).sum()
     found = {}
     for by in ("age", "birth_year", "year"):
         group = np.unique(cells[by], return_inverse=True)[1]

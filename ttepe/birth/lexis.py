@@ -19,6 +19,7 @@ class Lexis:
 
     Where `seen` is false, `counts` and `population` are 0 and stand for nothing. A suppressed
     cell has its `bounds` [2, age, cohort], and in `counts` its expected value within them.
+    `unknown` counts the first diagnoses listed, within the years observed, with neither.
     """
 
     first_year: int
@@ -27,6 +28,7 @@ class Lexis:
     seen: Array
     since: Array
     bounds: Array | None = None
+    unknown: int = 0
 
     @property
     def max_age(self) -> int:
@@ -101,6 +103,9 @@ def from_arrays(counts: Array, population: Array, first_year: int = 0) -> Lexis:
 def from_cells(cells: pd.DataFrame, cumulative: bool, options: ModelOptions) -> Lexis:
     """One stratum of a checked table, up to the last age that is asked for."""
     bounded = cells["at_least"].notna() | cells["at_most"].notna()
+    if options.exit_rate and not cumulative:
+        raise InputError("--exit-rate is for caseloads; leave it out, or give --counts cumulative")
+    blank = cells[cells["diagnoses"].isna() & ~bounded]
     cells = cells[(cells["diagnoses"].notna() | bounded) & (cells["population"] > 0)]
     if cells.empty:
         raise InputError("no cell has both a count and a population, so there is nothing to fit")
@@ -119,7 +124,7 @@ def from_cells(cells: pd.DataFrame, cumulative: bool, options: ModelOptions) -> 
         # something only for a cohort with no exact count.
         last_hidden = np.where(hidden, since, -1).max(axis=0)
         hidden &= (since == last_hidden) & np.isnan(counts).all(axis=0)
-        counts, since = _differences(np.where(hidden, 0, counts), population)
+        counts, since = _differences(np.where(hidden, 0, counts), population, options.exit_rate)
     seen = ~np.isnan(counts) | hidden
     counts, population = np.where(seen & ~hidden, counts, 0), np.where(seen, population, 0)
     if not counts.any():
@@ -129,7 +134,10 @@ def from_cells(cells: pd.DataFrame, cumulative: bool, options: ModelOptions) -> 
         bounds = np.where(hidden, [np.nan_to_num(low), np.nan_to_num(high, nan=np.inf)], np.nan)
         counts = _fill_hidden(counts, population, bounds)
     lexis = Lexis(first_year, counts[..., None], population[..., None], seen, since, bounds)
-    return lexis.up_to_age(lexis.max_age if options.max_age is None else options.max_age)
+    lexis = lexis.up_to_age(lexis.max_age if options.max_age is None else options.max_age)
+    years = (blank["birth_year"] + blank["age"])[blank["age"] <= lexis.max_age]
+    unknown = years.between(lexis.years[lexis.seen].min(), lexis.last_year).sum()
+    return replace(lexis, unknown=0 if cumulative else int(unknown))
 
 
 def _fill_earliest(counts: Array, population: Array, age: int) -> None:
@@ -142,7 +150,7 @@ def _fill_earliest(counts: Array, population: Array, age: int) -> None:
     population[:age] = np.where(missing, population[age], population[:age])
 
 
-def _differences(caseloads: Array, population: Array) -> tuple[Array, Array]:
+def _differences(caseloads: Array, population: Array, exit_rate: float) -> tuple[Array, Array]:
     """New diagnoses since each cohort's previous count, which may be negative.
 
     Differences are taken between rates, so that migrants bring their share of the caseload.
@@ -151,6 +159,7 @@ def _differences(caseloads: Array, population: Array) -> tuple[Array, Array]:
     rate, next_age = np.zeros(caseloads.shape[1]), np.zeros(caseloads.shape[1], dtype=int)
     for age, (row, people) in enumerate(zip(caseloads, population, strict=True)):
         known = ~np.isnan(row)
+        rate = rate * (1 - exit_rate)
         change = row - rate * people
         counts[age] = np.where(np.abs(change) < 1e-12 * row, 0, change)  # rounding is no exit
         since[age] = np.where(known, next_age, age)

@@ -38,6 +38,7 @@ class Fit:
     cells: pd.DataFrame
     goodness: pd.DataFrame
     selection: pd.DataFrame | None
+    intervals: str
     bootstrap_ae: dict[int, float]
     ae_star: int
     max_age: int
@@ -117,9 +118,14 @@ def summarise(lexis: Lexis, options: FitOptions, evidence: pd.DataFrame | None, 
     if evidence is not None:
         warnings += cautions.about_ae(lexis, fitted.model.ae, evidence)
     ae_shares: dict[int, float] = {}
-    if options.intervals == "profile":
+    kind = options.intervals
+    if kind == "bootstrap" and lexis.bounds is not None:
+        kind = "profile" if options.method == "ml" else "wald"
+        message = f"The bootstrap cannot repeat the suppression, so these are {kind} intervals."
+        warnings.append(Notice("no_bootstrap", message))
+    if kind == "profile":
         warnings += _use_profile(estimates, fitted)
-    if options.intervals == "bootstrap" and estimates["se"].notna().any():
+    if kind == "bootstrap" and estimates["se"].notna().any():
         drawn = bootstrap(lexis, options, fitted, found, name)
         ae_shares = drawn.ae_shares
         for key in estimates.index[estimates["se"].notna()]:
@@ -135,9 +141,10 @@ def summarise(lexis: Lexis, options: FitOptions, evidence: pd.DataFrame | None, 
         cohorts=curves.cohort_table(lexis, fitted, found),
         years=curves.year_table(fitted, found),
         eligibility=None if fitted.data.is_plateau else curves.eligibility_table(fitted),
-        cells=cells,
+        cells=cells.drop(columns=goodness.WORKING),
         goodness=goodness.chi_square_tests(cells),
         selection=evidence,
+        intervals=kind,
         bootstrap_ae=ae_shares,
         ae_star=fitted.model.ae,
         max_age=lexis.max_age,

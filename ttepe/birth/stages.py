@@ -80,8 +80,9 @@ def fit(
             "cells": result.cells,
             "goodness_of_fit": result.goodness,
         }
-        keys = ("ae_star", "max_age", "converged", "dispersion", "df")
+        keys = ("ae_star", "max_age", "converged", "dispersion", "df", "intervals")
         facts = {key: getattr(result, key) for key in keys}
+        facts["naive_trend"] = curves.naive_trend(result.cohorts)
         if result.bootstrap_ae:
             facts["bootstrap_ae"] = {str(age): share for age, share in result.bootstrap_ae.items()}
         return of_stratum(name, tables, facts, result.warnings)

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, ConfigDict, Field, PositiveFloat, model_val
 
 from ttepe.config.base import Job, Level, Numbers, Options, Pairs, Seed, option
 from ttepe.config.reading import DiagnosesOptions
+from ttepe.messages import InputError
 
 Form = Literal["constant", "linear", "exponential", "quadratic", "spline", "yearly"]
 Age = Annotated[int, Field(ge=0)]
@@ -48,6 +49,9 @@ class ModelOptions(Options):
     earliest_age: Age = option(
         0, "State that nobody is diagnosed below this age, for a table that leaves those ages out."
     )
+    exit_rate: float = option(
+        0.0, "Caseloads: the share that is assumed to leave each year.", ge=0, lt=1
+    )
     criteria: Pairs[int, PositiveFloat | None] = option(
         {},
         "A change of criteria from this year on; its factor is estimated unless given.",
@@ -81,6 +85,11 @@ class ModelOptions(Options):
         if self.ae != "auto" and not self.uses_ae:
             raise ValueError("ae applies only to plateau or increasing eligibility; leave it out")
         return self
+
+    def refuse_table_options(self) -> None:
+        """Arrays and simulations hold first diagnoses at every age."""
+        if self.earliest_age or self.exit_rate:
+            raise InputError("earliest_age and exit_rate apply only to a table; leave them out")
 
     @property
     def uses_ae(self) -> bool:

@@ -87,6 +87,8 @@ class StudyJob(Options):
         if self.size // self.runs > MOST_SCENARIOS:
             raise ValueError(f"the grid has over {MOST_SCENARIOS:,} scenarios; split the study")
         self.truths()
+        for options in self.fits.values():
+            options.refuse_table_options()
         return self
 
     @property

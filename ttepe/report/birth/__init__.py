@@ -12,8 +12,6 @@ from ttepe.report.birth.hiding import without_small_counts
 from ttepe.report.page import Report, Section
 from ttepe.tables.checked import Diagnoses
 
-_NOT_WRITTEN = {"cells": ["variance"]}
-
 
 def birth_report(
     job: AnalyseJob, table: Diagnoses, findings: Findings, detailed: Sequence[str]
@@ -33,7 +31,7 @@ def birth_report(
         name: empty | facts | {"warnings": findings.warnings[name]}
         for name, facts in findings.strata.items()
     }
-    tables = {k: t.drop(columns=_NOT_WRITTEN.get(k, [])) for k, t in findings.tables.items()}
+    tables = dict(findings.tables)
     summary: dict[str, object] = {"strata": strata}
     if "heterogeneity" in tables:
         summary["heterogeneity"] = tables["heterogeneity"].set_index("parameter").to_dict("index")
@@ -41,7 +39,7 @@ def birth_report(
         title="Birth prevalence and the probability of diagnosis",
         answer=answer,
         warnings=warnings,
-        limits=words.LIMITS,
+        limits=words.limits(job, table),
         sections=body,
         reading=[*table.notes, *words.assumed(job, table)],
         tables={"estimates": _with_failed(tables.pop("estimates"), names), **tables},

@@ -78,7 +78,8 @@ def _evidence(axes: Axes, evidence: pd.DataFrame, ae: int) -> None:
 def panels(cells: pd.DataFrame, by: str, figure: Figure) -> None:
     """Small multiples by `birth_year` or by `age`, each against the other."""
     along, heading = ("age", "Born {}") if by == "birth_year" else ("birth_year", "Age {}")
-    groups = np.unique(cells.loc[cells["expected"].notna(), by])
+    fitted_groups = cells.loc[cells["expected"].notna(), by]
+    groups = np.unique(fitted_groups if len(fitted_groups) else cells[by])
     groups = groups[np.unique(np.linspace(0, len(groups) - 1, _PANELS).round().astype(int))]
     rows = 1 + (len(groups) > 4)
     grid = figure.subplots(rows, -(-len(groups) // rows), sharex=True, sharey=True, squeeze=False)

@@ -20,10 +20,14 @@ def without_small_counts(tables: dict[str, pd.DataFrame], below: int) -> dict[st
     cohorts = shown["cohorts"] = tables["cohorts"].copy()
     rows = touched(cohorts, "birth_year", "birth_year")
     cohorts.loc[rows, ["cumulative_incidence", "undiagnosed_share"]] = float("nan")
+    # So does a plateau fit's expected count at any age, through the cohort's own early count.
+    with_e = tables["eligibility_fitted"]["stratum"] if "eligibility_fitted" in tables else ()
+    rows = touched(cells, "birth_year", "birth_year") & ~cells["stratum"].isin(with_e)
+    shown["cells"].loc[rows, ["expected", "residual"]] = float("nan")
     tests = shown["goodness_of_fit"] = tables["goodness_of_fit"].copy()
-    for key in ("birth_year", "age"):
-        rows = (tests["by"] == key) & touched(tests, "group", key)
-        tests.loc[rows, ["chi_square", "p"]] = float("nan")
+    rows = (tests["by"] == "birth_year") & touched(tests, "group", "birth_year")
+    rows |= (tests["by"] == "age") & tests["stratum"].isin(small["stratum"])
+    tests.loc[rows, ["chi_square", "p"]] = float("nan")
     if "backtest" in tables:
         backtest = shown["backtest"] = hide(tables["backtest"], below, ["observed"])
         backtest["naive"] = backtest["naive"].mask(touched(backtest, "age", "age"))

@@ -72,7 +72,7 @@ def _curves(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Sectio
                 partial(fit_figures.trends, cohorts, findings.rows("pd_by_year", name)),
             ),
             f"Fitted by {method} to ages up to {facts['max_age']}, with AE* = {facts['ae_star']}, "
-            f"{job.bp} BP and {job.pd} PD. {_CONFIDENCE[job.intervals]}."
+            f"{job.bp} BP and {job.pd} PD. {_CONFIDENCE[facts['intervals']]}."
             + (dispersion if facts["df"] > 0 else ""),
             Table(
                 "Estimates. A parameter without an interval is not identified; do not quote it.",

@@ -12,7 +12,7 @@ from ttepe.messages import Notice, listing
 from ttepe.report.text import number, p_value, percent
 from ttepe.tables.checked import Diagnoses
 
-LIMITS = (
+_LIMITS = (
     "The split between birth year and diagnostic year rests on how diagnoses fall with age. It "
     "holds only for a condition that is fixed at birth, counted at its first diagnosis.",
     "Better recording looks exactly like more cases. If the share of diagnoses that reaches the "
@@ -42,8 +42,21 @@ _HEADLINES = {
     "ae_too_low": "The data clearly favour a later AE*",
     "negative_differences": "Caseloads fall with age in some cells, which are kept as they are",
     "early_ages_unobserved": "Some cohorts were not observed at every age below AE*",
+    "weakly_identified": "The data only just identify the model, so intervals may be too narrow",
+    "unknown_counts": "Counts without a value or bounds are left out, which may bias the trend",
     "suppressed_cells": "Some counts are suppressed, and enter through their bounds",
 }
+
+
+def limits(job: AnalyseJob, table: Diagnoses) -> list[str]:
+    if table.counts != "cumulative":
+        return list(_LIMITS)
+    leaving = f"{percent(job.exit_rate)} a year are" if job.exit_rate else "Nobody is"
+    exits = (
+        f"A caseload does not show who left it. {leaving} taken to leave. If more do, BP comes out "
+        "too low and PD too high, with no sign in the fit; try other values of --exit-rate."
+    )
+    return [*_LIMITS, exits]
 
 
 def yearly(beta: float) -> str:
@@ -57,7 +70,7 @@ def answer(job: AnalyseJob, findings: Findings, name: str) -> list[str]:
     span = f"children born {cohorts['birth_year'].min()} to {cohorts['birth_year'].max()}"
     paragraphs = [
         _doubts(findings.warnings[name]),
-        " ".join([*_split(job, trends, span), *_naive(cohorts)]),
+        " ".join([*_split(job, trends, span), *_naive(facts)]),
         _levels(job, estimates, cohorts, findings.rows("pd_by_year", name)),
         " ".join(_robustness(facts)),
     ]
@@ -104,14 +117,12 @@ def _split(job: AnalyseJob, trends: pd.DataFrame, span: str) -> Iterator[str]:
         )
 
 
-def _naive(cohorts: pd.DataFrame) -> Iterator[str]:
-    last = cohorts["last_age"].max()
-    whole = cohorts[(cohorts["last_age"] == last) & (cohorts["cumulative_incidence"] > 0)]
-    if len(whole) >= 3:
-        slope = np.polyfit(whole["birth_year"], np.log(whole["cumulative_incidence"]), 1)[0]
+def _naive(facts: dict[str, Any]) -> Iterator[str]:
+    if naive := facts["naive_trend"]:
         yield (
-            f"For comparison, the share diagnosed by age {last}, which mixes the two, changed by "
-            f"{yearly(slope)} a year over the {len(whole)} cohorts followed that far."
+            f"For comparison, the share diagnosed by age {facts['max_age']}, which mixes the two, "
+            f"changed by {yearly(naive['beta'])} a year over the {naive['cohorts']} cohorts "
+            "followed that far."
         )
 
 
@@ -250,6 +261,6 @@ def assumed(job: AnalyseJob, table: Diagnoses) -> Iterator[str]:
         yield f"Who counts as a case is taken to change {yearly(job.widening)} a year."
     if job.hide_below:
         yield (
-            f"Counts from 1 to {job.hide_below - 1} were fitted but are not shown, nor are their "
-            "residuals or the totals that would give them away."
+            f"Counts from 1 to {job.hide_below - 1} were fitted but are not shown, nor are the "
+            "totals and fitted values that would give them away."
         )
