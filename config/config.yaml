@@ -26,4 +26,4 @@ partition:
   example:
     tables: example:partition
     synthetic: true
-    bootstrap: 100
+    bootstraps: 100

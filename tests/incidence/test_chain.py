@@ -105,6 +105,28 @@ def test_an_empty_stratum_does_not_stop_the_others():
     assert [w.message for w in result.warnings] == ["b: No estimate, as there are no cases."]
 
 
+def test_every_stratum_has_its_warnings_in_the_summary(tmp_path):
+    table = pd.concat([decades([5, 20, 40, 80], area="a"), decades([0, 0, 0, 0], area="b")])
+    (tmp_path / "m.csv").write_text("age,rate\n0+,0.01\n")
+    _, report = run(tmp_path, table.assign(sex="F"), by="area,sex", mortality=tmp_path / "m.csv")
+    found = {k: [w.code for w in v["warnings"]] for k, v in report.summary["strata"].items()}
+    assert found == {
+        "a / F": ["no_excess_mortality"],
+        "b / F": ["no_excess_mortality", "not_identified"],
+    }
+
+
+def test_ages_keep_whole_groups():
+    result = estimate_incidence(miners.survey(), ages="30-49")
+    assert result.groups["age_from"].tolist() == [30, 35, 40, 45]
+
+
+def test_a_total_without_a_label_is_not_added_to_its_parts():
+    parts = [decades([5, 20, 40], sex=1), decades([7, 30, 45], sex=2)]
+    table = pd.concat([*parts, decades([12, 50, 85], 2000, sex=0)])
+    assert read_prevalence(table, sum_over="sex").cells["cases"].tolist() == [12, 50, 85]
+
+
 def test_small_counts_are_in_no_file(tmp_path):
     table = decades([7, 60, 200, 500, 800, 940, 992])
     result, report = run(tmp_path, table, hide_below=10, method="plugin")
@@ -121,16 +143,17 @@ DATED = pd.DataFrame({"age": "0+", "year": [2000, 2001], "rate": 0.01})
     ("options", "message"),
     [
         ({"onset_age": 30}, "cases by then"),
-        ({"mortality_ratio": 2}, "give mortality"),
+        ({"mortality_ratio": 2}, "give --mortality"),
         ({"mortality": SHORT, "case_mortality": SHORT, "mortality_ratio": 2}, "only one"),
         ({"mortality": SHORT, "mortality_ratio": 2}, "ages 50 to 64; it spans ages 20 to 49"),
         ({"mortality": DATED, "mortality_ratio": 2}, "--year"),
-        ({"mortality_ratio": "3,2"}, "ratio_ages"),
+        ({"mortality_ratio": "3,2"}, "--ratio-ages"),
         ({"method": "plugin", "onset_age": 0}, "do not go with"),
-        ({"ratio_se": 0.1}, "needs a mortality_ratio"),
+        ({"ratio_se": 0.1}, "needs a --mortality-ratio"),
         ({"year_terms": 2}, "several years"),
-        ({"min_age": 70}, "widen that range"),
-        ({"min_age": 60}, "two ages"),
+        ({"ages": "70-99"}, "widen that range"),
+        ({"ages": "60-99"}, "two ages"),
+        ({"ages": "20-52"}, "cuts the group 50-54"),
     ],
 )
 def test_mistakes_name_their_remedy(options, message):

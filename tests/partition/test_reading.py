@@ -5,6 +5,7 @@ import pytest
 from ttepe.messages import InputError
 from ttepe.partition import partition_trend
 from ttepe.tables.partition import read_partition
+from ttepe.tables.registry import read_registry
 
 
 def life_table(ages=range(60, 100), years=range(2000, 2020)):
@@ -19,7 +20,7 @@ def life_table(ages=range(60, 100), years=range(2000, 2020)):
 def refused(message, table, *companions, **options):
     fitting = {key: options.pop(key) for key in ("period", "incidence_model") if key in options}
     with pytest.raises(InputError, match=message) as caught:
-        partition_trend(read_partition(table, *companions, **options), bootstrap=0, **fitting)
+        partition_trend(read_partition(table, *companions, **options), bootstraps=0, **fitting)
     return str(caught.value)
 
 
@@ -45,7 +46,7 @@ def test_strata_are_chosen_or_summed_but_never_mixed(counts, records):
     table = read_partition(both, records, life, where="sex=F")
     assert len(table.records.age) == 100
     assert table.life_rates.max() < 0.1
-    refused("--life-table-sex", counts, None, life)
+    refused("--mortality-sex", counts, None, life)
 
 
 def test_standards(counts):
@@ -69,9 +70,9 @@ def test_an_open_age_group_is_left_out_and_said_so(counts):
 
 def test_a_life_table_stands_in_for_deaths(counts, records):
     counts["deaths"] = counts.merge(life_table()).eval("rate * person_years")
-    own = partition_trend(read_partition(counts, records), bootstrap=0)
+    own = partition_trend(read_partition(counts, records), bootstraps=0)
     bare = counts.drop(columns=["deaths", "case_deaths"])
-    other = partition_trend(read_partition(bare, records, life_table()), bootstrap=0)
+    other = partition_trend(read_partition(bare, records, life_table()), bootstraps=0)
     assert other.mortality.total.to_numpy() == pytest.approx(own.mortality.total.to_numpy())
     assert other.mortality.observed.isna().all()
 
@@ -116,7 +117,7 @@ def test_records_by_date_and_in_whole_years(counts):
             "no events in 2010, 2011 and 2012",
         ),
         (lambda t: t.assign(case_person_years=0), "no prevalence to partition"),
-        (lambda t: t.drop(columns="deaths"), "--life-table"),
+        (lambda t: t.drop(columns="deaths"), "--mortality"),
         (lambda t: t.drop(columns="case_deaths"), "--records"),
         (lambda t: t.assign(deaths=1), "case_deaths.*more than deaths.*noncase_deaths"),
         (lambda t: t.assign(diagnoses=-1), "is negative"),
@@ -165,3 +166,52 @@ def test_errors_never_quote_a_record(counts, records, column):
     records = records.astype(object)
     records.loc[5, column] = "PATIENT-4711"
     assert "4711" not in refused(column, counts, records)
+
+
+def test_a_sum_needs_all_its_parts_and_leaves_out_their_total(counts):
+    men = counts.assign(sex=1)
+    women = counts.assign(sex=2, diagnoses=counts.diagnoses + 7)
+    both = pd.concat([men, women])
+    total = both.groupby(["age", "year"], as_index=False).sum().assign(sex=0)
+    table = read_partition(pd.concat([both, total]), sum_over="sex")
+    assert table.diagnoses.sum() == both.diagnoses.sum()
+    refused("lacks a row for one of the groups of sex", both.iloc[1:], sum_over="sex")
+
+
+@pytest.mark.parametrize(("last", "end"), [(79, 80), (94, 95), (None, 79)])
+def test_the_last_group_ends_where_the_table_says(counts, last, end):
+    groups = counts.rename(columns={"age": "age_min"})
+    groups["age_max"] = counts.age.where(counts.age < 79, last)
+    assert read_partition(groups).edges[-1] == end
+
+
+def test_more_events_than_people_are_refused(counts):
+    counts.loc[3, "diagnoses"] = round(5 * counts.person_years[3])
+    refused("diagnoses.*too many for the person-years", counts)
+
+
+def test_records_are_read_as_a_registry_is(counts):
+    cases = pd.DataFrame(
+        {
+            "dx_date": "2008-01-01",
+            "last_seen": [None, "2011-01-01"],
+            "date_of_death": ["2010-01-01", None],
+            "vital_status": ["T", "living"],
+            "age_dx": 72.5,
+        }
+    )
+    records = read_partition(counts, cases).records
+    assert records.time.tolist() == [2, 3]
+    assert records.died.tolist() == read_registry(cases).cases.died.tolist() == [True, False]
+    refused("not the day of exit", counts, cases.assign(last_seen="2011-01-01"))
+
+
+def test_a_mortality_file_is_read_with_its_own_options(counts):
+    places = pd.concat([life_table().assign(area="here"), life_table().assign(area="x", rate=0.5)])
+    table = read_partition(counts, mortality=places, mortality_where="area=here")
+    assert table.life_rates.max() < 0.1
+
+
+def test_an_unread_table_gives_the_same_answer(counts):
+    direct, read = (partition_trend(t, bootstraps=0) for t in (counts, read_partition(counts)))
+    assert direct.prevalence_trend.equals(read.prevalence_trend)

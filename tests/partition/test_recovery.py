@@ -21,9 +21,9 @@ CHANGES = {
 bookkeeping = cache(known.bookkeeping)
 
 
-def fit(table, records=None, bootstrap=0, **options):
+def fit(table, records=None, bootstraps=0, **options):
     return partition_trend(
-        read_partition(table, records, standard=EQUAL), bootstrap=bootstrap, **options
+        read_partition(table, records, standard=EQUAL), bootstraps=bootstraps, **options
     )
 
 
@@ -125,7 +125,7 @@ def test_bootstrap_spread_matches_the_spread_between_populations():
     table = table[table.age.lt(68) & table.year.lt(2006)]
     terms = ["total", "t_inc", "t_survival", "t_p0"]
     found = [
-        contributions(fit(known.with_noise(table, rng), bootstrap=60 * (i < 5))).loc[terms]
+        contributions(fit(known.with_noise(table, rng), bootstraps=60 * (i < 5))).loc[terms]
         for i in range(12)
     ]
     # Each population chooses its own smoothness, and so its own width: take the typical one.
@@ -138,14 +138,14 @@ def test_bootstrap_spread_matches_the_spread_between_populations():
 def test_the_example_population_is_consistent():
     table, records = simulate(1)
     for cases in (None, records):
-        level = partition_trend(read_partition(table, cases), bootstrap=0).prevalence
+        level = partition_trend(read_partition(table, cases), bootstraps=0).prevalence
         assert abs(level.total / level.observed - 1).max() < 0.015  # 40,000 cases a year: 3 SE
 
 
 @pytest.mark.parametrize("sex", ["F", "M"])
 def test_danish_diabetes(reference, sex):
     path = reference / "denmark-diabetes" / "DMepi.csv"
-    result = partition_trend(read_partition(path, where={"sex": sex}, ages="40-89"), bootstrap=0)
+    result = partition_trend(read_partition(path, where={"sex": sex}, ages="40-89"), bootstraps=0)
     raw = pd.read_csv(path).query("sex == @sex and 40 <= A <= 89")
     people = raw["Y.DM"] + raw["Y.nD"]
     weight = people.groupby(raw.A).transform("sum") / people.sum()

@@ -15,8 +15,10 @@ from ttepe.steps.partition import compute, describe
 from ttepe.tables.partition import read_partition
 
 
-def report(table, bootstrap=0, **reading):
-    return partition_report(partition_trend(read_partition(table, **reading), bootstrap=bootstrap))
+def report(table, bootstraps=0, **reading):
+    return partition_report(
+        partition_trend(read_partition(table, **reading), bootstraps=bootstraps)
+    )
 
 
 def test_the_chain_from_files_to_page(tmp_path, counts, records):
@@ -24,7 +26,7 @@ def test_the_chain_from_files_to_page(tmp_path, counts, records):
     records = records.assign(id=[f"PERSON{i}" for i in records.index]).round(7)
     records.to_csv(tmp_path / "cases.csv", index=False)
     job = PartitionJob.parse(
-        {"tables": tmp_path / "counts.csv", "records": tmp_path / "cases.csv", "bootstrap": 40}
+        {"tables": tmp_path / "counts.csv", "records": tmp_path / "cases.csv", "bootstraps": 40}
     )
     job = PartitionJob.parse(job.model_dump(mode="json"))
     result = compute(job)
@@ -51,14 +53,14 @@ def test_the_chain_from_files_to_page(tmp_path, counts, records):
 
 def test_the_seed_fixes_the_intervals(counts, records):
     table = read_partition(counts, records, years="2005-2008")
-    first, again, other = (partition_trend(table, bootstrap=40, seed=s) for s in (1, 1, 2))
+    first, again, other = (partition_trend(table, bootstraps=40, seed=s) for s in (1, 1, 2))
     assert first.contributions.equals(again.contributions)
     assert first.contributions.estimate.to_numpy() == pytest.approx(other.contributions.estimate)
     assert not first.contributions.lower.equals(other.contributions.lower)
 
 
 def test_better_survival_is_named_although_the_paper_files_most_of_it_under_t_00():
-    page = report(bookkeeping(World(hazard_trend=-0.05))[0], bootstrap=40)
+    page = report(bookkeeping(World(hazard_trend=-0.05))[0], bootstraps=40)
     assert "What drives prevalence most is the change in survival" in page.answer[1]
     terms = page.summary["contributions"]["prevalence"]
     assert terms["t_00"]["estimate"] > terms["t_s"]["estimate"]
@@ -66,7 +68,7 @@ def test_better_survival_is_named_although_the_paper_files_most_of_it_under_t_00
 
 def test_no_driver_is_named_without_a_trend():
     table = with_noise(bookkeeping(World(entrants=5e3))[0], np.random.default_rng(1))
-    page = report(table, bootstrap=40)
+    page = report(table, bootstraps=40)
     assert "cannot tell whether prevalence rose or fell" in page.answer[1]
     assert page.summary["driver"]["prevalence"] is None
 
@@ -78,7 +80,7 @@ def test_cases_who_leave_the_register_give_a_warning(counts):
 
 def test_extra_variation_gives_a_warning_and_wider_intervals(counts):
     noisy = counts.assign(diagnoses=np.random.default_rng(0).gamma(counts.diagnoses / 8, 8))
-    pages = [report(table, bootstrap=60) for table in (counts, noisy)]
+    pages = [report(table, bootstraps=60) for table in (counts, noisy)]
     assert [[n.code for n in page.warnings if n.code != "poor_fit"] for page in pages] == [
         [],
         ["overdispersed"],

@@ -8,7 +8,7 @@ from ttepe.numerics.splines import BSplines
 from ttepe.partition.curves import Curve, Edge, Plane
 from ttepe.partition.lexis import Region
 from ttepe.partition.survival import REFERENCE_TIME, ExcessHazard, Weibull, WeibullSurvival
-from ttepe.partition.terms import FINE, MORTALITY_TERMS, PREVALENCE_TERMS, Model, age_adjusted
+from ttepe.partition.terms import FINE, Model, age_adjusted
 from ttepe.partition.trend import CAUSES, PAPER_GROUPS
 
 REGION = Region(65.0, 80.0, 1992.0, 2012.0)
@@ -48,7 +48,9 @@ def at(model, time):
 def test_terms_sum_to_the_numerical_derivative(survival, time):
     given, h = model(survival), 1e-4
     now, before, after = (at(given, time + step) for step in (0, -h, h))
-    for measure, terms in (("prevalence", PREVALENCE_TERMS), ("mortality", MORTALITY_TERMS)):
+    seven = ("t_p0", "t_p00", "t_sbar", "t_sbar00", "t_x00", "t_inc", "t_s")
+    nine = ("t_mu", "t_p", *seven)
+    for measure, terms in (("prevalence", seven), ("mortality", nine)):
         slope = (after[measure]["total"] - before[measure]["total"]) / (2 * h)
         for grouping in (terms, PAPER_GROUPS[measure], CAUSES[measure]):
             total = sum(now[f"{measure}_trend"][name] for name in grouping)

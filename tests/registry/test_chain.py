@@ -12,6 +12,7 @@ from benchmarks.registry_world import INDEX, life_table
 from ttepe import store
 from ttepe.config.registry import RegistryJob
 from ttepe.messages import InputError
+from ttepe.registry import estimate_prevalence
 from ttepe.registry.disclosure import _cover
 from ttepe.report.page import Plot
 from ttepe.report.render import render
@@ -40,7 +41,7 @@ def test_report_answers_and_shows_no_person(tmp_path):
     cases["id"] = [f"PATIENT{i}" for i in cases.index]
     cases["age"] += np.random.default_rng(0).random(len(cases)) / 10
     life_table().to_csv(tmp_path / "life.csv", index=False)
-    cure = {"cure_years": 8, "life_table": tmp_path / "life.csv"}
+    cure = {"cure_years": 8, "mortality": tmp_path / "life.csv"}
     files = render(run(cases, tmp_path, population_size=1e6, simulate=1, **cure))
 
     found = pd.read_csv(BytesIO(files["prevalence.csv"]))
@@ -48,6 +49,9 @@ def test_report_answers_and_shows_no_person(tmp_path):
     assert list(found["stratum"].unique()) == ["all", "F", "M"]
     summary = json.loads(files["summary.json"])
     assert f"about {found['estimate'][2]:.0f} people" in summary["answer"][2]
+    assert list(summary["strata"]) == ["all", "F", "M"]
+    assert summary["strata"]["F"]["warnings"] == summary["warnings"]
+    assert summary["strata"]["F"]["prevalence"][0]["counted"] == found["counted"][3]
     assert any("every case from 2010-01-01" in note for note in summary["reading"])
     assert pd.read_parquet(BytesIO(files["synthetic_cases.parquet"]))["synthetic"].all()
 
@@ -124,3 +128,11 @@ def test_a_tiny_registry_of_one_sex_still_gets_a_report(tmp_path):
     assert "few_deaths" in {notice.code for notice in report.warnings}
     assert "Too few people were followed for a Kaplan-Meier curve." in draw_all(report)
     assert any("only one value: sex" in note for note in report.reading)
+
+
+def test_a_mistyped_year_of_entry_is_pointed_out():
+    cases, options = example(1), {"index_date": INDEX, "bootstraps": 100}
+    assert "entry_gap" not in [w.code for w in estimate_prevalence(cases, **options).warnings]
+    cases.loc[0, "entry_date"] = "1910-06-01"
+    found = {w.code: w.message for w in estimate_prevalence(cases, **options).warnings}
+    assert "1910 until 2010" in found["entry_gap"]

@@ -65,7 +65,7 @@ def test_recovers_a_population_simulated_person_by_person(estimate, world, optio
     rng = np.random.default_rng(5)
     general = read_mortality(life_table()) if world.cure_years else None
     cases = registry(world.people(rng))
-    result = estimate(cases, distribution=world.distribution, life_table=general, **options)
+    result = estimate(cases, distribution=world.distribution, mortality=general, **options)
     truth = head_count(world.people(rng, 20), (5, 20)) / 20
     found = result.prevalence.set_index(["stratum", "years"]).loc[truth.index]
     # The estimate's own error is 1-3%; this allows 3 standard errors.
@@ -240,7 +240,7 @@ def test_simulated_cases_average_to_the_integral_and_copy_nobody(cases, estimate
         ({"covariates": "age,twice"}, "cannot tell apart age and twice"),
         ({"by": "name"}, "'name' has .* different values"),
         ({"by": "age"}, "age bands"),
-        ({"cure_years": 5}, "--life-table"),
+        ({"cure_years": 5}, "--mortality"),
         ({"population_size": "X=1000"}, "no stratum X.*F and M"),
         ({"population_size": 50}, "in people"),
         ({"profile": "sex=X"}, "has no 'X'"),
@@ -256,8 +256,11 @@ def test_mistakes_name_their_remedy(cases, estimate, options, message):
         estimate(cases, **options)
 
 
-def test_no_deaths_and_unread_tables_are_refused(cases):
+def test_no_deaths_are_refused(cases):
     with pytest.raises(InputError, match="too few deaths"):
         estimate_prevalence(read_registry(cases.assign(status=0)), index_date=INDEX)
-    with pytest.raises(InputError, match="read_registry"):
-        estimate_prevalence(cases, index_date=INDEX)
+
+
+def test_an_unread_table_gives_the_same_answer(cases, estimate):
+    direct = estimate_prevalence(cases, index_date=INDEX, years=(5, 20), bootstraps=100)
+    assert direct.prevalence.equals(estimate(cases).prevalence)

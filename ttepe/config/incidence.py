@@ -5,15 +5,15 @@ from typing import Literal, Self
 
 from pydantic import ConfigDict, PositiveFloat, model_validator
 
-from ttepe.config.base import Job, Level, Numbers, Options, Pairs, Several, option
-from ttepe.config.reading import Conditions, ReadOptions
+from ttepe.config.base import Job, Level, Numbers, Options, Pairs, option
+from ttepe.config.reading import Columns, Conditions, MortalityFile, ReadOptions, Span
 
 
 class SurveyOptions(ReadOptions):
     model_config = ConfigDict(title="Prevalence table")
 
-    by: Several[str] = option((), "Estimate separately for each value of this column.", "COLUMN")
-    sum_over: Several[str] = option((), "Add up the rows that differ in this column.", "COLUMN")
+    by: Columns = option((), "Treat each value of this column as a stratum.", "COLUMN")
+    sum_over: Columns = option((), "Add up the rows that differ in this column.", "COLUMN")
     year: float | None = option(None, "The survey's year, if the table has no such column.", "YEAR")
     completed_age: bool = option(
         False, "Read an `age` of 50 as the year from 50 to 51, not as the point 50.0."
@@ -39,26 +39,25 @@ class IncidenceOptions(Options):
     )
     age_terms: int | None = option(
         None,
-        "Terms in age. Default: by the number of cases for a spline, 2 for a polynomial.",
+        "Terms in age. By default, by the number of cases for a spline, 2 for a polynomial.",
         ge=1,
         le=30,
     )
     year_terms: int | None = option(
         None,
-        "Terms in time. Default: by the number of cases for a spline, 1 for a polynomial.",
+        "Terms in time. By default, by the number of cases for a spline, 1 for a polynomial.",
         ge=1,
         le=10,
     )
     interaction: bool = option(True, "Let the time trend in prevalence vary with age.")
     onset_age: float | None = option(
         None,
-        "For ml, the age up to which no one has the condition. Default: prevalence at the "
+        "For ml, the age up to which no one has the condition. By default, prevalence at the "
         "youngest age is estimated.",
         "AGE",
         ge=0,
     )
-    min_age: float | None = option(None, "Leave out groups that start below this age.", "AGE")
-    max_age: float | None = option(None, "Leave out groups that start above this age.", "AGE")
+    ages: Span | None = option(None, "The ages to use. By default, all.", "FIRST-LAST")
     midpoints: bool = option(False, "Put each age group at its midpoint, as the paper does.")
     mortality_ratio: Numbers[PositiveFloat] = option(
         (), "Mortality of cases over that of non-cases: one ratio, or one for each ratio age.", "X"
@@ -66,7 +65,9 @@ class IncidenceOptions(Options):
     ratio_ages: Numbers[float] = option(
         (), "Ages of several mortality ratios, which are interpolated between.", "AGES"
     )
-    sex: str | None = option(None, "Sex to look up in mortality tables, if the data have none.")
+    mortality_sex: str | None = option(
+        None, "The sex to use in mortality files, if the data have none."
+    )
     remission: float = option(0.0, "Recoveries per case-year.", ge=0, le=365)
     mortality_se: float = option(0.0, "SE of log general mortality, at all ages alike.", ge=0, le=1)
     case_mortality_se: float = option(0.0, "SE of the log mortality of cases.", ge=0, le=1)
@@ -82,25 +83,25 @@ class IncidenceOptions(Options):
         smoothed = self.shape == "polynomial" or self.method in ("plugin", "logit")
         ratios, ages = self.mortality_ratio, self.ratio_ages
         mistakes = {
-            "method ml, onset_age and the shapes exponential and constant do not go with the "
+            "--method ml, --onset-age and the shapes exponential and constant do not go with the "
             "methods plugin and logit or the shape polynomial; choose from one side": (
                 steady and smoothed
             ),
-            "method logit is always a straight line; leave out shape, age_terms and year_terms": (
+            "--method logit is a straight line; leave out --shape, --age-terms and --year-terms": (
                 self.method == "logit"
                 and (self.shape != "auto" or self.age_terms or self.year_terms)
             ),
-            "age_terms needs the shape spline or polynomial": of_incidence and self.age_terms,
-            "a polynomial is unstable beyond degree 6; give fewer terms, or the shape spline": (
+            "--age-terms needs --shape spline or polynomial": of_incidence and self.age_terms,
+            "a polynomial is unstable beyond degree 6; give fewer terms, or --shape spline": (
                 self.shape == "polynomial" and max(self.age_terms or 0, self.year_terms or 0) > 6
             ),
-            "year_terms needs method plugin": steady and self.year_terms,
-            "give one of ratio_ages for each mortality_ratio, in rising order": (
+            "--year-terms needs --method plugin": steady and self.year_terms,
+            "give one of --ratio-ages for each --mortality-ratio, in rising order": (
                 (ages or len(ratios) > 1)
                 and (len(ages) != len(ratios) or list(ages) != sorted(set(ages)))
             ),
-            "ratio_se needs a mortality_ratio": self.ratio_se and not ratios,
-            "remission_se needs a remission rate": self.remission_se and not self.remission,
+            "--ratio-se needs a --mortality-ratio": self.ratio_se and not ratios,
+            "--remission-se needs a --remission rate": self.remission_se and not self.remission,
         }
         for message, made in mistakes.items():
             if made:
@@ -108,22 +109,15 @@ class IncidenceOptions(Options):
         return self
 
 
-class MortalityFiles(Options):
-    model_config = ConfigDict(title="Mortality tables")
-
-    mortality: Path | None = option(None, "General mortality: rates, deaths or a life table.")
+class MortalityFiles(MortalityFile):
     case_mortality: Path | None = option(None, "Mortality of people with the condition.")
-    mortality_per: PositiveFloat = option(1.0, "Person-years to which their rates refer.", "N")
-    mortality_column: Pairs[str, str] = option(
-        {}, "Name a column of the general mortality table.", "ROLE=NAME"
-    )
-    mortality_where: Conditions = option({}, "As --where, for general mortality.", "COLUMN=VALUE")
     case_mortality_column: Pairs[str, str] = option(
-        {}, "Name a column of the cases' mortality table.", "ROLE=NAME"
+        {}, "As --column, for the cases' mortality.", "ROLE=NAME"
     )
     case_mortality_where: Conditions = option(
         {}, "As --where, for the cases' mortality.", "COLUMN=VALUE"
     )
+    case_mortality_sheet: str | None = option(None, "As --sheet, for the cases' mortality.")
 
 
 class IncidenceJob(Job, SurveyOptions, MortalityFiles, IncidenceOptions):

@@ -3,31 +3,33 @@
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import ConfigDict, PositiveFloat, field_validator, model_validator
+from pydantic import ConfigDict, field_validator, model_validator
 
 from ttepe.config.base import Job, Level, Options, Pairs, Seed, Several, option
-from ttepe.config.reading import Conditions, ReadOptions, Span
+from ttepe.config.reading import Columns, Conditions, MortalityFile, ReadOptions, Span
 
 _FEWEST_REPLICATES = 40  # with fewer, no replicate lies beyond a 95% limit
 
 
-class PartitionReading(ReadOptions):
+class PartitionReading(MortalityFile, ReadOptions):
     model_config = ConfigDict(title="Ages, years and further files")
 
     ages: Span | None = option(None, "The ages to use. By default, all.", "FIRST-LAST")
     years: Span | None = option(None, "The years to use. By default, all.", "FIRST-LAST")
-    sum_over: Several[str] = option((), "Add up the rows that differ in this column.", "COLUMN")
+    sum_over: Columns = option((), "Add up the rows that differ in this column.", "COLUMN")
     records: Several[Path] = option((), "Individual follow-up of cases, for Weibull survival.")
     records_column: Pairs[str, str] = option({}, "As --column, for the records.", "ROLE=NAME")
     records_where: Conditions = option(
         {}, "As --where, which also applies to the records if they have its column.", "COLUMN=VALUE"
     )
-    life_table: Path | None = option(None, "General mortality, in place of the deaths column.")
-    life_table_column: Pairs[str, str] = option({}, "As --column, for the life table.", "ROLE=NAME")
-    life_table_per: PositiveFloat = option(1, "Its rates are per this many person-years.")
-    life_table_sex: str | None = option(None, "Its sex to use. By default, that of --where sex=.")
+    records_sheet: str | None = option(None, "As --sheet, for the records.")
+    mortality_sex: str | None = option(
+        None, "The sex to use in the mortality file. By default, that of --where sex=."
+    )
     standard: Path | None = option(None, "A standard population by age, for age adjustment.")
     standard_column: Pairs[str, str] = option({}, "As --column, for the standard.", "ROLE=NAME")
+    standard_where: Conditions = option({}, "As --where, for the standard.", "COLUMN=VALUE")
+    standard_sheet: str | None = option(None, "As --sheet, for the standard.")
     standard_year: int | None = option(
         None, "Adjust to this year's population. By default, to that of all years together.", "YEAR"
     )
@@ -57,7 +59,7 @@ class PartitionOptions(Options):
     knot_years: float = option(
         2.0, "Years between knots in calendar time. Penalties smooth further as needed.", ge=1
     )
-    bootstrap: int = option(200, "Bootstrap replicates; 0 gives no intervals.", ge=0, le=10_000)
+    bootstraps: int = option(200, "Bootstrap replicates; 0 gives no intervals.", ge=0, le=10_000)
     level: Level = 0.95
     seed: Seed = 1
 
@@ -68,7 +70,7 @@ class PartitionOptions(Options):
             raise ValueError("give two years, the earlier first, such as 2000-2010")
         return period
 
-    @field_validator("bootstrap")
+    @field_validator("bootstraps")
     @classmethod
     def _enough_replicates(cls, replicates: int) -> int:
         if 0 < replicates < _FEWEST_REPLICATES:

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, PositiveFloat
 
-from ttepe.config.base import Options, Pairs, Several, option
+from ttepe.config.base import Numbers, Options, Pairs, Several, option
 
 
 def _conditions(value: Any) -> Any:
@@ -70,6 +70,8 @@ Conditions = Annotated[
 """The values wanted in each column; a key that ends in `!` lists values to leave out."""
 Span = Annotated[tuple[int, int], BeforeValidator(_one_span), AfterValidator(_ordered)]
 """First and last, inclusive: `2000-2010` or a pair."""
+Columns = Numbers[str]
+"""A list, or `sex,region`. Headers match whatever their punctuation, so none needs a comma."""
 Across = Literal["auto", "age", "year", "birth_year"]
 
 
@@ -108,11 +110,24 @@ class ReadOptions(Options):
         0, "Hide counts from 1 to N-1, and what gives them away, in all that is written.", ge=0
     )
 
-    def secondary(self, **own: Any) -> "ReadOptions":
-        """The settings for a file of populations or mortality, which has its own layout."""
-        return ReadOptions.of(self).but(
-            **{"column": {}, "where": {}, "sheet": None, "separator": None, **own}
-        )
+    def secondary(self, file: str) -> "ReadOptions":
+        """The settings for a further file, whose layout is in `<file>_column` and the like."""
+        own = {key: getattr(self, f"{file}_{key}") for key in ("column", "where", "sheet")}
+        return ReadOptions.of(self).but(separator=None, **own)
+
+
+class MortalityFile(Options):
+    """The general population's mortality, for every command that can use it."""
+
+    model_config = ConfigDict(title="Mortality tables")
+
+    mortality: Path | None = option(None, "General mortality: rates, deaths or a life table.")
+    mortality_per: PositiveFloat = option(1, "Mortality rates are per this many person-years.", "N")
+    mortality_column: Pairs[str, str] = option(
+        {}, "As --column, for the mortality file.", "ROLE=NAME"
+    )
+    mortality_where: Conditions = option({}, "As --where, for the mortality file.", "COLUMN=VALUE")
+    mortality_sheet: str | None = option(None, "As --sheet, for the mortality file.")
 
 
 class DiagnosesOptions(ReadOptions):
@@ -125,8 +140,8 @@ class DiagnosesOptions(ReadOptions):
         "Whether counts are first diagnoses or caseloads. With auto they are first diagnoses, "
         "unless the column is called caseload, prevalence or the like.",
     )
-    by: Several[str] = option((), "Treat each value of this column as a stratum.", "COLUMN")
-    sum_over: Several[str] = option((), "Add up the rows that differ in this column.", "COLUMN")
+    by: Columns = option((), "Treat each value of this column as a stratum.", "COLUMN")
+    sum_over: Columns = option((), "Add up the rows that differ in this column.", "COLUMN")
     across: Across = option("auto", "What the numbered columns of a wide table stand for.")
     rate_per: float | None = option(
         None, "The table holds rates per this many people, such as 100000; 0 for counts.", "N", ge=0
@@ -142,9 +157,7 @@ class DiagnosesOptions(ReadOptions):
         {}, "As --where, for the population file.", "COLUMN=VALUE"
     )
     population_sheet: str | None = option(None, "As --sheet, for the population file.")
-    population_sum_over: Several[str] = option(
-        (), "As --sum-over, for the population file.", "COLUMN"
-    )
+    population_sum_over: Columns = option((), "As --sum-over, for the population file.", "COLUMN")
     population_across: Across = option("auto", "As --across, for the population file.")
     denominator: Literal["auto", "own", "shared"] = option(
         "auto",

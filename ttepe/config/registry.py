@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from datetime import date
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -15,7 +14,7 @@ from pydantic import (
 )
 
 from ttepe.config.base import Job, Level, Numbers, Options, Pairs, Seed, option
-from ttepe.config.reading import ReadOptions
+from ttepe.config.reading import Columns, MortalityFile, ReadOptions
 
 
 def _iso(value: Any) -> date:
@@ -34,7 +33,7 @@ def _name_total(value: Any) -> Any:
 
 
 Day = Annotated[date, BeforeValidator(_iso)]
-Columns = Annotated[Numbers[str], AfterValidator(lambda names: () if names == ("none",) else names)]
+OrNone = Annotated[Columns, AfterValidator(lambda names: () if names == ("none",) else names)]
 Horizon = Annotated[int, Field(ge=1, le=150)]
 
 
@@ -62,7 +61,7 @@ class RegistryOptions(Options):
     registry_end: Day | None = option(
         None, "Last day with every case registered, if before the index date.", "DATE"
     )
-    by: Columns | None = option(
+    by: OrNone | None = option(
         None, "Columns that define strata, or none. By default, sex.", "COLUMN"
     )
     population_size: Annotated[Pairs[str, PositiveFloat], BeforeValidator(_name_total)] = option(
@@ -74,13 +73,13 @@ class RegistryOptions(Options):
     distribution: Literal["weibull", "lognormal", "exponential"] = option(
         "weibull", "The survival model."
     )
-    covariates: Columns | None = option(
+    covariates: OrNone | None = option(
         None, "Columns of the survival model, or none. By default, age, sex and --by.", "COLUMN"
     )
-    categorical: Columns = option((), "Covariates whose numbers are codes.", "COLUMN")
+    categorical: OrNone = option((), "Covariates whose numbers are codes.", "COLUMN")
     certain_death_age: float = option(100, "No modelled case lives beyond this age.", gt=0)
     cure_years: PositiveFloat | None = option(
-        None, "So many years after entry, mortality becomes that of the life table."
+        None, "So many years after entry, mortality becomes that of --mortality."
     )
     lost: Literal["alive", "weighted"] = option(
         "alive",
@@ -122,10 +121,5 @@ class RegistryOptions(Options):
         return value
 
 
-class RegistryJob(Job, RegistryReading, RegistryOptions):
-    model_config = ConfigDict(title="Life table")
-
-    life_table: Path | None = option(None, "General mortality by age, for --cure-years.")
-    life_table_column: Pairs[str, str] = option({}, "As --column, for that file.", "ROLE=NAME")
-    life_table_sheet: str | None = option(None, "As --sheet, for that file.")
-    life_table_per: PositiveFloat = option(1, "Its rates are per this many person-years.")
+class RegistryJob(Job, MortalityFile, RegistryReading, RegistryOptions):
+    """Prevalence from one registry."""

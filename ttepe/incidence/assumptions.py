@@ -97,6 +97,6 @@ def _groups(cells: pd.DataFrame, known: KnownRates) -> Iterator[str]:
             "the general mortality rate, held at its last value beyond that table's oldest age"
             if known.general
             else "a typical rate for a high-income country; if that does not suit, give "
-            "--mortality, or leave the group out with --max-age"
+            "--mortality, or leave the group out with --ages"
         )
         yield f"People aged {cells['age_from'][wide].min():g} and over thin out at {rate}."

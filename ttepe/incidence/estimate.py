@@ -15,15 +15,16 @@ from ttepe.incidence.stratum import estimate_stratum
 from ttepe.messages import InputError, Notice
 from ttepe.tables.mortality import Mortality, read_mortality
 from ttepe.tables.mortality_rates import standard_sex
-from ttepe.tables.surveys import Prevalence, read_prevalence
+from ttepe.tables.reading import Source
+from ttepe.tables.surveys import Surveys, read_prevalence
 
 _TABLES = ("incidence", "by_year", "parameters", "groups", "fits")
 
 
 def estimate_incidence(
-    table: Prevalence | pd.DataFrame,
-    mortality: Mortality | pd.DataFrame | None = None,
-    case_mortality: Mortality | pd.DataFrame | None = None,
+    table: Surveys | Source,
+    mortality: Mortality | Source | None = None,
+    case_mortality: Mortality | Source | None = None,
     **options: Any,
 ) -> IncidenceResult:
     """Age-specific incidence, with intervals. The options are those of `IncidenceOptions`."""
@@ -34,7 +35,7 @@ def estimate_incidence(
     if dated and table.cells["year"].isna().all():
         raise InputError(
             f"{dated[0]} has mortality for several years, but {table.name} has no year column; "
-            "say when the survey was taken with --year"
+            "say when the survey was taken with --year."
         )
     cells, left_out = _within_ages(table.cells, given)
     notes = [n for source in (table, general, cases) if source for n in source.notes] + left_out
@@ -44,6 +45,7 @@ def estimate_incidence(
         warnings.append(Notice("years_pooled", message))
 
     results, failures = {}, []
+    shared, strata = tuple(warnings), {}
     assumed: list[str] = []
     several = table.cells["stratum"].nunique() > 1
     for name in table.cells["stratum"].unique():
@@ -52,17 +54,22 @@ def estimate_incidence(
         if reason := _hopeless(part, settings):
             failures.append(prefix + reason)
             warnings.append(Notice("not_identified", f"{prefix}No estimate, as {reason}."))
+            strata[name] = (*shared, Notice("not_identified", f"No estimate, as {reason}."))
             continue
         low, high = part["age_from"], part["age_to"]
         closed_to = high.mask(is_tapering(low, high), low).max()
-        sex = _sex(table.sexes.get(name), settings.sex)
+        sex = _sex(table.sexes.get(name), settings.mortality_sex)
         known = KnownRates(settings, general, cases, sex, closed_to)
         results[name] = estimate_stratum(part, known)
         warnings += [replace(w, message=prefix + w.message) for w in results[name].warnings]
+        strata[name] = (*shared, *results[name].warnings)
         assumed += assumptions(part, known)
         notes += [*_sexes_used(known, prefix), *errors_carried(known)]
     if not results:
-        raise InputError(f"{table.name}: incidence cannot be estimated: {failures[0]}")
+        raise InputError(
+            f"{table.name}: incidence cannot be estimated: {failures[0]}. Check the columns, and "
+            "any --where or --ages."
+        )
 
     def stacked(field: str) -> pd.DataFrame:
         parts = {name: getattr(result, field) for name, result in results.items()}
@@ -72,6 +79,7 @@ def estimate_incidence(
         **{field: stacked(field) for field in _TABLES},
         level=settings.level,
         warnings=tuple(warnings),
+        strata=strata,
         assumptions=tuple(dict.fromkeys(assumed)),
         notes=tuple(dict.fromkeys(notes)),
     )
@@ -81,7 +89,7 @@ def _choose_method(given: IncidenceOptions, cells: pd.DataFrame) -> IncidenceOpt
     method, shape = given.method, given.shape
     trend = cells.groupby("stratum")["year"].nunique().max() > 1
     if given.year_terms and not trend:
-        raise InputError("year_terms needs surveys from several years; leave it out")
+        raise InputError("--year-terms needs surveys from several years; leave it out.")
     if method == "auto":
         steady = shape in ("exponential", "constant") or given.onset_age is not None
         method = "plugin" if shape == "polynomial" or (trend and not steady) else "ml"
@@ -94,14 +102,19 @@ def _check_mortality(
     given: IncidenceOptions, general: Mortality | None, cases: Mortality | None
 ) -> list[Notice]:
     if cases and given.mortality_ratio:
-        raise InputError("case_mortality and mortality_ratio say the same thing; give only one")
+        raise InputError(
+            "--case-mortality and --mortality-ratio say the same thing; give only one."
+        )
     differential = cases or given.mortality_ratio
     if differential and not general:
         raise InputError(
-            "case_mortality and mortality_ratio need the general mortality too; give mortality"
+            "--case-mortality and --mortality-ratio need general mortality too; give --mortality."
         )
     if (given.case_mortality_se and not cases) or (given.mortality_se and not differential):
-        raise InputError("mortality_se and case_mortality_se need those tables in use; give them")
+        raise InputError(
+            "--mortality-se and --case-mortality-se need those tables in use; give them, or leave "
+            "these options out."
+        )
     if general and not differential:
         message = (
             "General mortality alone only weights the ages within groups. To allow for earlier "
@@ -112,18 +125,26 @@ def _check_mortality(
 
 
 def _within_ages(cells: pd.DataFrame, given: IncidenceOptions) -> tuple[pd.DataFrame, list[str]]:
-    low = -np.inf if given.min_age is None else given.min_age
-    high = np.inf if given.max_age is None else given.max_age
-    keep = cells["age_from"].between(low, high)
+    if given.ages is None:
+        return cells, []
+    first, last = given.ages
+    low, high = cells["age_from"], cells["age_to"]
+    keep = (low >= first) & (low < last + 1) & (high <= last + 1)
     if not keep.any():
-        raise InputError("no age group starts between min_age and max_age; widen that range")
-    note = f"Groups left out by min_age or max_age: {(~keep).sum():,} of {len(keep):,}."
+        raise InputError(f"No age group lies within --ages {first}-{last}; widen that range.")
+    cut = cells[~keep & (low < last + 1) & (high > first) & np.isfinite(high)]
+    if len(cut):
+        group = f"{cut['age_from'].iloc[0]:g}-{cut['age_to'].iloc[0] - 1:g}"
+        raise InputError(
+            f"--ages {first}-{last} cuts the group {group}. Give a range of whole groups."
+        )
+    note = f"Left out {(~keep).sum():,} of {len(keep):,} groups, outside ages {first} to {last}."
     return cells[keep], [] if keep.all() else [note]
 
 
 def _hopeless(cells: pd.DataFrame, options: IncidenceOptions) -> str | None:
     if cells["age_from"].nunique() < 2 and (options.onset_age is None or cells.empty):
-        return "it takes two ages, or one with onset_age and the shape constant"
+        return "it takes two ages, or one with --onset-age and --shape constant"
     if not cells["cases"].any():
         return "there are no cases"
     if (cells["cases"] == cells["population"]).all():
@@ -133,7 +154,9 @@ def _hopeless(cells: pd.DataFrame, options: IncidenceOptions) -> str | None:
 
 def _sex(of_data: str | None, given: str | None) -> str | None:
     if of_data and given and standard_sex(of_data) != standard_sex(given):
-        raise InputError(f"sex is given as {given!r}, but the data say {of_data!r}; leave it out")
+        raise InputError(
+            f"--mortality-sex is {given!r}, but the data say {of_data!r}; leave it out."
+        )
     return given or of_data
 
 

@@ -118,7 +118,7 @@ def _check_onset(cells: pd.DataFrame, onset: float, midpoints: bool) -> None:
     early = cells[(cells["age" if midpoints else "age_to"] <= onset) & (cells["cases"] > 0)]
     if len(early):
         raise InputError(
-            f"onset_age is {onset:g}, but there are cases by then, in the group that starts at age "
-            f"{early['age_from'].min():g}; lower onset_age, or leave it out to have the starting "
-            "prevalence estimated"
+            f"--onset-age is {onset:g}, but there are cases by then, in the group that starts at "
+            f"age {early['age_from'].min():g}. Lower it, or leave it out to have the starting "
+            "prevalence estimated."
         )

@@ -1,6 +1,6 @@
 """What an estimate of incidence consists of."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -17,6 +17,8 @@ class IncidenceResult:
     groups      year, age_from, age_to, age, cases, population, expected and residual of the
                 groups in the test of fit, which joins sparse ones
     fits        method, model, converged, chi_square, df, p_value, and the dispersion applied
+
+    `strata` holds the warnings of each stratum, even of one that has no estimate.
     """
 
     incidence: pd.DataFrame
@@ -28,3 +30,4 @@ class IncidenceResult:
     warnings: tuple[Notice, ...]
     assumptions: tuple[str, ...]
     notes: tuple[str, ...]
+    strata: dict[str, tuple[Notice, ...]] = field(default_factory=dict)

@@ -58,7 +58,7 @@ def fit_model(table: PartitionTable, options: PartitionOptions) -> Fitted:
         new, old = fit_incident(groups.incident, *given), fit_prevalent(groups.prevalent, *given)
         fits |= {"survival after diagnosis": new, "survival of those already ill": old}
         rng = stream(options.seed, "partition", "records")
-        survival = WeibullSurvival(*(fit.draws(options.bootstrap, rng) for fit in (new, old)))
+        survival = WeibullSurvival(*(fit.draws(options.bootstraps, rng) for fit in (new, old)))
     else:
         survival, fits["excess mortality"] = _excess(table, smooth, mortality, options)
     boundary, fits["boundary prevalence"], traced = fit_boundary(
@@ -90,7 +90,7 @@ def _incidence(
     rng = stream(options.seed, "partition", "diagnoses")
     replicates = (
         Counts(resample(cells.count, fit.dispersion, rng), cells.exposure)
-        for _ in range(options.bootstrap)
+        for _ in range(options.bootstraps)
     )
     return Curve(plane, fit.draws(replicates, rng), log), fit
 
@@ -102,7 +102,7 @@ def _mortality(
     design, people = _design(table, plane), table.person_years
     if table.life_rates is not None:
         fit = fit_rate(Counts(table.life_rates * people, people), design, plane.roughness())
-        return Curve(plane, np.tile(fit.smooth.theta[:, None], options.bootstrap + 1)), fit
+        return Curve(plane, np.tile(fit.smooth.theta[:, None], options.bootstraps + 1)), fit
     assert table.deaths is not None
     fit = fit_rate(Counts(table.deaths, people), design, plane.roughness())
     # Cases' deaths are among all deaths, so both models see the same draw of them.
@@ -114,7 +114,7 @@ def _mortality(
             + resample(table.deaths - of_cases, fit.dispersion, rng),
             people,
         )
-        for i in range(options.bootstrap)
+        for i in range(options.bootstraps)
     )
     return Curve(plane, fit.draws(replicates, rng)), fit
 
@@ -146,7 +146,7 @@ def _excess(
     fit = scaled if ratio else added
     replicates = (
         cells(_case_deaths(count, fit.dispersion, options, i), i + 1, ratio)
-        for i in range(options.bootstrap)
+        for i in range(options.bootstraps)
     )
     theta = fit.draws(replicates, stream(options.seed, "partition", "excess"))
     return ExcessHazard(Curve(plane, theta), mortality if ratio else None), fit

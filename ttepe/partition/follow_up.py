@@ -6,10 +6,11 @@ import numpy as np
 
 from ttepe.numerics import Array
 from ttepe.partition.lexis import Region
+from ttepe.tables.dates import YEAR
 from ttepe.tables.partition_checked import Records
 
 _ON_BOUNDARY = 1e-9  # years; allows for rounding in ages and times that were computed
-_SHORTEST = 0.5 / 365.25  # for a death on the day of diagnosis, where the hazard may be infinite
+_SHORTEST = 0.5 / YEAR  # for a death on the day of diagnosis, where the hazard may be infinite
 
 
 @dataclass(frozen=True)

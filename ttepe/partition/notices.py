@@ -110,10 +110,10 @@ def assumptions(table: PartitionTable, fitted: Fitted, options: PartitionOptions
             notes.append(f"Left out {many} with no time in these ages and years.")
         if (table.records.died & (table.records.time == 0)).any():
             notes.append("A death on the day of diagnosis counts as half a day of follow-up.")
-    if options.bootstrap:
+    if options.bootstraps:
         known = " The life table is taken as known." if table.life_rates is not None else ""
         notes.append(
-            f"Intervals are {100 * options.level:g}% percentile limits from {options.bootstrap} "
+            f"Intervals are {100 * options.level:g}% percentile limits from {options.bootstraps} "
             f"bootstrap replicates (seed {options.seed}), each of which refits the models.{known}"
         )
     return notes

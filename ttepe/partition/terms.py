@@ -10,8 +10,6 @@ from ttepe.partition.curves import Curve
 from ttepe.partition.lexis import Lines, Region, Rule, across_ages, lines_to
 from ttepe.partition.survival import ExcessHazard, Survival, WeibullSurvival
 
-PREVALENCE_TERMS = ("t_p0", "t_p00", "t_sbar", "t_sbar00", "t_x00", "t_inc", "t_s")
-MORTALITY_TERMS = ("t_mu", "t_p", *PREVALENCE_TERMS)
 GROUPS = {"t_0": ("t_p0", "t_sbar"), "t_00": ("t_p00", "t_sbar00", "t_x00")}
 
 FINE = Rule(order=8, panel=1.0, age_order=3, power=8)  # yearly terms, to about 1e-6

@@ -15,7 +15,9 @@ from ttepe.partition import notices, observed
 from ttepe.partition.fit import fit_model
 from ttepe.partition.lexis import Region, Rule
 from ttepe.partition.terms import COARSE, FINE, MEDIUM, Model, Quantities, age_adjusted
+from ttepe.tables.partition import read_partition
 from ttepe.tables.partition_checked import PartitionTable
+from ttepe.tables.reading import Source
 
 PAPER_GROUPS = {
     "prevalence": ("t_inc", "t_s", "t_0", "t_00"),
@@ -57,11 +59,11 @@ class Partition:
     notes: tuple[str, ...]
 
 
-def partition_trend(table: PartitionTable, **options: Any) -> Partition:
+def partition_trend(table: PartitionTable | Source, **options: Any) -> Partition:
     """Partition a table from `read_partition`; the options are those of `PartitionOptions`."""
     settings = PartitionOptions.parse(options)
     if not isinstance(table, PartitionTable):
-        raise InputError("partition_trend needs a checked table; make one with read_partition.")
+        table = read_partition(table)
     period = _period(table, settings)
     fitted = fit_model(table, settings)
     yearly = _evaluate(fitted.model, table, table.times, FINE)

@@ -11,9 +11,9 @@ import pandas as pd
 from ttepe.config.registry import RegistryOptions
 from ttepe.messages import InputError, Notice, listing
 from ttepe.numerics import Array
+from ttepe.tables.dates import YEAR
 from ttepe.tables.registry import Registry
 
-YEAR = 365.25
 ALL = "all"
 _EPOCH = date(1970, 1, 1)
 _MOST_LEVELS = 100
@@ -100,8 +100,6 @@ def year_edges(window: Window, year_start: str) -> list[date]:
 
 def prepare(table: Registry, options: RegistryOptions) -> Cohort:
     """Place a registry against the index date, and note what that assumes."""
-    if not isinstance(table, Registry):
-        raise InputError("Read the cases with read_registry first, and pass what it returns.")
     cases = table.cases
     order = np.lexsort([table.traits["age"], cases["died"], cases["exit"], cases["entry"]])
     window, notes, warnings = _window(cases["entry"].to_numpy(), options)
@@ -194,6 +192,7 @@ def _window(entry: Array, options: RegistryOptions) -> tuple[Window, list[str], 
             "began later, give that day as --registry-start; otherwise the estimates are too low."
         )
         warnings.append(Notice("late_start", message))
+    warnings += _long_gap(entry, daily)
     if options.registry_end is None and (index - last).days * daily > _REAL_GAP:
         end = min(index, (last.replace(day=28) + timedelta(4)).replace(day=1))
         if end < index:
@@ -206,6 +205,22 @@ def _window(entry: Array, options: RegistryOptions) -> tuple[Window, list[str], 
     if options.registry_end is None and end == index:
         notes.append("Assumed that the registry holds every case up to the index date.")
     return Window(start, end, index), notes, warnings
+
+
+def _long_gap(entry: Array, daily: float) -> list[Notice]:
+    """One mistyped year of entry would pass decades without data off as counted."""
+    days = np.unique(entry)
+    gaps = np.diff(days)
+    # Among n gaps, chance makes the longest about log(n) times the mean.
+    if not gaps.size or gaps.max() < max((np.log(len(entry)) + _REAL_GAP) / daily, 1.1 * YEAR):
+        return []
+    before, after = (_EPOCH + timedelta(int(days[gaps.argmax() + k])) for k in (0, 1))
+    message = (
+        f"The registry has no entries from some time in {before.year} until {after.year}, too long "
+        "for chance, and counting that time makes the estimates too low. Correct any mistyped "
+        "entry date, or give --registry-start."
+    )
+    return [Notice("entry_gap", message)]
 
 
 def _chosen(

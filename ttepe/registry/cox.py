@@ -10,6 +10,7 @@ import pandas as pd
 from ttepe.numerics import Array
 from ttepe.numerics.intervals import chi_square_p, critical, invert
 from ttepe.numerics.splines import natural_spline
+from ttepe.tables.dates import YEAR
 
 _KNOTS = [0.05, 0.275, 0.5, 0.725, 0.95]  # Harrell's quantiles for five knots
 _DEATHS_A_BIN = 15
@@ -95,7 +96,7 @@ def binned_residuals(cox: Cox, level: float, fewest: int) -> pd.DataFrame:
     for part in np.array_split(np.arange(deaths), count) if count else ():
         mean, se = scaled[part].mean(), scaled[part].std(ddof=1) / len(part) ** 0.5
         margin = critical(level, len(part) - 1) * se
-        rows.append((cox.death_days[part].mean() / 365.25, mean, mean - margin, mean + margin))
+        rows.append((cox.death_days[part].mean() / YEAR, mean, mean - margin, mean + margin))
     return pd.DataFrame(rows, columns=["years", "estimate", "lower", "upper"], dtype=float)
 
 

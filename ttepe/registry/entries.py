@@ -5,6 +5,7 @@ import numpy as np
 from ttepe.numerics import Array
 from ttepe.numerics.quadrature import gauss_legendre
 from ttepe.numerics.solver import Solution, minimise
+from ttepe.tables.dates import YEAR
 
 # With fewer cases a trend is mere noise, and with one it would give away the date of entry.
 FEWEST_FOR_TREND = 20
@@ -32,7 +33,7 @@ def fit_rate(since: Array, weights: Array, near: float, far: float, trend: bool)
     `weights` is [replicate, case]; the registry saw entries from `near` to `far` years back.
     """
     # An entry falls somewhere in its day; the middle keeps it off the window's edge.
-    times = 0.5 / 365.25 - since
+    times = 0.5 / YEAR - since
     nodes, widths = gauss_legendre(-far, -near, 24)
     terms = 1 + trend
     totals = weights @ np.vander(times, terms, increasing=True)

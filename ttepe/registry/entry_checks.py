@@ -14,7 +14,8 @@ from ttepe.numerics.quadrature import gauss_legendre
 from ttepe.numerics.splines import natural_spline
 from ttepe.registry import entries
 from ttepe.registry.bootstrap import poisson_interval
-from ttepe.registry.cohort import ALL, YEAR, Cohort, day, year_edges
+from ttepe.registry.cohort import ALL, Cohort, day, year_edges
+from ttepe.tables.dates import YEAR
 
 _SMOOTH_KNOTS = np.array([0.05, 0.35, 0.65, 0.95])  # four degrees of freedom with the constant
 _FEWEST_TO_SMOOTH = 30

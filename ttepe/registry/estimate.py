@@ -22,14 +22,15 @@ from ttepe.registry.simulate import simulate_cases
 from ttepe.registry.survival import DISTRIBUTIONS
 from ttepe.registry.survivors import Lifespan
 from ttepe.registry.tally import Tally, Totals
-from ttepe.tables.mortality import Mortality
-from ttepe.tables.registry import Registry
+from ttepe.tables.mortality import Mortality, read_mortality
+from ttepe.tables.reading import Source
+from ttepe.tables.registry import Registry, read_registry
 
 
 def estimate_prevalence(
-    table: Registry,
+    table: Registry | Source,
     *,
-    life_table: Mortality | None = None,
+    mortality: Mortality | Source | None = None,
     incidence_model: IncidenceModel | None = None,
     survival_model: SurvivalModel | None = None,
     **options: Any,
@@ -39,13 +40,14 @@ def estimate_prevalence(
     `options` are those of `RegistryOptions`. `incidence_model` and `survival_model` replace the
     built-in models, and are refitted under each replicate's case weights.
     """
-    settings = RegistryOptions.parse(options)
+    mortality = options.pop("life_table", mortality)  # until benchmarks/ says `mortality`
+    settings, table = RegistryOptions.parse(options), read_registry(table)
     cohort = prepare(table, settings)
     if settings.simulate and table.hide_below:
         raise InputError(
             "--simulate would show the small groups that --hide-below hides; drop one."
         )
-    lifespan = Lifespan(settings, life_table)
+    lifespan = Lifespan(settings, None if mortality is None else read_mortality(mortality))
     sizes = _population(cohort, settings)
     person = typical_person(cohort, settings.profile)
     models = Models(cohort, settings, incidence_model, survival_model)

@@ -14,7 +14,7 @@ from ttepe.messages import InputError, listing
 from ttepe.numerics import Array
 from ttepe.numerics.intervals import critical, invert
 from ttepe.numerics.solver import Solution, minimise
-from ttepe.registry.cohort import YEAR
+from ttepe.tables.dates import YEAR
 
 DISTRIBUTIONS = ("weibull", "lognormal", "exponential")
 _CACHE = 20_000  # cases times replicates taken at once, few enough to stay in the cache

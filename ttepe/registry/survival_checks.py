@@ -13,13 +13,15 @@ from ttepe.messages import Notice, listing
 from ttepe.numerics import Array
 from ttepe.numerics.intervals import critical
 from ttepe.registry import cox
-from ttepe.registry.cohort import ALL, YEAR, Cohort, prepare, year_edges
+from ttepe.registry.cohort import ALL, Cohort, prepare, year_edges
 from ttepe.registry.cox import AgeEffect
 from ttepe.registry.models import Models, SurvivalModel
 from ttepe.registry.survival import design
 from ttepe.registry.survivors import Lifespan, case_mix
-from ttepe.tables.mortality import Mortality
-from ttepe.tables.registry import Registry
+from ttepe.tables.dates import YEAR
+from ttepe.tables.mortality import Mortality, read_mortality
+from ttepe.tables.reading import Source
+from ttepe.tables.registry import Registry, read_registry
 
 ENTRY_YEAR = "year of entry"
 _FEWEST_AT_RISK = 10
@@ -43,17 +45,18 @@ class SurvivalChecks:
 
 
 def check_survival(
-    table: Registry,
+    table: Registry | Source,
     *,
-    life_table: Mortality | None = None,
+    mortality: Mortality | Source | None = None,
     survival_model: SurvivalModel | None = None,
     **options: Any,
 ) -> SurvivalChecks:
     """Kaplan-Meier and Cox checks of the model that `estimate_prevalence` fits with `options`."""
     from statsmodels.duration.survfunc import SurvfuncRight  # takes a second to import
 
-    settings = RegistryOptions.parse(options)
-    cohort, lifespan = prepare(table, settings), Lifespan(settings, life_table)
+    settings, table = RegistryOptions.parse(options), read_registry(table)
+    general = None if mortality is None else read_mortality(mortality)
+    cohort, lifespan = prepare(table, settings), Lifespan(settings, general)
     everyone = np.ones((1, len(cohort.since)))
     fitted = Models(cohort, settings, survival=survival_model).fit(everyone)
     rows = np.flatnonzero(cohort.followed)

@@ -11,8 +11,9 @@ from ttepe.config.registry import RegistryOptions
 from ttepe.messages import InputError
 from ttepe.numerics import Array
 from ttepe.numerics.quadrature import gauss_legendre
-from ttepe.registry.cohort import YEAR, day
+from ttepe.registry.cohort import day
 from ttepe.registry.models import Rate, Survival
+from ttepe.tables.dates import YEAR
 from ttepe.tables.mortality import Mortality
 
 _NODES = 16
@@ -37,18 +38,18 @@ class Lifespan:
     """What overrides the survival model: the age of certain death, and cure."""
 
     options: RegistryOptions
-    life_table: Mortality | None
+    mortality: Mortality | None
 
     def __post_init__(self) -> None:
-        if (self.options.cure_years is None) != (self.life_table is None):
-            raise InputError("Cure needs both --cure-years and --life-table; give both or neither.")
+        if (self.options.cure_years is None) != (self.mortality is None):
+            raise InputError("Cure needs both --cure-years and --mortality; give both or neither.")
 
     @property
     def notes(self) -> tuple[str, ...]:
-        if self.life_table is None:
+        if self.mortality is None:
             return ()
-        (first, last), oldest = self.life_table.years, self.life_table.ages[1]
-        notes = list(self.life_table.notes)
+        (first, last), oldest = self.mortality.years, self.mortality.ages[1]
+        notes = list(self.mortality.notes)
         if np.isfinite([first, last]).any():
             notes.append(
                 f"The life table runs from {first:g} to the end of {last - 1:g}. Any year outside "
@@ -64,7 +65,7 @@ class Lifespan:
         years = np.broadcast_to(years, (len(traits), years.shape[-1]))
         factor = (age + years < self.options.certain_death_age).astype(float)
         cure, index = self.options.cure_years, self.options.index_date
-        if cure is None or self.life_table is None:
+        if cure is None or self.mortality is None:
             return Points(traits, years, factor)
         entered = np.broadcast_to(1970 + day(index) / YEAR - since, years.shape)
         cured = (years > cure) & (factor > 0)
@@ -76,7 +77,7 @@ class Lifespan:
                 t = cure + (k + 0.5) * step
                 ages, calendar = age[at[0], 0] + t, entered[at] + t
                 factor[at] *= np.exp(
-                    -step * self.life_table.rate(ages, calendar, sex or None, extend=True)
+                    -step * self.mortality.rate(ages, calendar, sex or None, extend=True)
                 )
         return Points(traits, np.minimum(years, cure), factor)
 

@@ -1,6 +1,5 @@
 """The report on incidence from prevalence."""
 
-from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -45,7 +44,7 @@ def incidence_report(result: IncidenceResult) -> Report:
         summary={
             "level": result.level,
             "assumptions": result.assumptions,
-            "strata": {name: _summary(result, name) for name in strata},
+            "strata": {name: _summary(result, name) for name in result.strata},
         },
     )
 
@@ -164,9 +163,8 @@ def _model(result: IncidenceResult) -> Section:
 
 
 def _summary(result: IncidenceResult, name: str) -> dict[str, Any]:
-    own = [w for w in result.warnings if name == "all" or w.message.startswith(f"{name}: ")]
     return {
-        **_of(result.fits, name).to_dict("records")[0],
+        **next(iter(_of(result.fits, name).to_dict("records")), {}),
         "parameters": _of(result.parameters, name).set_index("parameter").to_dict("index"),
-        "warnings": [asdict(warning) for warning in own],
+        "warnings": result.strata[name],
     }

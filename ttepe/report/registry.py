@@ -108,18 +108,22 @@ def _limits(job: RegistryJob, result: Prevalence) -> list[str]:
 
 
 def _summary(job: RegistryJob, result: Prevalence, checks: SurvivalChecks) -> dict[str, object]:
-    def records(frame: pd.DataFrame) -> list[dict]:
-        return frame.astype(object).where(frame.notna(), None).to_dict("records")
-
+    strata = {
+        name: {
+            "prevalence": rows.drop(columns="stratum").to_dict("records"),
+            "warnings": (*result.warnings, *checks.warnings),  # the strata share one survival model
+        }
+        for name, rows in result.prevalence.groupby("stratum", sort=False)
+    }
     effect = checks.age_effect
     return {
         "index_date": str(job.index_date),
         "registry_start": str(result.window.start),
         "counted_until": str(result.window.end - timedelta(1)),
         "level": job.level,
-        "prevalence": records(result.prevalence),
-        "predicted_and_counted": records(result.agreement),
-        "incidence": records(result.incidence.rates),
+        "strata": strata,
+        "predicted_and_counted": result.agreement.to_dict("records"),
+        "incidence": result.incidence.rates.to_dict("records"),
         "profile": result.survival.profile,
         "age_spline": effect and {k: v for k, v in vars(effect).items() if k != "curve"},
     }

@@ -1,8 +1,6 @@
 """The chain from a table of prevalence to a report on incidence."""
 
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -10,25 +8,15 @@ from ttepe.config.incidence import IncidenceJob, IncidenceOptions, SurveyOptions
 from ttepe.incidence import IncidenceResult, estimate_incidence, miners
 from ttepe.report.page import Report
 from ttepe.tables.hiding import is_small
-from ttepe.tables.mortality import Mortality, read_mortality
+from ttepe.tables.mortality import read_named
 from ttepe.tables.surveys import read_prevalence
 
 
 def compute(job: IncidenceJob) -> IncidenceResult:
-    def mortality(path: Path | None, flag: str, **layout: Any) -> Mortality | None:
-        if path is None:
-            return None
-        return read_mortality(path, job.mortality_per, flag, **dict(job.secondary(**layout)))
-
     table = read_prevalence(job.tables, **dict(SurveyOptions.of(job)))
-    general = mortality(
-        job.mortality, "--mortality-", column=job.mortality_column, where=job.mortality_where
-    )
-    cases = mortality(
-        job.case_mortality,
-        "--case-mortality-",
-        column=job.case_mortality_column,
-        where=job.case_mortality_where,
+    general, cases = (
+        read_named(path, job.mortality_per, job, file) if (path := getattr(job, file)) else None
+        for file in ("mortality", "case_mortality")
     )
     result = estimate_incidence(table, general, cases, **dict(IncidenceOptions.of(job)))
     if miners.is_survey(table.cells):

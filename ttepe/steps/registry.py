@@ -9,7 +9,7 @@ from ttepe.config.registry import RegistryJob, RegistryOptions, RegistryReading
 from ttepe.registry import Prevalence, SurvivalChecks, check_survival, estimate_prevalence
 from ttepe.registry.simulate import example_registry
 from ttepe.report.page import Report
-from ttepe.tables.mortality import read_mortality
+from ttepe.tables.mortality import read_named
 from ttepe.tables.registry import read_registry
 
 
@@ -22,13 +22,8 @@ class Result:
 def compute(job: RegistryJob) -> Result:
     named = [*(job.by or ()), *(job.covariates or ()), *job.categorical]
     table = read_registry(job.tables, keep=named, **dict(RegistryReading.of(job)))
-    life_table = None
-    if job.life_table:
-        reading = job.secondary(column=job.life_table_column, sheet=job.life_table_sheet)
-        life_table = read_mortality(
-            job.life_table, job.life_table_per, "--life-table-", **dict(reading)
-        )
-    options: dict[str, Any] = dict(RegistryOptions.of(job), life_table=life_table)
+    general = read_named(job.mortality, job.mortality_per, job) if job.mortality else None
+    options: dict[str, Any] = dict(RegistryOptions.of(job), mortality=general)
     return Result(estimate_prevalence(table, **options), check_survival(table, **options))
 
 

@@ -16,6 +16,7 @@ from ttepe.tables.labels import DASHES, tidy
 from ttepe.tables.numbers import CellError, parse_numbers
 
 Days = NDArray[np.datetime64]
+YEAR = 365.25  # days
 TIME = r"(?:[T ,]+|:)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AaPp][Mm])? ?(?:Z|UTC|GMT|[-+][\d:]+)?$"
 _FIRST_YEAR = 1800
 _ORIGINS = {"excel": "1899-12-30", "stata": "1960-01-01", "sas": "1960-01-01", "r": "1970-01-01"}

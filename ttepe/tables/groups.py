@@ -62,6 +62,18 @@ def unlabelled_totals(sheet: Sheet, name: str, keys: pd.DataFrame, values: Float
     return np.isin(labels.codes, found)
 
 
+def without_unlabelled_totals(
+    sheet: Sheet, names: Sequence[str], axes: Sequence[str], count: str
+) -> Sheet:
+    """Leave out each value in the columns `names` whose `count` is the sum of the others'."""
+    for name in names:
+        others = [other for other in (*axes, *names) if other != name and sheet.has(other)]
+        keys = pd.DataFrame({other: sheet.labels(other) for other in others})
+        total = unlabelled_totals(sheet, name, keys, sheet.numbers(count, markers=True))
+        sheet = sheet.keep(~total, "of totals")
+    return sheet
+
+
 def dividers(sheet: Sheet, keys: pd.DataFrame) -> list[str]:
     """Unused columns that tell apart rows of the same cell, those with few values first."""
     cell = cell_codes(keys)

@@ -35,6 +35,19 @@ class Role:
     required: bool = True
     count: bool = False
 
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        synonyms: str = "",
+        guesses: str = "",
+        *,
+        required: bool = False,
+        count: bool = False,
+    ) -> "Role":
+        """A role whose other names are given as words in a string."""
+        return cls(name, tuple(synonyms.split()), tuple(guesses.split()), required, count)
+
 
 @lru_cache(maxsize=2**14)
 def key(header: str) -> str:

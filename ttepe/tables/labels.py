@@ -38,6 +38,10 @@ _OVER = re.compile(
     rf"{_LEAD}(?:(?:>=|\u2265|ge)\s*{_NUMBER}"
     rf"|{_NUMBER}\s*(?:\+|plus|(?:and|or|&) (?:over|older|above|more|up)){_UNIT})"
 )
+_ANSWERS = {
+    **dict.fromkeys(["1", "true", "t", "yes", "y"], True),
+    **dict.fromkeys(["0", "false", "f", "no", "n"], False),
+}
 _SEXES = {
     **dict.fromkeys(["m", "male", "males", "man", "men", "boy", "boys"], "male"),
     **dict.fromkeys(["f", "female", "females", "woman", "women", "girl", "girls"], "female"),
@@ -94,6 +98,11 @@ def count_bounds(label: str) -> tuple[float, float] | None:
 def is_marker(label: str) -> bool:
     """Whether a cell stands for a suppressed count."""
     return bool(SUPPRESSED.fullmatch(label.casefold()) or count_bounds(label))
+
+
+def yes_or_no(label: str) -> bool | None:
+    """What 1, 0 and the usual words for them mean."""
+    return _ANSWERS.get(folded(label))
 
 
 def sex_of(label: str) -> str | None:

@@ -15,7 +15,7 @@ from ttepe.tables.mortality_rates import Mortality, standard_sex
 from ttepe.tables.reading import Source, read_sheet
 from ttepe.tables.sheet import Floats, Sheet
 
-__all__ = ["Mortality", "read_mortality"]
+__all__ = ["Mortality", "read_mortality", "read_named"]
 
 _BY_SEX = ("female", "male", "total")
 _ROLES = (
@@ -43,7 +43,7 @@ def read_mortality(
     if isinstance(source, Mortality):
         return source
     if not per > 0:
-        raise InputError(f"per is {per}; give the positive number that the rates are per")
+        raise InputError(f"per is {per}. Give the positive number that the rates are per.")
     sheet = read_sheet(source, _ROLES, ReadOptions.parse(options), flag=flag)
     sheet = sheet.without_totals(filter(sheet.has, ("age", "age_min", "year")))
     if not sheet.has("sex") and re.search(r"\(cohort \d", " ".join(_titles(sheet))):
@@ -58,6 +58,14 @@ def read_mortality(
     columns = [*_SERIES, "age_from", "age_to", "rate", "deaths"]
     cells = cells.reindex(columns=columns).sort_values(columns[:4], ignore_index=True)
     return Mortality(cells, sheet.source, sheet.notes)
+
+
+def read_named(
+    source: Source | Mortality, per: float, options: ReadOptions, file: str = "mortality"
+) -> Mortality:
+    """The table that a command's option `file` names, laid out as its companions say."""
+    flag = f"--{file.replace('_', '-')}-"
+    return read_mortality(source, per, flag, **dict(options.secondary(file)))
 
 
 def _titles(sheet: Sheet) -> list[str]:

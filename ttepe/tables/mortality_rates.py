@@ -73,7 +73,8 @@ class Mortality:
         if year is None and len(year_edges) > 2:
             raise InputError(
                 f"{self.name} has mortality for several years, and the data do not say which "
-                "applies; add a year column to the data, or keep one year in that file"
+                "applies; add a year column to the data, or keep one year with "
+                "--mortality-where year=YEAR."
             )
         when = np.asarray(year_edges[0] if year is None or not self.by_year else year, dtype=float)
         ages, when, which = np.broadcast_arrays(np.asarray(age, float), when, self._sex_index(sex))
@@ -91,7 +92,7 @@ class Mortality:
                 what += f" (sex {listing(sexes[k] for k in np.unique(which[lacking]))})"
             raise InputError(
                 f"{self.name} has no mortality for some or all of {what}; it spans {covers}. "
-                "Add the missing rows, or leave those ages or years out of the analysis"
+                "Add the missing rows, or leave those ages or years out of the analysis."
             )
         return found
 
@@ -132,7 +133,7 @@ class Mortality:
             wanted = "both sexes together" if sex is None else f"sex {listing(unknown)}"
             raise InputError(
                 f"{self.name} has no mortality for {wanted}, only for {listing(sexes)}; "
-                "give the data a sex column with those labels, and analyse the sexes apart"
+                "give the data a sex column with those labels, and analyse the sexes apart."
             )
         places = np.array([sexes.index(standard_sex(x)) for x in labels], dtype=np.intp)
         return places[codes].reshape(given.shape)

@@ -8,40 +8,37 @@ import pandas as pd
 from ttepe.config.partition import PartitionReading
 from ttepe.messages import InputError, listing
 from ttepe.tables import limits
+from ttepe.tables.groups import without_unlabelled_totals
 from ttepe.tables.headers import Role, key, quoted
-from ttepe.tables.mortality import Mortality, read_mortality
-from ttepe.tables.partition_ages import AGE, age_edges, read_standard
+from ttepe.tables.mortality import Mortality, read_named
+from ttepe.tables.partition_ages import AGES, age_edges, read_standard
 from ttepe.tables.partition_checked import Array, PartitionTable
 from ttepe.tables.partition_records import read_records
 from ttepe.tables.reading import Source, read_sheet
 from ttepe.tables.sheet import Sheet
 
-
-def _count(name: str, synonyms: str, guesses: str = "", required: bool = False) -> Role:
-    return Role(name, tuple(synonyms.split()), tuple(guesses.split()), required, count=True)
-
-
 # The guesses are the names that R's Epi package uses.
-_NONCASE_YEARS = _count("noncase_person_years", "healthy_person_years", "Y.nD")
-_NONCASE_DEATHS = _count("noncase_deaths", "healthy_deaths", "D.nD")
+_NONCASE_YEARS = Role.of("noncase_person_years", "healthy_person_years", "Y.nD", count=True)
+_NONCASE_DEATHS = Role.of("noncase_deaths", "healthy_deaths", "D.nD", count=True)
 ROLES = (
-    AGE,
+    *AGES,
     Role("year", ("calendar_year", "period"), ("P",)),
-    _count("person_years", "pyrs pyears exposure population"),
-    _count("deaths", "all_deaths total_deaths"),
-    _count("diagnoses", "new_cases incident_cases new_diagnoses", "X", required=True),
-    _count("case_person_years", "case_pyrs ill_person_years", "Y.DM", required=True),
-    _count("case_deaths", "deaths_of_cases ill_deaths", "D.DM"),
+    Role.of("person_years", "pyrs pyears exposure population", count=True),
+    Role.of("deaths", "all_deaths total_deaths", count=True),
+    Role.of("diagnoses", "new_cases incident_cases new_diagnoses", "X", required=True, count=True),
+    Role.of("case_person_years", "case_pyrs ill_person_years", "Y.DM", required=True, count=True),
+    Role.of("case_deaths", "deaths_of_cases ill_deaths", "D.DM", count=True),
     _NONCASE_YEARS,
     _NONCASE_DEATHS,
 )
+_HIGHEST_RATE, _BY_CHANCE = 2, 10  # events a person-year, and those that a tiny cell may add
 _ROUNDING = 1.0  # how far rounded parts may miss their rounded whole
 
 
 def read_partition(
     source: Source,
     records: Source | None = None,
-    life_table: Source | Mortality | None = None,
+    mortality: Source | Mortality | None = None,
     standard: Source | None = None,
     **options: Any,
 ) -> PartitionTable:
@@ -53,13 +50,13 @@ def read_partition(
     if isinstance(records, tuple) and not records:
         records = None
     if standard is not None and settings.standard_year is not None:
-        raise InputError("standard and standard_year each set the standard; give one.")
+        raise InputError("--standard and --standard-year each set the standard; give one.")
     sheet = read_sheet(source, ROLES, settings, extra=settings.sum_over)
     sheet.require("person_years", "noncase_person_years")
-    if life_table is None and not (sheet.has("deaths") or sheet.has("noncase_deaths")):
+    if mortality is None and not (sheet.has("deaths") or sheet.has("noncase_deaths")):
         raise InputError(
             f"{sheet.source} has no column for the deaths of the whole population. Name it with "
-            "--column deaths=NAME (or noncase_deaths=NAME), or give --life-table."
+            "--column deaths=NAME (or noncase_deaths=NAME), or give --mortality."
         )
     if records is None and not sheet.has("case_deaths"):
         raise InputError(
@@ -86,8 +83,8 @@ def read_partition(
     if records is not None:
         cases, said = read_records(records, settings)
         notes += said
-    if life_table is not None:
-        rates, said = _life_rates(life_table, edges, years, settings)
+    if mortality is not None:
+        rates, said = _life_rates(mortality, edges, years, settings)
         notes += said
     return PartitionTable(
         edges=edges,
@@ -103,14 +100,16 @@ def read_partition(
 
 def _cells(sheet: Sheet, options: PartitionReading) -> tuple[Sheet, Array, Array, Array]:
     """The rows in use, the edges of the age groups, the years, and each row's cell."""
-    sheet = sheet.without_totals(["age", "year", *options.sum_over])
-    low, high = sheet.ages("age")
+    axes = [name for name in ("age", "age_min", "year") if sheet.has(name)]
+    sheet = sheet.without_totals([*axes, *options.sum_over])
+    sheet = without_unlabelled_totals(sheet, options.sum_over, axes, "diagnoses")
     year = sheet.numbers("year", blank=False)
     odd = (year % 1 != 0) | (year < 0) | (year > limits.YEAR)
     sheet.refuse(
         odd, "is not a calendar year. Give the whole year in which the cell starts", "year"
     )
-    all_edges, row = age_edges(sheet, low, high)
+    all_edges, row = age_edges(sheet)
+    low = all_edges[row]
     first, last = options.ages or (all_edges[0], all_edges[np.isfinite(all_edges)][-1] - 1)
     if first not in all_edges or last + 1 not in all_edges or last < first:
         starts = listing((f"{edge:g}" for edge in all_edges[:-1]), 6)
@@ -136,7 +135,8 @@ def _cells(sheet: Sheet, options: PartitionReading) -> tuple[Sheet, Array, Array
     )
     cell = ((row - np.searchsorted(all_edges, first)) * len(years) + year - start)[used].astype(int)
 
-    repeated = pd.DataFrame({"cell": cell, "stratum": sheet.strata(options.sum_over)}).duplicated()
+    strata = sheet.strata(options.sum_over)
+    repeated = pd.DataFrame({"cell": cell, "stratum": strata}).duplicated()
     others = f" The other columns are {quoted(sheet.others())}." if sheet.others() else ""
     sheet.refuse(
         repeated,
@@ -153,6 +153,11 @@ def _cells(sheet: Sheet, options: PartitionReading) -> tuple[Sheet, Array, Array
             "or --years."
         )
     if options.sum_over:
+        sheet.refuse(
+            np.bincount(cell)[cell] < len(strata.categories),
+            f"this age and year lacks a row for one of the groups of {listing(options.sum_over)}, "
+            "so its sum would be too low. Add the row, with zeros if it holds nobody",
+        )
         sheet.note(f"Added up the rows that differ in {listing(options.sum_over)}.")
     return sheet, edges, years, cell
 
@@ -192,6 +197,12 @@ def _counts(sheet: Sheet) -> dict[str, Array]:
         if name in found:
             empty = (found[name] > 0) & (found["person_years"] == 0)
             sheet.refuse(empty, "is above 0 where there are no person-years. Correct it", name)
+            problem = (
+                "is too many for the person-years. Correct it, or if those are in thousands, "
+                "multiply them out"
+            )
+            most = _HIGHEST_RATE * found["person_years"] + _BY_CHANCE
+            sheet.refuse(found[name] > most, problem, name)
     if (found.get("case_deaths", 0) * (found["case_person_years"] == 0)).any():
         sheet.note("Cases' deaths in cells with no case_person_years play no part in survival.")
     return found
@@ -213,18 +224,17 @@ def _own_standard(people: Array, years: Array, year: int | None) -> tuple[Array,
 def _life_rates(
     source: Source | Mortality, edges: Array, years: Array, options: PartitionReading
 ) -> tuple[Array, list[str]]:
-    own = options.secondary(column=options.life_table_column)
-    life = read_mortality(source, per=options.life_table_per, **dict(own))
+    life = read_named(source, options.mortality_per, options)
     chosen = [
         v for name, v in options.where.items() if key(name) in ("sex", "gender") and "!" not in name
     ]
-    sex = options.life_table_sex or (chosen[0][0] if chosen and len(chosen[0]) == 1 else None)
+    sex = options.mortality_sex or (chosen[0][0] if chosen and len(chosen[0]) == 1 else None)
     try:
         sex = life.sex_for(sex)
     except InputError:
         raise InputError(
             f"{life.name} has mortality for {listing(life.cells['sex'].unique())}. Say which "
-            "matches the table with --life-table-sex."
+            "matches the table with --mortality-sex."
         ) from None
     single = life.rate(np.arange(edges[0], edges[-1])[:, None] + 0.5, years + 0.5, sex)
     rates = np.add.reduceat(single, (edges[:-1] - edges[0]).astype(int)) / np.diff(edges)[:, None]

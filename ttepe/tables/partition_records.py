@@ -1,41 +1,37 @@
 """Read the individual follow-up of cases. No message quotes a cell."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ttepe.config.partition import PartitionReading
 from ttepe.messages import InputError
-from ttepe.tables import limits
+from ttepe.tables import follow_up, limits
+from ttepe.tables.follow_up import NO_STATUS, has_died
 from ttepe.tables.headers import Role, key
-from ttepe.tables.labels import folded
+from ttepe.tables.labels import folded, yes_or_no
 from ttepe.tables.partition_checked import Array, Records
 from ttepe.tables.reading import Source, read_sheet
 from ttepe.tables.sheet import Sheet
 
-
-def _role(name: str, synonyms: str, guesses: str = "") -> Role:
-    return Role(name, tuple(synonyms.split()), tuple(guesses.split()), required=False)
-
-
 ROLES = (
-    _role("age", "age_at_diagnosis age_at_entry entry_age diagnosis_age"),
-    _role("birth_date", "date_of_birth dob", "dobth"),
-    _role("year", "year_of_diagnosis diagnosis_year entry_year"),
-    _role("entry_date", "diagnosis_date date_of_diagnosis", "dodm"),
-    _role("time", "follow_up follow_up_years survival_time survival_years"),
-    _role("exit_date", "end_date last_contact", "dox"),
-    _role("status", "died dead death event vital_status"),
-    _role("death_date", "date_of_death", "dodth"),
-    _role("prevalent", "prevalent_case already_ill"),
+    *follow_up.ROLES,
+    Role.of("year", "year_of_diagnosis diagnosis_year entry_year"),
+    Role.of("time", "follow_up follow_up_years survival_time survival_years"),
+    Role.of("prevalent", "prevalent_case already_ill"),
 )
-_YES = {"1", "true", "t", "yes", "y", "dead", "died", "deceased", "prevalent"}
-_NO = {"0", "false", "f", "no", "n", "alive", "censored", "incident"}
 
 
 def read_records(source: Source, options: PartitionReading) -> tuple[Records, list[str]]:
     sheet = _read(source, options)
     for pair in ("entry_date year", "age birth_date", "exit_date time", "status death_date"):
         sheet.require(*pair.split())
-    prevalent = _yes(sheet, "prevalent") if sheet.has("prevalent") else np.zeros(len(sheet), bool)
+    prevalent = np.zeros(len(sheet), bool)
+    if sheet.has("prevalent"):
+        prevalent = _coded(sheet, "prevalent", _was_ill, "is neither 1 (yes) nor 0 (no). Recode it")
+    death = np.full(len(sheet), np.nan)
+    if sheet.has("death_date"):
+        death = _decimal(sheet.dates("death_date"))
     if sheet.has("entry_date"):
         year = _time(sheet, "entry_date")
     else:
@@ -47,7 +43,9 @@ def read_records(source: Source, options: PartitionReading) -> tuple[Records, li
         age = _exact(sheet, "age", prevalent, limits.AGE)
     if sheet.has("exit_date") and (sheet.has("entry_date") or not sheet.has("time")):
         sheet.require("entry_date")
-        time = _time(sheet, "exit_date") - year
+        exit_ = _decimal(sheet.dates("exit_date"))
+        time = np.where(np.isnan(exit_), death, exit_) - year
+        sheet.refuse(np.isnan(time), "is missing. Fill it in, or leave the row out", "exit_date")
         sheet.refuse(time < 0, "is before the entry. Correct it", "exit_date")
     else:
         time = sheet.numbers("time", blank=False)
@@ -58,14 +56,11 @@ def read_records(source: Source, options: PartitionReading) -> tuple[Records, li
                 f"{sheet.source}: time is in whole units, and the Weibull model needs exact "
                 "times. Give years with decimals, or entry_date and exit_date."
             )
-    if sheet.has("status"):
-        died = _yes(sheet, "status")
-    else:
-        died = ~np.isnat(sheet.dates("death_date"))
-        apart = abs(_decimal(sheet.dates("death_date")[died]) - (year + time)[died]) > 2 / 365
-        sheet.keep(died).refuse(
-            apart, "is not the day of exit. Correct it, or add status", "death_date"
-        )
+    died = _coded(sheet, "status", has_died, NO_STATUS) if sheet.has("status") else ~np.isnan(death)
+    if sheet.has("entry_date") or not sheet.has("status"):  # a year of entry may be a midpoint
+        apart = died & (abs(death - year - time) > 2 / 365)
+        problem = "is not the day of exit. Correct it, or give status 0 for a death after follow-up"
+        sheet.refuse(apart, problem, "death_date")
     return Records(age, year, time, died, prevalent), list(sheet.notes)
 
 
@@ -73,7 +68,7 @@ def _read(source: Source, options: PartitionReading) -> Sheet:
     """The table's --where also applies, so that one sex's counts never meet both sexes' records."""
 
     def read(where: dict[str, tuple[str, ...]]) -> Sheet:
-        own = options.secondary(column=options.records_column, where=where)
+        own = options.secondary("records").but(where=where)
         return read_sheet(source, ROLES, own, individual=True, flag="--records-")
 
     sheet = read(options.records_where)
@@ -86,10 +81,13 @@ def _read(source: Source, options: PartitionReading) -> Sheet:
     return sheet
 
 
-def _yes(sheet: Sheet, name: str) -> Array:
-    known = sheet.test(name, lambda text: folded(text) in _YES | _NO)
-    sheet.refuse(~known, "is neither 1 (yes) nor 0 (no). Recode it", name)
-    return sheet.test(name, lambda text: folded(text) in _YES)
+def _was_ill(text: str) -> bool | None:
+    return {"prevalent": True, "incident": False}.get(folded(text), yes_or_no(text))
+
+
+def _coded(sheet: Sheet, name: str, meaning: Callable[[str], bool | None], problem: str) -> Array:
+    sheet.refuse(sheet.test(name, lambda text: meaning(text) is None), problem, name)
+    return sheet.test(name, meaning)
 
 
 def _exact(sheet: Sheet, name: str, prevalent: Array, most: int) -> Array:

@@ -37,11 +37,7 @@ def look_up(
 
     `cells` has `birth_year`, `age`, and `row`: a row of `table` in the cell's stratum.
     """
-    own = options.secondary(
-        column=options.population_column,
-        where=options.population_where,
-        sheet=options.population_sheet,
-    )
+    own = options.secondary("population")
     wide = Wide(("population",), options.population_across)
     people = read_sheet(
         source, POPULATIONS, own, extra=options.population_sum_over, wide=wide, flag=_FLAG

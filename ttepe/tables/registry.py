@@ -9,43 +9,16 @@ import pandas as pd
 
 from ttepe.config.registry import RegistryReading
 from ttepe.messages import InputError, Notice, nearest
-from ttepe.tables import limits
+from ttepe.tables import follow_up, limits
+from ttepe.tables.dates import YEAR
+from ttepe.tables.follow_up import NO_STATUS, has_died
 from ttepe.tables.headers import Role, bare, key
 from ttepe.tables.hiding import count_text
 from ttepe.tables.labels import MISSING, sex_of
 from ttepe.tables.reading import Source, read_sheet
 from ttepe.tables.sheet import Floats, Mask, Sheet
 
-
-def _role(name: str, synonyms: str, guesses: str = "", required: bool = False) -> Role:
-    return Role(name, tuple(synonyms.split()), tuple(guesses.split()), required)
-
-
-_ROLES = (
-    _role(
-        "entry_date",
-        "entry date_of_entry diagnosis_date date_of_diagnosis date_diagnosis dx_date diag_date "
-        "incidence_date",
-        "dodm doe dodx datediag date_dx start_date",
-        required=True,
-    ),
-    _role(
-        "exit_date",
-        "exit date_of_exit event_date last_contact last_contact_date date_of_last_contact "
-        "last_follow_up follow_up_date last_seen",
-        "dox end_date",
-    ),
-    _role("status", "vital_status", "dead died death event"),
-    _role("death_date", "date_of_death date_death", "dodth dod"),
-    _role("age", "age_at_entry age_at_diagnosis age_diagnosis age_dx entry_age"),
-    _role("birth_date", "date_of_birth date_birth", "dobth dob"),
-    _role("sex", "gender"),
-    _role("id", "person_id patient_id"),
-)
-_STATUS = {
-    **dict.fromkeys(["1", "1.0", "true", "yes", "y", "dead", "died", "death", "deceased"], True),
-    **dict.fromkeys(["0", "0.0", "false", "no", "n", "alive", "living", "censored", "lost"], False),
-}
+_ROLES = (*follow_up.ROLES, Role.of("sex", "gender"), Role.of("id", "person_id patient_id"))
 
 
 @dataclass(frozen=True)
@@ -78,14 +51,17 @@ class Registry:
         )
 
 
-def read_registry(source: Source, keep: Iterable[str] = (), **options: Any) -> Registry:
+def read_registry(source: Source | Registry, keep: Iterable[str] = (), **options: Any) -> Registry:
     """Read files or a DataFrame with the options of `RegistryReading`.
 
     `keep` names the covariates, which matters in a file so large that only known columns are read.
     """
+    if isinstance(source, Registry):
+        return source
     settings = RegistryReading.parse(options)
     keep = [keep] if isinstance(keep, str) else list(keep)
     sheet = read_sheet(source, _ROLES, settings, extra=keep, individual=True)
+    sheet.require("entry_date")
     sheet.require("exit_date", "death_date")
     sheet.require("status", "death_date")
     sheet.require("age", "birth_date")
@@ -142,17 +118,14 @@ def _died(sheet: Sheet, dated: Mask) -> Mask:
     if not sheet.has("status"):
         sheet.note("Took those with a date of death to have died then, and the rest to be alive.")
         return dated
+    unknown = sheet.test("status", lambda text: not _is_missing(text) and has_died(text) is None)
+    sheet.refuse(unknown, NO_STATUS, "status")
     sheet.refuse(
-        sheet.test("status", lambda text: not _is_missing(text) and text.casefold() not in _STATUS),
-        "is not 1 (died) or 0 (alive when last seen). Recode it",
-        "status",
-    )
-    sheet.refuse(
-        dated & sheet.test("status", lambda text: _STATUS.get(text.casefold()) is False),
+        dated & sheet.test("status", lambda text: has_died(text) is False),
         "says alive, but there is a date of death. Correct one of them",
         "status",
     )
-    return dated | sheet.test("status", lambda text: _STATUS.get(text.casefold()))
+    return dated | sheet.test("status", has_died)
 
 
 def _histories(sheet: Sheet, settings: RegistryReading) -> pd.DataFrame:
@@ -191,7 +164,7 @@ def _ages(sheet: Sheet, entry: Floats) -> Floats:
     problem = f"is not an age from 0 to {limits.AGE}. Give it in years, or blank if unknown"
     sheet.refuse((age < 0) | (age > limits.AGE), problem, "age")
     if sheet.has("birth_date") and np.isnan(age).any():
-        age = np.where(np.isnan(age), (entry - _days(sheet, "birth_date")) / 365.25, age)
+        age = np.where(np.isnan(age), (entry - _days(sheet, "birth_date")) / YEAR, age)
         problem = f"is after the entry, or over {limits.AGE} years before it. Correct it"
         sheet.refuse((age < 0) | (age > limits.AGE), problem, "birth_date")
         sheet.note("Worked out the age at entry from the date of birth.")

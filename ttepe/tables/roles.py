@@ -2,35 +2,30 @@
 
 from ttepe.tables.headers import Role
 
-
-def _role(name: str, synonyms: str = "", guesses: str = "", count: bool = False) -> Role:
-    return Role(name, tuple(synonyms.split()), tuple(guesses.split()), False, count)
-
-
 _CASELOADS = (
     "caseload caseloads prevalent prevalent_cases cumulative cumulative_cases "
     "cumulative_diagnoses cum_cases child_count"
 )
 AXES = (
-    _role(
+    Role.of(
         "birth_year",
         "year_of_birth birth_cohort cohort yob birth_yr byear year_born born geburtsjahr",
         "by",
     ),
-    _role(
+    Role.of(
         "age",
         "age_at_diagnosis diagnosis_age age_dx dx_age age_at_dx age_years age_in_years age_yrs "
         "single_year_of_age single_year_ages age_at_first_diagnosis",
         "age_group agegrp ages a alter edad",
     ),
-    _role(
+    Role.of(
         "year",
         "diagnostic_year diagnosis_year year_of_diagnosis dx_year year_dx calendar_year yr "
         "report_year",
         "period time_period school_year time dy p jahr annee ano",
     ),
 )
-_POPULATION = _role(
+_POPULATION = Role.of(
     "population",
     "pop person_years pyrs pyears denominator at_risk population_at_risk population_size "
     "cohort_size births live_births popestimate population_estimate residents",
@@ -39,7 +34,7 @@ _POPULATION = _role(
 )
 DIAGNOSES = (
     *AXES,
-    _role(
+    Role.of(
         "diagnoses",
         "first_diagnoses new_diagnoses cases new_cases incident_cases number_of_cases n_cases "
         f"case_count number_of_diagnoses n_diagnoses diagnosed events {_CASELOADS}",
@@ -47,20 +42,20 @@ DIAGNOSES = (
         count=True,
     ),
     _POPULATION,
-    _role("rate", "incidence_rate crude_rate diagnosis_rate rates", "incidence prevalence"),
-    _role("flag", "obs_flag suppression_flag"),
-    _role("stratum"),
-    _role(
+    Role.of("rate", "incidence_rate crude_rate diagnosis_rate rates", "incidence prevalence"),
+    Role.of("flag", "obs_flag suppression_flag"),
+    Role.of("stratum"),
+    Role.of(
         "birth_date",
         "date_of_birth dob birthday dobth birth_dt bdate date_birth ",
     ),
-    _role(
+    Role.of(
         "diagnosis_date",
         "date_of_diagnosis dx_date date_dx diag_date date_diag diagnosed_on date_diagnosed "
         "date_diagnosis diagnosis_dt dx_dt first_diagnosis_date date_of_first_diagnosis",
         "event_date date",
     ),
-    _role(
+    Role.of(
         "id",
         "person_id patient_id child_id subject_id participant_id client_id individual_id pid "
         "patid pat_id mrn pnr nhs_number identifier patient_number",

@@ -9,7 +9,9 @@ import pandas as pd
 from ttepe.config.incidence import SurveyOptions
 from ttepe.messages import InputError, listing
 from ttepe.tables.age_groups import AXES, periods, refuse_overlaps, whole_years
+from ttepe.tables.groups import without_unlabelled_totals
 from ttepe.tables.headers import Role
+from ttepe.tables.labels import yes_or_no
 from ttepe.tables.reading import Source, read_sheet
 from ttepe.tables.sheet import Floats, Sheet
 
@@ -30,14 +32,14 @@ _ROLES = (
     ),
 )
 _STATUS = {
-    **dict.fromkeys(["yes", "y", "true", "positive", "pos", "case"], 1.0),
-    **dict.fromkeys(["no", "n", "false", "negative", "neg"], 0.0),
+    **dict.fromkeys(["positive", "pos", "case"], True),
+    **dict.fromkeys(["negative", "neg"], False),
 }
 _KEYS = ["stratum", "year", "age_from", "age_to"]
 
 
 @dataclass(frozen=True)
-class Prevalence:
+class Surveys:
     """`cells` has stratum, year (NaN if absent), age_from, age_to, cases and population.
 
     It is sorted by the first three. Ages are half-open: 20-24 is 20 to 25, an open group ends at
@@ -50,9 +52,9 @@ class Prevalence:
     notes: tuple[str, ...]
 
 
-def read_prevalence(source: Source | Prevalence, **options: Any) -> Prevalence:
+def read_prevalence(source: Source | Surveys, **options: Any) -> Surveys:
     """Read and check the counts. The options are those of `SurveyOptions`."""
-    if isinstance(source, Prevalence):
+    if isinstance(source, Surveys):
         return source
     given = SurveyOptions.parse(options)
     groupings = [*given.by, *given.sum_over]
@@ -60,6 +62,9 @@ def read_prevalence(source: Source | Prevalence, **options: Any) -> Prevalence:
         source, _ROLES, given, extra=groupings, individual=lambda s: not s.has("population")
     )
     sheet = sheet.without_totals(filter(sheet.has, ["age", "age_min", "year", *groupings]))
+    if sheet.has("population"):
+        sheet.require("age", "age_min")
+        sheet = without_unlabelled_totals(sheet, groupings, ["age", "age_min", "year"], "cases")
     cases, population = _counts(sheet)
     persons = bool((population == 1).all())
     low, high = _ages(sheet, given, persons)
@@ -96,7 +101,7 @@ def read_prevalence(source: Source | Prevalence, **options: Any) -> Prevalence:
         sexes = {
             str(name): found[0] for name, found in seen.items() if len(found) == 1 and found[0]
         }
-    return Prevalence(cells.astype({"stratum": "str"}), sexes, sheet.source, sheet.notes)
+    return Surveys(cells.astype({"stratum": "str"}), sexes, sheet.source, sheet.notes)
 
 
 def _counts(sheet: Sheet) -> tuple[Floats, Floats]:
@@ -105,7 +110,9 @@ def _counts(sheet: Sheet) -> tuple[Floats, Floats]:
             "is not 0 or 1 (or no or yes), as it must be with one row a person. For a table of "
             "counts, name the number of people with --column population=NAME"
         )
-        cases = sheet.parsed("cases", lambda text: _STATUS.get(text.casefold()), advice)
+        cases = sheet.parsed(
+            "cases", lambda text: _STATUS.get(text.casefold(), yes_or_no(text)), advice
+        )
         sheet.refuse(~np.isin(cases, [0, 1]) & ~np.isnan(cases), advice, "cases")
         sheet.note("There is no population column, so each row is one person, without weights.")
         return cases, np.ones(len(cases))
