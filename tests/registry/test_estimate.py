@@ -264,3 +264,13 @@ def test_no_deaths_are_refused(cases):
 def test_an_unread_table_gives_the_same_answer(cases, estimate):
     direct = estimate_prevalence(cases, index_date=INDEX, years=(5, 20), bootstraps=100)
     assert direct.prevalence.equals(estimate(cases).prevalence)
+
+
+def test_the_reading_of_coded_sexes_is_stated(cases, estimate):
+    coded = cases.assign(sex=cases["sex"].map({"M": 1, "F": 2}))
+    general = pd.DataFrame({"age": "0+", "sex": ["male", "female"], "rate": [0.05, 0.01]})
+    named, numbered = (estimate(t, cure_years=5, mortality=general) for t in (cases, coded))
+    assert list(numbered.prevalence["estimate"][:2]) == pytest.approx(
+        list(named.prevalence["estimate"][:2])
+    )
+    assert any("1 was read as male" in note for note in set(numbered.notes) - set(named.notes))

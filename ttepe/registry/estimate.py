@@ -86,10 +86,18 @@ def estimate_prevalence(
         simulate_cases(models, lifespan) if settings.simulate else None,
         cohort.window,
         cohort.row_counts,
-        (*table.notes, *cohort.notes, *lifespan.notes),
+        (*table.notes, *cohort.notes, *lifespan.notes, *_sex_codes(cohort, lifespan)),
         (*table.warnings, *cohort.warnings, *incidence.warnings, *warnings),
     )
     return hide_small_counts(result, table.hide_below)
+
+
+def _sex_codes(cohort: Cohort, lifespan: Lifespan) -> list[str]:
+    """Some registries code the sexes the other way round, so the reading is stated."""
+    by_sex = lifespan.mortality and lifespan.mortality.by_sex and "sex" in cohort.traits
+    if by_sex and cohort.traits["sex"].isin(["1", "2"]).any():
+        return ["For general mortality, the cases' sex 1 was read as male and 2 as female."]
+    return []
 
 
 def _whole(models: Models, tally: Tally) -> Totals:

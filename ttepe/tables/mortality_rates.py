@@ -131,9 +131,15 @@ class Mortality:
         codes, labels = pd.factorize(given.ravel(), use_na_sentinel=False)
         if unknown := [repr(str(x)) for x in labels if standard_sex(x) not in sexes]:
             wanted = "both sexes together" if sex is None else f"sex {listing(unknown)}"
+            remedy = (
+                "Give the data a sex column with those labels and use --by sex, or keep one sex "
+                "of that file with --mortality-where"
+                if sex is None
+                else "Recode the data's sex, leave those rows out with --where, or give a file "
+                "without sexes"
+            )
             raise InputError(
-                f"{self.name} has no mortality for {wanted}, only for {listing(sexes)}; "
-                "give the data a sex column with those labels, and analyse the sexes apart."
+                f"{self.name} has no mortality for {wanted}, only for {listing(sexes)}. {remedy}."
             )
         places = np.array([sexes.index(standard_sex(x)) for x in labels], dtype=np.intp)
         return places[codes].reshape(given.shape)

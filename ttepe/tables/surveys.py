@@ -142,7 +142,7 @@ def _ages(sheet: Sheet, given: SurveyOptions, persons: bool) -> tuple[Floats, Fl
     if (first == np.floor(first)).all():
         sheet.note(
             "Each age was read as an exact point. If 50 means anyone from 50 to just under 51, "
-            "give --completed-age."
+            "give --completed-age; if it means a group, write it as 50-54."
         )
     elif persons and len(np.unique(first)) > 200:
         # Finer ages would only slow the fit.
