@@ -25,7 +25,7 @@ class Needs:
 def of(rule: str, job: Any, shard: int = 0, strata: int = 0) -> Needs:
     """`shard` counts the strata or replicates of this job, and `strata` those of the table."""
     fits = len(getattr(job, "fits", ("ols", "ml")))
-    resamples = getattr(job, "bootstraps", 0) or getattr(job, "bootstrap", 0)
+    resamples = getattr(job, "bootstraps", 0)
     if rule == "ingest":
         megabytes, seconds = _reading(job), _reading(job) / 5
     elif rule == "compute":
