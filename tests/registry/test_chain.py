@@ -136,3 +136,10 @@ def test_a_mistyped_year_of_entry_is_pointed_out():
     cases.loc[0, "entry_date"] = "1910-06-01"
     found = {w.code: w.message for w in estimate_prevalence(cases, **options).warnings}
     assert "1910 until 2010" in found["entry_gap"]
+
+
+def test_a_mistyped_year_of_exit_is_pointed_out():
+    cases, options = example(1), {"index_date": INDEX, "bootstraps": 100}
+    assert "exit_gap" not in [w.code for w in estimate_prevalence(cases, **options).warnings]
+    cases.loc[0, "exit_date"] = "2091-06-01"
+    assert "exit_gap" in [w.code for w in estimate_prevalence(cases, **options).warnings]

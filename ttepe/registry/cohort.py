@@ -17,6 +17,7 @@ from ttepe.tables.registry import Registry
 ALL = "all"
 _EPOCH = date(1970, 1, 1)
 _MOST_LEVELS = 100
+_STRAY_YEARS = 5
 # Cases expected in a stretch without any: chance explains the first (p = 0.05), never the second.
 _CHANCE_GAP, _REAL_GAP = 3, 10
 
@@ -109,6 +110,7 @@ def prepare(table: Registry, options: RegistryOptions) -> Cohort:
     index = day(window.index)
     inside = entry < day(window.end)
     alive = inside & ~(died & ~(exit_ > index))
+    warnings += _stray_exits(entry, exit_)
     same_day = exit_ == entry
     follow_up = np.where(same_day, 0.5, exit_ - entry) / YEAR
 
@@ -221,6 +223,18 @@ def _long_gap(entry: Array, daily: float) -> list[Notice]:
         "entry date, or give --registry-start."
     )
     return [Notice("entry_gap", message)]
+
+
+def _stray_exits(entry: Array, exit_: Array) -> list[Notice]:
+    """A mistyped year, or a code such as 2099 for the living, adds follow-up that never was."""
+    days = np.unique([entry.max(), *exit_[exit_ > entry.max()]])
+    if not (np.diff(days) > _STRAY_YEARS * YEAR).any():
+        return []
+    message = (
+        f"Some exits come over {_STRAY_YEARS} years after every earlier date in the registry. If "
+        "they are mistyped, or a code for the living, survival is too long; correct them."
+    )
+    return [Notice("exit_gap", message)]
 
 
 def _chosen(

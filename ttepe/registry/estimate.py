@@ -40,7 +40,6 @@ def estimate_prevalence(
     `options` are those of `RegistryOptions`. `incidence_model` and `survival_model` replace the
     built-in models, and are refitted under each replicate's case weights.
     """
-    mortality = options.pop("life_table", mortality)  # until benchmarks/ says `mortality`
     settings, table = RegistryOptions.parse(options), read_registry(table)
     cohort = prepare(table, settings)
     if settings.simulate and table.hide_below:
