@@ -28,7 +28,7 @@ def main() -> int:
         # A child's peak memory starts from its parent's, so the parent must stay small.
         with ProcessPoolExecutor(1) as pool:
             pool.submit(write_inputs, Path(name)).result()
-        options = ["counts.csv", "--records", "cases.csv", "--bootstrap", "0", "--out", "out"]
+        options = ["counts.csv", "--records", "cases.csv", "--bootstraps", "0", "--out", "out"]
         command = [sys.executable, "-m", "ttepe", "partition", *options]
         start = time.perf_counter()
         process = subprocess.Popen(command, cwd=name, stdout=subprocess.DEVNULL)

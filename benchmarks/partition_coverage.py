@@ -38,7 +38,7 @@ def study(cause: str, shape: float | None, populations: int) -> tuple[pd.Series,
         rng = stream(1, cause, str(shape), i)
         records = known.records(world, ENTRANTS, rng) if shape else None
         data = read_partition(known.with_noise(table, rng), records, standard=standard)
-        found = partition_trend(data, bootstrap=100, seed=i).contributions
+        found = partition_trend(data, bootstraps=100, seed=i).contributions
         found = found[found.measure == "prevalence"].set_index("term").loc[TERMS]
         errors.append((found.estimate - truth) / change)
         covered.append(truth.between(found.lower, found.upper))

@@ -42,7 +42,7 @@ def coverage(world: World, options: dict, registries: int) -> pd.DataFrame:
             read_registry(registry(people)),
             index_date=INDEX,
             years=YEARS,
-            life_table=general,
+            mortality=general,
             bootstraps=500,
             seed=seed,
             **options,
