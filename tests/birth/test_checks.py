@@ -69,7 +69,7 @@ def test_a_fit_that_runs_out_of_steps_says_so(monkeypatch):
     from ttepe.birth import estimate
 
     real = estimate.minimise
-    monkeypatch.setattr(estimate, "minimise", lambda *a, **k: real(*a, **k | {"max_iterations": 1}))
+    monkeypatch.setattr(estimate, "minimise", lambda *a, **k: real(*a, **k | {"max_iterations": 0}))
     result = ind.fit(ind.noisy(ind.table(), 1), ae=3)
     assert "not_converged" in ind.codes(result.warnings)
     assert result.estimates[["se", "lower", "upper"]].isna().all().all()

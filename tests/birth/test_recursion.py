@@ -3,8 +3,9 @@ import pytest
 
 import ttepe
 from tests.birth import independent as ind
+from ttepe.birth import proportional
 from ttepe.birth.lexis import from_cells
-from ttepe.birth.likelihood import objective
+from ttepe.birth.likelihood import general_objective, objective
 from ttepe.birth.model import prepare
 from ttepe.birth.starts import starting_values
 from ttepe.config.birth import ModelOptions
@@ -113,3 +114,20 @@ def test_gradient_matches_finite_differences(options, shape):
         up, down = (objective(model, data, theta + sign * steps)[0] for sign in (1, -1))
     # Central differences with this step keep about six digits of the largest component.
     np.testing.assert_allclose(gradient, (up - down) / 2e-6, atol=1e-5 * np.abs(gradient).max())
+
+
+@pytest.mark.parametrize("method", ["ml", "ols"])
+@pytest.mark.parametrize("size", [1_000, 500_000])
+def test_the_quick_loss_equals_the_general_one(method, size):
+    frame = ind.noisy(ind.table(n=size), seed=2)
+    cells = ttepe.read_diagnoses(frame[ind.years(frame).between(1993, 2010)]).cells
+    settings = ModelOptions.parse({"method": method, "bp": "quadratic", "age_term": True})
+    lexis = from_cells(cells, False, settings)
+    model, data = prepare(lexis, settings, 3)
+    theta = starting_values(model, lexis, data, several=True)[:, 0].T
+    assert proportional.applies(model, data)
+    with np.errstate(all="ignore"):
+        pairs = [own(model, data, theta) for own in (proportional.objective, general_objective)]
+    for quick, general in zip(*pairs, strict=True):
+        # A cohort with no later diagnosis has huge weights, which cancel to about eight digits.
+        np.testing.assert_allclose(quick, general, atol=1e-7 * np.abs(general).max())

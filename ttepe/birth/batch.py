@@ -15,7 +15,7 @@ from ttepe.config.birth import ModelOptions
 from ttepe.messages import InputError
 from ttepe.numerics import Array
 
-BLOCK = 500  # replicates fitted together: enough to hide Python's overhead, few enough for cache
+BLOCK = 1000  # replicates fitted together: enough to hide Python's overhead, few enough for cache
 _GRIDS = ("estimate", "se", "lower", "upper")
 
 
@@ -33,7 +33,6 @@ class Batch:
     upper: Array
     converged: Array
     ae_star: Array
-    dispersion: Array
 
     @property
     def identified(self) -> Array:
@@ -77,6 +76,9 @@ def fit_many(
 
 def fit_batch(lexis: Lexis, options: ModelOptions) -> Batch:
     """Fit the replicates of one grid, choosing AE* for each if it is not fixed."""
+    # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise each
+    # temporary array is mapped afresh, and page faults take nearly half of the time.
+    np.empty(30 * 2**20, dtype=np.uint8)
     if options.ae == "auto" and options.uses_ae:
         chosen = select_ae(lexis, options).ae
         groups = [(np.flatnonzero(chosen == ae), int(ae)) for ae in np.unique(chosen)]
@@ -89,7 +91,6 @@ def fit_batch(lexis: Lexis, options: ModelOptions) -> Batch:
         **{name: getattr(found, name) for name in _GRIDS},
         converged=fit.converged,
         ae_star=np.full(lexis.replicates, fit.model.ae),
-        dispersion=fit.dispersion,
     )
 
 
@@ -98,7 +99,6 @@ def merge(parts: Sequence[tuple[Array, Batch]], size: int) -> Batch:
     names = max((batch.parameters for _, batch in parts), key=len)
     grids = {name: np.full((size, len(names)), np.nan) for name in _GRIDS}
     rest = {"converged": np.empty(size, bool), "ae_star": np.empty(size, int)}
-    rest["dispersion"] = np.empty(size)
     for rows, batch in parts:
         columns = [names.index(name) for name in batch.parameters]
         for name, grid in grids.items():

@@ -1,6 +1,7 @@
 """Fitting one model to a batch of replicates. One data set is a batch of one."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,7 +25,7 @@ _FALLING_PD = -0.01  # below this beta_PD the first start may have found the wro
 
 @dataclass(frozen=True)
 class Estimate:
-    """Arrays by replicate. `scale` multiplies the covariance in `uncertainty`.
+    """Arrays by replicate. `spread` is the residual variance, and `scale` multiplies the covariance.
 
     `rivals` [start, replicate, parameter] holds other points that fit nearly as well, and
     `theta` itself where a start found none. See `_best` for those that are set aside.
@@ -36,10 +37,17 @@ class Estimate:
     converged: Array
     deviance: Array
     df: Array
-    dispersion: Array
+    spread: Array
     scale: Array
     uncertainty: Uncertainty
     rivals: Array
+
+    @cached_property
+    def dispersion(self) -> Array:
+        """Pearson's, on the counts. Least squares does not need it, so it is found on demand."""
+        if self.model.options.method == "ml":
+            return self.spread
+        return _dispersion(self.model, self.data, self.theta)[0]
 
     @property
     def values(self) -> dict[str, Array]:
@@ -74,11 +82,12 @@ def estimate(
         tries += _solve_from(model, data, _best(probes, model, cells).theta[None])
         best = _best(tries, model, cells)
         tries += probes
-    pearson, df = _pearson(model, data, best.theta)
-    with np.errstate(all="ignore"):
-        dispersion = np.where(df > 0, pearson / df, np.nan)
-        ols_scale = np.where(df > 0, 2 * best.loss / df, np.nan)
-    scale = ols_scale if options.method == "ols" else np.fmax(dispersion, 1)
+    if options.method == "ols":
+        df = np.full(lexis.replicates, cells - len(model.names))
+        spread = scale = 2 * np.maximum(best.loss, 0) / np.where(df > 0, df, np.nan)
+    else:
+        spread, df = _dispersion(model, data, best.theta)
+        scale = np.fmax(spread, 1)
     near = [t.converged & (2 * (t.loss - best.loss) < 3.84 * scale) for t in tries]
     rivals = np.where(np.array(near)[..., None], [t.theta for t in tries], best.theta)
     return Estimate(
@@ -88,7 +97,7 @@ def estimate(
         converged=best.converged,
         deviance=2 * np.maximum(best.loss, 0),
         df=df,
-        dispersion=dispersion,
+        spread=spread,
         scale=scale,
         uncertainty=invert(best.information, scale),
         rivals=rivals,
@@ -117,8 +126,11 @@ def solve(
     lower, upper = model.column("lower"), model.column("upper")
     if held is not None:
         lower, upper = np.where(held, start, lower), np.where(held, start, upper)
+    # The loss is about half the number of cells, times the dispersion. Stopping relative to it
+    # gives the same precision in SEs for any table, and goes on to the end for a perfect fit.
     tolerance, step = model.options.tolerance, model.column("max_step")
-    return minimise(loss, start, lower, upper, tolerance, max_iterations=150, max_step=step)
+    stop = {"tolerance": tolerance / 1000, "relative": 2 * tolerance / data.seen.sum()}
+    return minimise(loss, start, lower, upper, max_iterations=150, max_step=step, **stop)
 
 
 def _probe_shares(model: Model, data: Observations, theta: Array) -> list[Solution]:
@@ -160,12 +172,12 @@ def _best(tries: list[Solution], model: Model, cells: int) -> Solution:
     loss = np.array([np.nan_to_num(t.loss, nan=np.inf) + 1e-3 * ~t.converged for t in tries])
     scale = np.clip(2 * loss.min(axis=0) / max(cells - len(model.names), 1), 1, 1e300)
     loss += np.array([collapsed(model, t.theta) for t in tries]) * DECISIVE / 2 * scale
-    pick = np.argmax(loss <= loss.min(axis=0) + 1e-5, axis=0), np.arange(loss.shape[1])
+    pick = np.argmax(loss <= loss.min(axis=0) + 5e-4, axis=0), np.arange(loss.shape[1])
     return Solution(*(np.array([getattr(t, name) for t in tries])[pick] for name in vars(tries[0])))
 
 
-def _pearson(model: Model, data: Observations, theta: Array) -> tuple[Array, Array]:
-    """Pearson's statistic on counts, and its degrees of freedom."""
+def _dispersion(model: Model, data: Observations, theta: Array) -> tuple[Array, Array]:
+    """Pearson's dispersion on counts, and its degrees of freedom."""
     with np.errstate(all="ignore"):
         expected = expect(model, data, np.ascontiguousarray(theta.T), slopes=False)
         mean = expected.rate.value * data.exposure
@@ -182,4 +194,5 @@ def _pearson(model: Model, data: Observations, theta: Array) -> tuple[Array, Arr
             mean = expected.early * data.early_exposure
             pearson += ((data.early - mean) ** 2 / np.maximum(mean, TINY)).sum(axis=0)
             cells -= (data.seen.any(axis=0) & ~data.early_known).sum()
-    return pearson, cells - len(model.names)
+    df = cells - len(model.names)
+    return pearson / np.where(df > 0, df, np.nan), df

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ttepe.birth import proportional
 from ttepe.birth.model import Model
 from ttepe.birth.observations import Observations
+from ttepe.birth.proportional import TINY, products, smaller_root, without_rounding
 from ttepe.birth.recursion import Surface, diagnose
 from ttepe.numerics import Array
 from ttepe.numerics.poisson import within_bounds
 
-TINY = 1e-10  # the smallest expected count, which keeps a structural zero finite
 _ONE = np.ones((1, 1, 1))
 
 
@@ -57,14 +58,20 @@ def expect(model: Model, data: Observations, theta: Array, slopes: bool = True) 
 
 def objective(model: Model, data: Observations, theta: Array) -> tuple[Array, Array, Array]:
     """Loss, gradient and information, for theta [replicate, parameter]."""
-    expected = expect(model, data, np.ascontiguousarray(theta.T))
+    own = proportional.objective if proportional.applies(model, data) else general_objective
+    return own(model, data, np.ascontiguousarray(theta.T))
+
+
+def general_objective(model: Model, data: Observations, theta: Array) -> tuple[Array, Array, Array]:
+    """The same for any model, with theta [parameter, replicate]."""
+    expected = expect(model, data, theta)
     slope = expected.rate.slope
     if model.options.method == "ols":
         return _least_squares(data, expected.rate)
     cells = poisson_terms(data, expected.rate.value)
     weighted = slope * cells.weight
     loss, gradient = cells.loss, np.einsum("pabr,abr->rp", slope, cells.score)
-    information = _products(weighted, slope)
+    information = products(weighted, slope)
     if expected.early is not None and expected.unit is not None:
         # Profiling out each cohort's q leaves the Schur complement of its block.
         own = early_terms(data, expected.early, expected.unit, cells)
@@ -72,11 +79,8 @@ def objective(model: Model, data: Observations, theta: Array) -> tuple[Array, Ar
         pull = cross / own.weight
         loss = loss + own.loss
         gradient += np.einsum("pbr,br->rp", pull, own.score)
-        before = np.einsum("rpp->rp", information).copy()
-        information -= _products(pull[:, None], cross[:, None])
-        # What the q's absorb entirely must come out as zero, not as the rounding that is left.
-        left = np.einsum("rpp->rp", information) > 1e-11 * before
-        information *= left[:, :, None] & left[:, None, :]
+        taken = products(pull[:, None], cross[:, None])
+        information = without_rounding(information - taken, information)
     return loss, gradient, information
 
 
@@ -115,29 +119,18 @@ def early_terms(data: Observations, early: Array, unit: Array, cells: Terms) -> 
 def rate_variance(data: Observations) -> Array:
     """The mean Poisson variance of a rate, which puts least squares on a likelihood's scale."""
     per_head = np.divide(1, data.exposure, np.zeros(data.exposure.shape), where=data.exposure > 0)
-    return np.einsum("abr,abr->r", np.abs(data.counts) + TINY, per_head**2) / data.seen.sum()
+    rates = np.abs(data.rates) if data.shift.any() else data.rates
+    floor = TINY * (per_head**2).sum(axis=(0, 1))
+    return (np.einsum("abr,abr->r", rates, per_head) + floor) / data.seen.sum()
 
 
 def _least_squares(data: Observations, rate: Surface) -> tuple[Array, Array, Array]:
     slope, error = rate.slope, rate.value
-    error -= data.counts / np.maximum(data.exposure, 1e-300)
+    error -= data.rates
     if not data.seen.all():
         slope, error = slope * data.seen[..., None], error * data.seen[..., None]
     loss = np.einsum("abr,abr->r", error, error) / 2
-    return loss, np.einsum("pabr,abr->rp", slope, error), _products(slope, slope)
-
-
-def _products(left: Array, right: Array) -> Array:
-    """Symmetric sums of products over cells, [replicate, p, p]."""
-    size, replicates = len(left), left.shape[-1]
-    left, right = left.reshape(size, -1, replicates), right.reshape(size, -1, replicates)
-    if size > 8 or replicates < 16:  # here BLAS repays the cost of moving the replicate axis
-        left, right = (np.ascontiguousarray(x.transpose(2, 0, 1)) for x in (left, right))
-        return left @ right.mT
-    out = np.empty((size, size, replicates))
-    for i in range(size):
-        out[i, i:] = out[i:, i] = np.einsum("nr,pnr->pr", left[i], right[i:])
-    return out.transpose(2, 0, 1)
+    return loss, np.einsum("pabr,abr->rp", slope, error), products(slope, slope)
 
 
 def _join(found: Surface, data: Observations) -> Surface:
@@ -164,7 +157,7 @@ def _profile_early(
     fewest = (
         np.where(model.active[..., None], cases, cases[-1]).min(0) if len(cases) > 1 else cases[0]
     )
-    early = _smaller_root(data, fewest, reach)
+    early = smaller_root(data, fewest, reach)
     plain = not (model.cases_can_fall or model.options.false_positives or data.shift.any())
     if plain and data.bounds is None:
         return early, unit
@@ -189,18 +182,3 @@ def _profile_early(
             break
         early = early + step
     return early, unit
-
-
-def _smaller_root(data: Observations, cases: Array, reach: Array) -> Array:
-    """Solve w q^2 - (C + L + w P) q + C P = 0, with w the early less the late exposure."""
-    late = np.maximum(data.counts.sum(axis=0), 1e-6)  # q stays just short of P
-    w = data.early_exposure - reach
-    b = data.early + late + w * cases
-    root = np.sqrt(b * b - 4 * w * data.early * cases)
-    early = np.where(b > 0, 2 * data.early * cases / (b + root), (b - root) / (2 * w))
-    early = np.where(reach > 0, early, data.early_rate)
-    if data.early_known.all():
-        return early
-    # A cohort first seen late has no early count, so its q is free to match its later total.
-    free = cases - np.where(reach > 0, late / reach, cases)
-    return np.where(data.early_known[:, None], early, free)

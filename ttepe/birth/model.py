@@ -91,7 +91,7 @@ class Model:
     def chance(self, theta: Array) -> Surface:
         """PD in every cell, before it is capped at 1."""
         value, slope = self.pd(theta[self.slices["pd"]])
-        chance = Surface(_by_cell(value, self.years.shape), _by_cell(slope, self.years.shape))
+        chance = Surface(by_cell(value, self.years.shape), by_cell(slope, self.years.shape))
         if self.blocks["pd_terms"]:
             chance *= _log_linear(self.pd_design, theta[self.slices["pd_terms"]], 0.0)
         return chance
@@ -110,7 +110,7 @@ class Model:
         return [(cases, self._limit(chance)) for cases, chance in groups]
 
     def _limit(self, chance: Surface) -> Surface:
-        if chance.value.max() > 1:
+        if _largest(chance.value) > 1:
             chance = Surface(np.minimum(chance.value, 1), chance.slope * (chance.value <= 1))
         return chance if self.active.all() else chance * Surface.fixed(self.active[..., None])
 
@@ -186,11 +186,17 @@ def prepare(lexis: Lexis, options: ModelOptions, ae: int) -> tuple[Model, Observ
     return model, data
 
 
-def _by_cell(by_year: Array, shape: tuple[int, ...]) -> Array:
+def by_cell(by_year: Array, shape: tuple[int, ...]) -> Array:
     """A view [..., age, cohort, replicate] of [..., year, replicate]: year is age + cohort."""
     *lead, year, replicate = by_year.strides
     full = (*by_year.shape[:-2], *shape, by_year.shape[-1])
     return as_strided(by_year, full, (*lead, year, year, replicate), writeable=False)
+
+
+def _largest(grid: Array) -> float:
+    """In a view by year, the first age and the last cohort hold every value."""
+    by_year = grid.strides[0] == grid.strides[1]
+    return max(grid[0].max(), grid[:, -1].max()) if by_year else grid.max()
 
 
 def _log_linear(design: Array, theta: Array, offset: Array | float) -> Surface:

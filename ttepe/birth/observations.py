@@ -1,6 +1,7 @@
 """What a fit sees of a Lexis grid: the modelled cells, and each cohort's early cumulative count."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -39,7 +40,11 @@ class Observations:
     def early_known(self) -> Array:
         return self.early_exposure[:, 0] > 0
 
-    @property
+    @cached_property
+    def rates(self) -> Array:
+        return self.counts * (1 / np.maximum(self.exposure, 1e-300))
+
+    @cached_property
     def early_rate(self) -> Array:
         return self.early / np.maximum(self.early_exposure, 1e-300)
 
@@ -105,6 +110,10 @@ def _early(counts: Array, exposure: Array, cells: Array, stop: int) -> tuple[Arr
     """The cumulative rate over `cells`, as a count and the exposure that it arose from."""
     counts, exposure, cells = counts[:stop], exposure[:stop], cells[:stop, :, None]
     per_head = np.divide(1, exposure, out=np.zeros(exposure.shape), where=cells)
-    size = (np.abs(counts) + 1e-12) * cells
-    effective = size.sum(axis=0) / np.maximum((size * per_head).sum(axis=0), 1e-300)
-    return np.maximum((counts * per_head).sum(axis=0), 0) * effective, effective
+    size = np.abs(counts) + 1e-12
+    total, weight, rate = (
+        np.einsum("abr,abr->br", *pair)
+        for pair in ((size, 1.0 * cells), (size, per_head), (counts, per_head))
+    )
+    effective = total / np.maximum(weight, 1e-300)
+    return np.maximum(rate, 0) * effective, effective

@@ -44,6 +44,7 @@ def diagnose(
     found, d_found = np.empty(shape), np.empty((size, *shape))
     waiting, d_waiting = np.empty(shape[1:]), np.zeros((size, *shape[1:]))
     waiting[:], d_waiting[:split] = cases.value[0] - before, cases.slope[:, 0]
+    spare = np.empty((len(pd.slope), *shape[1:]))
     for age in range(shape[0]):
         if age and len(cases.value) > 1:
             waiting += cases.value[age] - cases.value[age - 1]
@@ -55,7 +56,7 @@ def diagnose(
             chance = pd.value[age] * (waiting >= 0) if floor else pd.value[age]
             np.multiply(d_waiting, chance, out=d_found[:, age])
             if len(pd.slope):
-                d_found[split:, age] += risk * pd.slope[:, age]
+                d_found[split:, age] += np.multiply(risk, pd.slope[:, age], out=spare)
             d_waiting -= d_found[:, age]
         waiting -= found[age]
     return Surface(found, d_found)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ttepe.birth.lexis import Lexis
-from ttepe.birth.model import Model
+from ttepe.birth.model import Model, by_cell
 from ttepe.birth.observations import Observations, observe
 from ttepe.birth.recursion import Surface, diagnose
 from ttepe.numerics import Array
@@ -36,7 +36,8 @@ def starting_values(model: Model, lexis: Lexis, data: Observations, several: boo
         # PD must start below 1 in every year, or later cells would be expected to be empty.
         highest = np.maximum(beta_pd * years.min(), 0)
         pd_final = np.minimum(np.log(-np.expm1(-k)) - beta_pd * centre, np.log(0.9) - highest)
-        chance = np.exp(pd_final + beta_pd * np.minimum(years, 0)[..., None])
+        by_year = np.minimum(np.arange(years.min(), years.max() + 1), 0)[:, None]
+        chance = by_cell(np.exp(pd_final + beta_pd * by_year), years.shape)
         bp_final, beta_bp = _birth_prevalence(model, data, chance)
         values |= {"pd_final": pd_final, "beta_pd": beta_pd}
         values |= {"bp_final": bp_final, "beta_bp": beta_bp}
@@ -68,14 +69,17 @@ def _age_slope(data: Observations, years: Array) -> tuple[Array, Array, float]:
     # Counts fall with age, and the log of a small count is noisy.
     weight = np.exp(-0.1 * ages)[:, None]
     solve = (np.linalg.pinv(design * weight) * weight.T)[2:]
-    fall, twist = solve @ np.log((np.maximum(data.counts[cells], 0) + 0.5) / data.exposure[cells])
+    logs = data.counts[cells]
+    np.log(np.add(np.maximum(logs, 0, out=logs), 0.5, out=logs), out=logs)
+    fall, twist = solve @ logs - solve @ np.log(data.exposure[cells])
     return fall, twist, float(years[cells].mean())
 
 
 def _birth_prevalence(model: Model, data: Observations, chance: Array) -> tuple[Array, Array]:
     """A line through the log of each cohort's cases, given PD."""
     active = (data.first_age + np.arange(len(chance))[:, None] >= data.start)[..., None]
-    unit = diagnose(Surface.fixed(np.ones((1, 1, 1))), Surface.fixed(chance * active)).value
+    chance = chance if active.all() else chance * active
+    unit = diagnose(Surface.fixed(np.ones((1, 1, 1))), Surface.fixed(chance)).value
     reach = np.einsum("abr,abr->br", unit, data.exposure)
     late = np.maximum(data.counts.sum(axis=0), 0.5)
     log_cases = np.log(data.early_rate + late / np.maximum(reach, 1e-9))

@@ -71,7 +71,7 @@ class ModelOptions(Options):
     widening: Drift = option(0.0, "Assumed yearly growth in the log of who counts as a case.")
     level: Level = 0.95
     tolerance: float = option(
-        1e-7, "A fit has converged when its squared step, in SEs, is below this.", gt=0, le=1e-2
+        1e-5, "A fit has converged when its squared step, in SEs, is below this.", gt=0, le=1e-2
     )
 
     @model_validator(mode="after")

@@ -1,4 +1,8 @@
-"""One damped Newton solver for a batch of independent problems."""
+"""One damped Newton solver for a batch of independent problems.
+
+Inside, the batch is the last axis. NumPy is slow along an axis of four parameters, and fast along
+one of a thousand problems.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -37,62 +41,61 @@ def minimise(
     tolerance: float = 1e-8,
     max_iterations: int = 200,
     max_step: Array | float = np.inf,
+    relative: float = 1e-13,
 ) -> Solution:
     """Levenberg-Marquardt from `start` [n, p], within bounds that broadcast to it.
 
     Equal bounds fix a parameter. A problem has converged when its Newton step, squared and in
-    units of standard errors, is below `tolerance`; it then takes that step and leaves the batch.
+    units of standard errors, is below `tolerance` or `relative` times the loss. It then takes
+    that step and leaves the batch.
     """
-    lower, upper = np.broadcast_to(lower, start.shape), np.broadcast_to(upper, start.shape)
-    bounded = bool(np.isfinite(lower).any() or np.isfinite(upper).any())
-    theta = np.clip(np.asarray(start, dtype=float), lower, upper)
-    damping = np.zeros(len(theta))
-    converged = np.zeros(len(theta), dtype=bool)
+
+    def evaluate(theta: Array, rows: Array) -> tuple[Array, Array, Array]:
+        loss, gradient, curvature = objective(theta.T, rows)
+        gradient, curvature = np.ascontiguousarray(gradient.T), np.ascontiguousarray(curvature.T)
+        usable = np.isfinite(loss + gradient.sum(axis=0) + curvature.sum(axis=(0, 1)))
+        return np.where(usable, loss, np.inf), gradient, curvature
+
+    size, longest = len(start), np.reshape(max_step, (-1, 1))
+    low, high = (np.broadcast_to(bound, start.shape).T.copy() for bound in (lower, upper))
+    theta = np.clip(np.array(start.T, dtype=float, order="C"), low, high)
+    rows, damping = np.arange(size), np.zeros(size)
     with np.errstate(all="ignore"):
-        loss, gradient, curvature = (np.array(x) for x in objective(theta, np.arange(len(theta))))
-        rows = np.flatnonzero(_finite(loss, gradient, curvature))
-        for _ in range(max_iterations):
-            if not rows.size:
-                break
-            at, g, h = theta[rows], gradient[rows], curvature[rows]
-            low, high = lower[rows], upper[rows]
-            box = (low - at, high - at) if bounded else None
-            step = _step(g, h, damping[rows], box)
-            decrement = -(g * step).sum(axis=1)
-            # Rounding in the loss hides any gain below this, however small the tolerance.
-            enough = np.maximum(tolerance, 1e-13 * np.abs(loss[rows]))
-            stuck = damping[rows] > _STUCK
-            if (((decrement < enough) | stuck) & (damping[rows] > 0)).any():
+        loss, g, h = evaluate(theta, rows)
+        final = Solution(theta.T.copy(), loss.copy(), h.T.copy(), np.zeros(size, dtype=bool))
+        for iteration in range(max_iterations + 1):
+            box, enough = (low - theta, high - theta), np.maximum(tolerance, relative * abs(loss))
+            step = _step(g, h, damping, box)
+            decrement, stuck = -(g * step).sum(axis=0), damping > _STUCK
+            if (((decrement < enough) | stuck) & (damping > 0)).any():
                 # A damped step may be short only because it is damped.
-                newton = _step(g, h, np.zeros(len(rows)), box)
-                decrement = -(g * newton).sum(axis=1)
-                step = np.where((decrement < enough)[:, None], newton, step)
-            done = decrement < enough
-            converged[rows] = done | (stuck & (decrement < 1e-4))
-            step /= np.maximum(1, np.abs(step / max_step).max(axis=1, keepdims=True))
-            trial = at + step
-            if box is not None:  # land on a bound exactly, whatever the rounding
-                trial = np.where(step <= box[0], low, np.where(step >= box[1], high, trial))
-            # Along a flat direction a negligible gain can still be a long, unchecked step.
-            last = done & (np.abs(step) < 1e-3 * (1 + np.abs(at))).all(axis=1)
-            theta[rows[last]] = trial[last]
-            go = ~(done | stuck)
-            rows, trial, step, g, h = rows[go], trial[go], (trial - at)[go], g[go], h[go]
-            if not rows.size:
-                break
-            new = objective(trial, rows)
-            gain = loss[rows] - new[0]
-            promised = -(step * (g + 0.5 * (h @ step[..., None])[..., 0])).sum(axis=1)
-            better = _finite(*new) & (gain > 0)
-            took = rows[better]
-            theta[took] = trial[better]
-            loss[took], gradient[took], curvature[took] = (part[better] for part in new)
-            damping[rows] = _adapt(damping[rows], np.where(better, gain / promised, -1))
-    return Solution(theta, loss, curvature, converged)
-
-
-def _finite(loss: Array, gradient: Array, curvature: Array) -> Array:
-    return np.isfinite(loss + gradient.sum(axis=1) + curvature.sum(axis=(1, 2)))
+                newton = _step(g, h, 0 * damping, box)
+                decrement = -(g * newton).sum(axis=0)
+                step = np.where(decrement < enough, newton, step)
+            done = (decrement < enough) & np.isfinite(loss)
+            step /= np.maximum(1, np.abs(step / longest).max(axis=0))
+            # Land on a bound exactly, whatever the rounding.
+            trial = np.where(step <= box[0], low, np.where(step >= box[1], high, theta + step))
+            end = done | stuck | np.isinf(loss) | (iteration == max_iterations)
+            if end.any():
+                # Along a flat direction a negligible gain can still be a long, unchecked step.
+                last = done & (np.abs(step) < 1e-3 * (1 + np.abs(theta))).all(axis=0)
+                final.theta[rows] = np.where(last, trial, theta).T
+                final.loss[rows], final.information[rows] = loss - last * decrement / 2, h.T
+                final.converged[rows] = done | (stuck & (decrement < 1e-4))
+                if end.all():
+                    break
+                state = (rows, theta, trial, step, loss, g, h, damping, low, high)
+                rows, theta, trial, step, loss, g, h, damping, low, high = (
+                    array.compress(~end, axis=-1) for array in state
+                )
+            new = evaluate(trial, rows)
+            promised = -(step * (g + 0.5 * (h * step).sum(axis=1))).sum(axis=0)
+            better = new[0] < loss
+            damping = _adapt(damping, np.where(better, (loss - new[0]) / promised, -1))
+            pairs = zip((trial, *new), (theta, loss, g, h), strict=True)
+            theta, loss, g, h = (a if better.all() else np.where(better, a, b) for a, b in pairs)
+    return final
 
 
 def _adapt(damping: Array, ratio: Array) -> Array:
@@ -102,29 +105,36 @@ def _adapt(damping: Array, ratio: Array) -> Array:
     return np.where(ratio < 0.25, raised, np.where(ratio > 0.6, lowered, damping))
 
 
-def _step(
-    gradient: Array, curvature: Array, damping: Array, box: tuple[Array, Array] | None
-) -> Array:
+def _step(gradient: Array, curvature: Array, damping: Array, box: tuple[Array, Array]) -> Array:
     """The damped Newton step. A parameter that meets a bound stays there as the rest go on."""
-    diagonal = np.einsum("kii->ki", curvature)
-    free, step, slope = diagonal > 0, np.zeros_like(gradient), gradient
-    if box is not None:
-        free &= ~(((box[0] >= 0) & (gradient >= 0)) | ((box[1] <= 0) & (gradient <= 0)))
+    diagonal = np.einsum("iik->ik", curvature)
+    held = ((box[0] >= 0) & (gradient >= 0)) | ((box[1] <= 0) & (gradient <= 0))
+    free, step, slope = (diagonal > 0) & ~held, np.zeros_like(gradient), gradient
     while True:
         scale = 1 / np.sqrt(np.where(free, diagonal, np.inf))
-        matrix = curvature * scale[:, :, None] * scale[:, None, :]
-        np.einsum("kii->ki", matrix)[:] = 1 + _RIDGE + damping[:, None]
-        move = -scale * np.linalg.solve(matrix, (scale * slope)[..., None])[..., 0]
-        if box is None:
-            return move
+        matrix = curvature * scale * scale[:, None]
+        np.einsum("iik->ik", matrix)[:] = 1 + _RIDGE + damping
+        move = -scale * _solve(matrix, scale * slope)
         bound = np.where(move > 0, box[1], box[0])
         room = np.where(move != 0, (bound - step) / move, np.inf)
         if not (room < 1).any():
             return step + move
-        share = np.minimum(room.min(axis=1, keepdims=True), 1)
+        share = np.fmin(room.min(axis=0), 1)
         met = (room <= share) & (share < 1)
         step = np.where(met, bound, step + share * move)
         free &= ~met & (share < 1)
-        slope = (
-            gradient + (curvature @ step[..., None])[..., 0] + damping[:, None] * diagonal * step
-        )
+        slope = np.where(free, gradient + (curvature * step).sum(1) + damping * diagonal * step, 0)
+
+
+def _solve(matrix: Array, right: Array) -> Array:
+    """Solve positive definite systems, overwriting both arguments."""
+    size, count = right.shape
+    if size > 8 or count < 100:
+        return np.linalg.solve(np.nan_to_num(matrix.T), right.T[..., None])[..., 0].T
+    # LAPACK's cost of a call outweighs the arithmetic of a small system; eliminate them together.
+    for i in range(size):
+        factor = matrix[:, i] / matrix[i, i]
+        factor[i] = 0
+        matrix[:, i + 1 :] -= factor[:, None] * matrix[i, i + 1 :]
+        right -= factor * right[i]
+    return right / np.einsum("iik->ik", matrix)

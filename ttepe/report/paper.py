@@ -123,7 +123,9 @@ def _failures(cells: pd.DataFrame) -> list[Notice]:
             f"{c.row} {c.quantity} (published {c.published:g}, ours {number(c.ours)})"
             for c in rows.itertuples()
         )
-        notices.append(Notice("not_reproduced", f"{source}, {table}: {listing(parts)}."))
+        notices.append(
+            Notice("not_reproduced", f"Not reproduced in {source}, {table}: {listing(parts)}.")
+        )
     return notices
 
 

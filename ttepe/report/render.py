@@ -11,7 +11,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ttepe import __version__
-from ttepe.report import style, text
+from ttepe.report import text
 from ttepe.report.page import Plot, Report
 
 SUMMARY_FORMAT = 1
@@ -23,7 +23,9 @@ def render(report: Report, synthetic: bool = False) -> dict[str, bytes]:
     files |= report.files
     downloads = list(files)
     for plot in (b for section in report.sections for b in section.blocks if isinstance(b, Plot)):
-        for extension, content in style.draw(plot, synthetic).items():
+        from ttepe.report.style import draw  # a page without figures need not load matplotlib
+
+        for extension, content in draw(plot, synthetic).items():
             files[f"figures/{plot.name}.{extension}"] = content
     summary = {
         "format": SUMMARY_FORMAT,
