@@ -25,7 +25,7 @@ _FALLING_PD = -0.01  # below this beta_PD the first start may have found the wro
 
 @dataclass(frozen=True)
 class Estimate:
-    """Arrays by replicate. `spread` is the residual variance, and `scale` multiplies the covariance.
+    """Arrays by replicate. `spread` is the residual variance; `scale` multiplies the covariance.
 
     `rivals` [start, replicate, parameter] holds other points that fit nearly as well, and
     `theta` itself where a start found none. See `_best` for those that are set aside.
