@@ -68,9 +68,9 @@ def answer(job: AnalyseJob, findings: Findings, name: str) -> list[str]:
     trends = findings.rows("trends", name).set_index("parameter")
     cohorts, facts = findings.rows("cohorts", name), findings.strata[name]
     span = f"children born {cohorts['birth_year'].min()} to {cohorts['birth_year'].max()}"
+    doubts = _doubts(findings.warnings[name])
     paragraphs = [
-        _doubts(findings.warnings[name]),
-        " ".join([*_split(job, trends, span), *_naive(facts)]),
+        " ".join([doubts, *_split(job, trends, span), *_naive(facts)]).strip(),
         _levels(job, estimates, cohorts, findings.rows("pd_by_year", name)),
         " ".join(_robustness(facts)),
     ]
