@@ -53,7 +53,7 @@ def limits(job: AnalyseJob, table: Diagnoses) -> list[str]:
         return list(_LIMITS)
     leaving = f"{percent(job.exit_rate)} a year are" if job.exit_rate else "Nobody is"
     exits = (
-        f"A caseload does not show who left it. {leaving} taken to leave. If more do, BP comes out "
+        f"A caseload does not show who left it. {leaving} taken to leave. If more go, BP comes out "
         "too low and PD too high, with no sign in the fit; try other values of --exit-rate."
     )
     return [*_LIMITS, exits]
