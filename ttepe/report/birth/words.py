@@ -216,6 +216,8 @@ def answer_for_strata(findings: Findings) -> list[str]:
             f" A drift in recording of {yearly(drifts.min())} to {yearly(drifts.max())} a year, "
             "depending on the stratum, would explain the whole trend."
         )
+    if drifts.isna().any():
+        closing += f" In {drifts.isna().sum()}, no drift in recording was found that removes it."
     return [*paragraphs, closing]
 
 
