@@ -53,6 +53,9 @@ def extensions():
         found = found.assign(flagged=flagged, missed=(1 - found["coverage"]) * (1 - flagged))
         print(name)
         for parameter, rows in found.groupby("parameter", sort=False):
+            if rows["coverage"].isna().all():
+                print(f"    {parameter:12} always flagged")
+                continue
             print(
                 f"    {parameter:12} coverage {rows['coverage'].min():.1%} to "
                 f"{rows['coverage'].max():.1%}, flagged in {rows['flagged'].min():.0%} to "
