@@ -14,9 +14,7 @@ def describe(path, **options):
     job = AnalyseJob.parse({"tables": path, **options})
     table = birth.ingest(job)
     (names,) = birth.shards(table, 100)
-    selection = birth.select(job, table, names)
-    later = [stage(job, table, names, selection) for stage in (birth.fit, birth.refit)]
-    return birth.describe(job, table, [birth.eligibility(job, table, names), selection, *later])
+    return birth.describe(job, table, birth.all_stages(job, table, names))
 
 
 def saved(frame, folder):

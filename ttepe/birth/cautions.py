@@ -9,7 +9,6 @@ from ttepe.birth.estimate import DECISIVE, Estimate
 from ttepe.birth.goodness import patterns
 from ttepe.birth.identify import Reported, correlation, set_aside
 from ttepe.birth.lexis import Lexis
-from ttepe.birth.likelihood import expect
 from ttepe.birth.parameters import WIDEST_LEVEL
 from ttepe.birth.recursion import Surface, diagnose
 from ttepe.birth.selection import oldest_candidate
@@ -185,11 +184,8 @@ def _limits(fit: Estimate) -> Iterator[Notice]:
             "first diagnoses, or try another form with --pd.",
         )
     if model.cases_can_fall:
-        with np.errstate(all="ignore"):
-            early = expect(model, data, theta).early
-        before = 0.0 if early is None else early - model.false_rate(theta) * data.start[:, None]
         plain = [[Surface.fixed(part.value) for part in group] for group in groups]
-        if any((diagnose(a, b, before).value[data.seen] < 0).any() for a, b in plain):
+        if any((diagnose(a, b, fit.found_early).value[data.seen] < 0).any() for a, b in plain):
             yield Notice(
                 "risk_set_floored",
                 "After the criteria narrow, some cohorts have more diagnoses than cases. Their "

@@ -6,7 +6,6 @@ import pandas as pd
 from ttepe.birth.estimate import Estimate
 from ttepe.birth.identify import Reported, critical_value, eligibility_by_age
 from ttepe.birth.lexis import Lexis
-from ttepe.birth.likelihood import expect
 from ttepe.birth.observations import recorded_share
 from ttepe.birth.parameters import WIDEST_LEVEL
 from ttepe.birth.recursion import diagnose
@@ -27,7 +26,7 @@ def cohort_table(lexis: Lexis, fit: Estimate, found: Reported) -> pd.DataFrame:
     # A cohort that is too young for the plateau model has only its observed diagnoses.
     diagnosed = (rates / recorded_share(lexis, model.options)).sum(axis=0)
     diagnosed = np.where(whole, diagnosed - model.false_rate(theta) * (last + 1), np.nan)
-    modelled = fit.data.seen.any(axis=0) & (fit.data.early_known | (fit.data.start == 0))
+    modelled = fit.data.informs_bp
     diagnosed = np.where(modelled, _diagnosed(fit).cumsum(axis=0)[at_last], diagnosed)
     if not _pinned(found, "bp"):
         diagnosed[:] = np.nan
@@ -91,13 +90,8 @@ def _curve(fit: Estimate, found: Reported, symbol: str) -> dict[str, Array]:
 
 def _diagnosed(fit: Estimate) -> Array:
     """True cases diagnosed per head at each modelled age; the first holds the early ones too."""
-    model, theta = fit.model, fit.theta.T
-    before: Array | float = 0.0
-    with np.errstate(all="ignore"):
-        early = expect(model, fit.data, theta).early
-    if early is not None:
-        before = early - model.false_rate(theta) * fit.data.start[:, None]
-    groups = model.groups(theta)
+    model, before = fit.model, fit.found_early
+    groups = model.groups(fit.theta.T)
     found = np.sum([diagnose(*g, before, model.cases_can_fall).value for g in groups], axis=0)
     found[0] += before
     return found[..., 0]

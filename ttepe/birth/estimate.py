@@ -49,6 +49,14 @@ class Estimate:
             return self.spread
         return _dispersion(self.model, self.data, self.theta)[0]
 
+    @cached_property
+    def found_early(self) -> Array | float:
+        """True cases per head diagnosed before each cohort's recursion starts."""
+        with np.errstate(all="ignore"):
+            early = expect(self.model, self.data, self.theta.T).early
+        false_early = self.model.false_rate(self.theta.T) * self.data.start[:, None]
+        return 0.0 if early is None else early - false_early
+
     @property
     def values(self) -> dict[str, Array]:
         return dict(zip(self.model.names, self.theta.T, strict=True))

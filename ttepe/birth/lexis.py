@@ -74,8 +74,9 @@ class Lexis:
         counts, population = self.counts * mask, self.population * mask
         return replace(self, seen=seen, counts=counts, population=population, bounds=bounds)
 
-    def up_to_age(self, max_age: int) -> "Lexis":
+    def up_to_age(self, max_age: int | None) -> "Lexis":
         """Without later ages, and without the cohorts at either end that then have no count."""
+        max_age = self.max_age if max_age is None else max_age
         used = np.flatnonzero(self.seen[: max_age + 1].any(axis=0))
         if not used.size:
             raise InputError(f"no count is known at ages up to {max_age}; raise --max-age")
@@ -134,7 +135,7 @@ def from_cells(cells: pd.DataFrame, cumulative: bool, options: ModelOptions) -> 
         bounds = np.where(hidden, [np.nan_to_num(low), np.nan_to_num(high, nan=np.inf)], np.nan)
         counts = _fill_hidden(counts, population, bounds)
     lexis = Lexis(first_year, counts[..., None], population[..., None], seen, since, bounds)
-    lexis = lexis.up_to_age(lexis.max_age if options.max_age is None else options.max_age)
+    lexis = lexis.up_to_age(options.max_age)
     years = (blank["birth_year"] + blank["age"])[blank["age"] <= lexis.max_age]
     unknown = years.between(lexis.years[lexis.seen].min(), lexis.last_year).sum()
     return replace(lexis, unknown=0 if cumulative else int(unknown))

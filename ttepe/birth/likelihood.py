@@ -158,8 +158,7 @@ def _profile_early(
         np.where(model.active[..., None], cases, cases[-1]).min(0) if len(cases) > 1 else cases[0]
     )
     early = smaller_root(data, fewest, reach)
-    plain = not (model.cases_can_fall or model.options.false_positives or data.shift.any())
-    if plain and data.bounds is None:
+    if proportional.root_is_exact(model, data):
         return early, unit
     # Diagnoses are no longer proportional to P - q, so the root is only a start for Newton.
     false_rate = model.false_rate(theta)

@@ -143,7 +143,7 @@ def prepare(lexis: Lexis, options: ModelOptions, ae: int) -> tuple[Model, Observ
         ae = fixed.get(options.eligibility, lexis.max_age)
     data = observe(lexis, options, ae if plateau else 0)
     ages, years = lexis.ages[data.first_age :], lexis.years[data.first_age :]
-    cohorts = lexis.birth_years[data.seen.any(axis=0) & (data.early_known | (data.start == 0))]
+    cohorts = lexis.birth_years[data.informs_bp]
     if not cohorts.size:
         cohorts = lexis.birth_years
     final_cohort = int(lexis.birth_years[lexis.seen.any(axis=0)][-1])

@@ -40,6 +40,11 @@ class Observations:
     def early_known(self) -> Array:
         return self.early_exposure[:, 0] > 0
 
+    @property
+    def informs_bp(self) -> Array:
+        """Cohorts with a modelled cell, and no unknown diagnoses before their start."""
+        return self.seen.any(axis=0) & (self.early_known | (self.start == 0))
+
     @cached_property
     def rates(self) -> Array:
         return self.counts * (1 / np.maximum(self.exposure, 1e-300))

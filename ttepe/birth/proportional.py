@@ -15,9 +15,14 @@ from ttepe.numerics import Array
 TINY = 1e-10  # the smallest expected count, which keeps a structural zero finite
 
 
-def applies(model: Model, data: Observations) -> bool:
+def root_is_exact(model: Model, data: Observations) -> bool:
+    """Whether `smaller_root` is each cohort's q itself, and not just a start."""
     plain = not (model.cases_can_fall or model.options.false_positives or data.shift.any())
-    return plain and data.is_plateau and data.bounds is None and data.joined is None
+    return plain and data.bounds is None
+
+
+def applies(model: Model, data: Observations) -> bool:
+    return root_is_exact(model, data) and data.is_plateau and data.joined is None
 
 
 def objective(model: Model, data: Observations, theta: Array) -> tuple[Array, Array, Array]:

@@ -106,8 +106,7 @@ def true_curve(truth: Truth, symbol: str) -> Array:
 def true_values(truth: Truth, options: ModelOptions) -> dict[str, float]:
     """What each parameter of a fitted model estimates. Trends are over the years that it sees."""
     ae = sum(share < 1 for share in truth.eligible) if options.ae == "auto" else options.ae
-    grid = expected(truth)
-    grid = grid.up_to_age(grid.max_age if options.max_age is None else options.max_age)
+    grid = expected(truth).up_to_age(options.max_age)
     model = prepare(grid, options, min(ae, grid.max_age))[0]
     keys = ("screening", "age_effect", "pd_ratio", "fast_share", "false_positive_rate")
     values = {key: getattr(truth, key) for key in keys}

@@ -21,10 +21,13 @@ from ttepe.tables.checked import Diagnoses
 
 def analyse(table: Diagnoses, **options: Any) -> Findings:
     """Every stage for every stratum: what `ttepe analyse` reports, as tables."""
-    settings, names = AnalyseOptions.parse(options), strata_of(table)
-    selection = select(settings, table, names)
-    later = [stage(settings, table, names, selection) for stage in (fit, refit)]
-    return conclude([eligibility(settings, table, names), selection, *later])
+    return conclude(all_stages(AnalyseOptions.parse(options), table, strata_of(table)))
+
+
+def all_stages(options: AnalyseOptions, table: Diagnoses, strata: Sequence[str]) -> list[Findings]:
+    selection = select(options, table, strata)
+    later = [stage(options, table, strata, selection) for stage in (fit, refit)]
+    return [eligibility(options, table, strata), selection, *later]
 
 
 def conclude(parts: Sequence[Findings]) -> Findings:

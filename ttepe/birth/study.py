@@ -9,9 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.batch import Batch, fit_batch
-from ttepe.birth.lexis import Lexis
 from ttepe.birth.simulate import expected, sample, true_values
-from ttepe.config.birth import ModelOptions
 from ttepe.config.study import StudyJob
 from ttepe.numerics import Array
 
@@ -46,16 +44,11 @@ def draw(
             lexis = expected(truth) if job.sampling == "none" else sample(truth, job.seed, block)
             own = slice(max(low - first, 0), high - first)
             for number, options in enumerate(job.fits.values()):
-                frame = _frame(_fit(lexis, options)).iloc[own]
+                frame = _frame(fit_batch(lexis.up_to_age(options.max_age), options)).iloc[own]
                 frames.setdefault(f"scenario_{index}_fit_{number}", []).append(frame)
             if progress:
                 progress(len(block[own]))
     return Draws({key: pd.concat(parts, ignore_index=True) for key, parts in frames.items()})
-
-
-def _fit(lexis: Lexis, options: ModelOptions) -> Batch:
-    last = lexis.max_age if options.max_age is None else options.max_age
-    return fit_batch(lexis.up_to_age(last), options)
 
 
 def _frame(batch: Batch) -> pd.DataFrame:

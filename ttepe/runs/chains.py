@@ -80,7 +80,7 @@ def findings(job: Any, table: Any, processes: int, progress: Progress) -> list[A
     """Every stage of an analysis, for every stratum."""
     shards = chain("analyses").shards(table, 1)
     advance, found = counter(progress, "Fitting strata", len(shards)), []
-    for stages in _map(partial(_all_stages, job, table), shards, processes):
+    for stages in _map(partial(chain("analyses").all_stages, job, table), shards, processes):
         found += stages
         advance(1)
     return found
@@ -116,13 +116,6 @@ def counter(progress: Progress, label: str, total: int) -> Callable[[int], None]
 
     advance(0)
     return advance
-
-
-def _all_stages(job: Any, table: Any, strata: tuple[str, ...]) -> list[Any]:
-    steps = chain("analyses")
-    selection = steps.select(job, table, strata)
-    later = [stage(job, table, strata, selection) for stage in (steps.fit, steps.refit)]
-    return [steps.eligibility(job, table, strata), selection, *later]
 
 
 def _map(work: Callable[[Any], Any], items: list[Any], processes: int) -> Iterator[Any]:

@@ -7,13 +7,23 @@ import pandas as pd
 from ttepe.birth.findings import Findings
 from ttepe.birth.result import strata_of
 from ttepe.birth.simulate import simulate
-from ttepe.birth.stages import conclude, detailed, eligibility, fit, refit, select
+from ttepe.birth.stages import all_stages, conclude, detailed, eligibility, fit, refit, select
 from ttepe.config.birth import AnalyseJob
 from ttepe.config.reading import DiagnosesOptions
 from ttepe.report.page import Report
 from ttepe.tables.checked import Diagnoses
 
-__all__ = ["describe", "eligibility", "example", "fit", "ingest", "refit", "select", "shards"]
+__all__ = [
+    "all_stages",
+    "describe",
+    "eligibility",
+    "example",
+    "fit",
+    "ingest",
+    "refit",
+    "select",
+    "shards",
+]
 
 
 def example(seed: int) -> pd.DataFrame:
