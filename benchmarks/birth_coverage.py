@@ -5,9 +5,9 @@ import sys
 import numpy as np
 
 import ttepe
-from ttepe.birth.simulate import sample
-from ttepe.config.paper import SCENARIOS
-from ttepe.config.study import Truth
+from ttepe.birth.simulation.options import Truth
+from ttepe.birth.simulation.simulate import sample
+from ttepe.paper.options import SCENARIOS
 
 SIX = [{"beta_bp": beta_bp, "beta_pd": beta_pd} for beta_bp, beta_pd in SCENARIOS]
 EXTENSIONS = {

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import curve_fit
 
 import ttepe
-from ttepe.birth.simulate import sample
-from ttepe.config.paper import SCENARIOS
-from ttepe.config.study import Truth
+from ttepe.birth.simulation.options import Truth
+from ttepe.birth.simulation.simulate import sample
+from ttepe.paper.options import SCENARIOS
 
 SIZE = 500_000
 COHORT = np.arange(-19, 1)

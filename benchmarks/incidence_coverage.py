@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.incidence_population import BASE_YEAR, LogisticWorld, World
-from ttepe.incidence import estimate_incidence
+from ttepe.incidence.model.estimate import estimate_incidence
 from ttepe.numerics import Array
 from ttepe.numerics.streams import stream
 from ttepe.tables.mortality import Mortality, read_mortality

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ttepe.incidence import estimate_incidence
-from ttepe.tables.surveys import read_prevalence
+from ttepe.incidence.model.estimate import estimate_incidence
+from ttepe.incidence.reading.surveys import read_prevalence
 
 TOLERANCE = 0.1  # migration is not modelled, and the published counts are perturbed
 

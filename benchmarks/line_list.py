@@ -18,7 +18,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from ttepe.tables.diagnoses import read_diagnoses
+from ttepe.birth.reading.diagnoses import read_diagnoses
 
 SIZES = (1_000_000, 3_000_000, 10_000_000)
 SECONDS, GIGABYTES, GROWTH = 30, 2.0, 1.5

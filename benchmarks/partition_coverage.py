@@ -12,8 +12,8 @@ from scipy.stats import binom
 
 from tests.partition import populations as known
 from ttepe.numerics.streams import stream
-from ttepe.partition import partition_trend
-from ttepe.tables.partition import read_partition
+from ttepe.partition.model.trend import partition_trend
+from ttepe.partition.reading.counts import read_partition
 
 CHANGES = {
     "t_inc": {"incidence_trend": 0.03},

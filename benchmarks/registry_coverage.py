@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.registry_world import INDEX, World, head_count, life_table, registry
-from ttepe.registry import estimate_prevalence
+from ttepe.registry.model.estimate import estimate_prevalence
+from ttepe.registry.reading.cases import read_registry
 from ttepe.tables.mortality import read_mortality
-from ttepe.tables.registry import read_registry
 
 YEARS = (5, 20)
 TARGET = (0.93, 0.97)

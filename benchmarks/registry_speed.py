@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from benchmarks.registry_world import INDEX, World, registry
-from ttepe.registry import check_survival, estimate_prevalence
-from ttepe.tables.registry import Registry, read_registry
+from ttepe.registry.checks.survival import check_survival
+from ttepe.registry.model.estimate import estimate_prevalence
+from ttepe.registry.reading.cases import Registry, read_registry
 
 SECONDS, MEGABYTES = 1.2, 300
 MOST_GROWTH = 12.5  # for ten times the cases: linear, and a quarter more for leaving the cache

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ttepe.birth.simulate import simulate
+from ttepe.birth.simulation.simulate import simulate
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from benchmarks.workflow_measure import measure, write_strata
-from ttepe.config.run import JOBS, RunConfig
 from ttepe.runs import chains, launch, needs, task
+from ttepe.runs.config import JOBS, RunConfig
 
 SNAKEMAKE_MB = 250  # on a node, a job runs under two Snakemake processes
 

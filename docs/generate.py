@@ -8,12 +8,12 @@ from typing import Any
 import typer.main
 from pydantic.json_schema import GenerateJsonSchema
 
+from ttepe.birth.options import ModelOptions
+from ttepe.birth.simulation.options import Truth
 from ttepe.cli import flags
 from ttepe.cli.app import build
 from ttepe.config.base import Options
-from ttepe.config.birth import ModelOptions
-from ttepe.config.run import JOBS, RunConfig
-from ttepe.config.study import Truth
+from ttepe.runs.config import JOBS, RunConfig
 
 ROOT = Path(__file__).resolve().parents[1]
 SECTIONS = {

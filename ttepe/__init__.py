@@ -1,36 +1,29 @@
 """Time-to-event estimation of birth prevalence trends, with three companion methods."""
 
-from importlib import import_module
-from typing import Any
+from ttepe.lazy import loader
 
 __version__ = "0.1.0"
 
-# Names load on first use, so that the command line starts without numpy or pandas.
 _HOMES = {
-    "InputError": "ttepe.messages",
-    "Notice": "ttepe.messages",
-    "read_diagnoses": "ttepe.tables.diagnoses",
-    "fit": "ttepe.birth.result",
-    "fit_many": "ttepe.birth.batch",
-    "analyse": "ttepe.birth.stages",
-    "simulate": "ttepe.birth.simulate",
-    "run_study": "ttepe.birth.study",
-    "read_prevalence": "ttepe.tables.surveys",
-    "read_mortality": "ttepe.tables.mortality",
-    "estimate_incidence": "ttepe.incidence",
-    "read_registry": "ttepe.tables.registry",
-    "estimate_prevalence": "ttepe.registry",
-    "check_survival": "ttepe.registry",
-    "read_partition": "ttepe.tables.partition",
-    "partition_trend": "ttepe.partition",
+    "InputError": "messages",
+    "Notice": "messages",
+    "read_diagnoses": "birth.reading.diagnoses",
+    "fit": "birth.model.result",
+    "fit_many": "birth.model.batch",
+    "analyse": "birth.stages",
+    "simulate": "birth.simulation.simulate",
+    "run_study": "birth.simulation.study",
+    "read_prevalence": "incidence.reading.surveys",
+    "read_mortality": "tables.mortality",
+    "estimate_incidence": "incidence",
+    "read_registry": "registry.reading.cases",
+    "estimate_prevalence": "registry",
+    "check_survival": "registry",
+    "read_partition": "partition.reading.counts",
+    "partition_trend": "partition",
 }
 __all__ = sorted(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'ttepe' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+__getattr__ = loader(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -66,7 +66,7 @@ def test_missing_early_ages_are_never_taken_as_zeros_unless_stated():
 
 
 def test_a_fit_that_runs_out_of_steps_says_so(monkeypatch):
-    from ttepe.birth import estimate
+    from ttepe.birth.model import estimate
 
     real = estimate.minimise
     monkeypatch.setattr(estimate, "minimise", lambda *a, **k: real(*a, **k | {"max_iterations": 0}))

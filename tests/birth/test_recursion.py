@@ -3,12 +3,12 @@ import pytest
 
 import ttepe
 from tests.birth import independent as ind
-from ttepe.birth import proportional
-from ttepe.birth.lexis import from_cells
-from ttepe.birth.likelihood import general_objective, objective
-from ttepe.birth.model import prepare
-from ttepe.birth.starts import starting_values
-from ttepe.config.birth import ModelOptions
+from ttepe.birth.model import plateau_loss
+from ttepe.birth.model.lexis import from_cells
+from ttepe.birth.model.likelihood import general_objective, objective
+from ttepe.birth.model.specification import prepare
+from ttepe.birth.model.starts import starting_values
+from ttepe.birth.options import ModelOptions
 
 ROUNDING = 1e-10  # the same arithmetic in another order
 
@@ -125,9 +125,9 @@ def test_the_quick_loss_equals_the_general_one(method, size):
     lexis = from_cells(cells, False, settings)
     model, data = prepare(lexis, settings, 3)
     theta = starting_values(model, lexis, data, several=True)[:, 0].T
-    assert proportional.applies(model, data)
+    assert plateau_loss.applies(model, data)
     with np.errstate(all="ignore"):
-        pairs = [own(model, data, theta) for own in (proportional.objective, general_objective)]
+        pairs = [own(model, data, theta) for own in (plateau_loss.objective, general_objective)]
     for quick, general in zip(*pairs, strict=True):
         # A cohort with no later diagnosis has huge weights, which cancel to about eight digits.
         np.testing.assert_allclose(quick, general, atol=1e-7 * np.abs(general).max())

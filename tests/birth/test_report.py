@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from tests.birth import independent as ind
-from ttepe.config.birth import AnalyseJob
+from ttepe.birth import chain as birth
+from ttepe.birth.options import AnalyseJob
 from ttepe.report.render import render
-from ttepe.steps import birth
 
 
 def describe(path, **options):

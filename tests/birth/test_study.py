@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 
 import ttepe
-from ttepe.birth.simulate import sample, true_curve
-from ttepe.birth.study import draw, performance
-from ttepe.config.study import StudyJob, Truth
+from ttepe.birth.simulation import chain as study
+from ttepe.birth.simulation.options import StudyJob, Truth
+from ttepe.birth.simulation.simulate import sample, true_curve
+from ttepe.birth.simulation.study import draw, performance
 from ttepe.report.render import render
-from ttepe.steps import study
 
 SETTINGS = {
     "truth": {"beta_pd": 0.03, "population": 50_000},

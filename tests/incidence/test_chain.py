@@ -10,12 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ttepe import store
-from ttepe.config.incidence import IncidenceJob
-from ttepe.incidence import IncidenceResult, estimate_incidence, miners
+from ttepe.incidence import chain, miners
+from ttepe.incidence.model.estimate import estimate_incidence
+from ttepe.incidence.model.result import IncidenceResult
+from ttepe.incidence.options import IncidenceJob
+from ttepe.incidence.reading.surveys import read_prevalence
 from ttepe.messages import InputError
 from ttepe.report.render import render
-from ttepe.steps import incidence as chain
-from ttepe.tables.surveys import read_prevalence
 
 
 def decades(cases, population=1000, **columns):

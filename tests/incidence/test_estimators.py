@@ -7,7 +7,8 @@ from scipy import integrate, special
 
 from benchmarks import incidence_denmark
 from benchmarks.incidence_population import LogisticWorld, World
-from ttepe.incidence import estimate_incidence, miners
+from ttepe.incidence import miners
+from ttepe.incidence.model.estimate import estimate_incidence
 from ttepe.numerics.streams import stream
 from ttepe.paper import brinks
 

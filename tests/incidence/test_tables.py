@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ttepe.incidence import estimate_incidence, miners
+from ttepe.incidence import miners
+from ttepe.incidence.model.estimate import estimate_incidence
+from ttepe.incidence.reading.surveys import read_prevalence
 from ttepe.messages import InputError
 from ttepe.numerics.streams import stream
 from ttepe.tables.mortality import read_mortality
-from ttepe.tables.surveys import read_prevalence
 
 GROUPS = "age_min,age_max,cases,population\n"
 HMD_RATES = """Erewhon, Death rates (period 5x5), \tLast modified: 01 Jan 2020;  Methods: v6

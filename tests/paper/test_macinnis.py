@@ -1,9 +1,9 @@
 import pytest
 
-from ttepe.config.paper import PaperJob
+from ttepe.paper import chain as paper
 from ttepe.paper import macinnis
 from ttepe.paper.comparison import SOURCE, compare
-from ttepe.steps import paper
+from ttepe.paper.options import PaperJob
 
 
 @pytest.fixture(scope="module")

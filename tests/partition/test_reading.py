@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from ttepe.messages import InputError
-from ttepe.partition import partition_trend
-from ttepe.tables.partition import read_partition
-from ttepe.tables.registry import read_registry
+from ttepe.partition.model.trend import partition_trend
+from ttepe.partition.reading.counts import read_partition
+from ttepe.registry.reading.cases import read_registry
 
 
 def life_table(ages=range(60, 100), years=range(2000, 2020)):

@@ -8,9 +8,9 @@ import pytest
 
 from tests.partition import populations as known
 from tests.partition.populations import World
-from ttepe.partition import partition_trend
+from ttepe.partition.model.trend import partition_trend
+from ttepe.partition.reading.counts import read_partition
 from ttepe.partition.simulate import simulate
-from ttepe.tables.partition import read_partition
 
 EQUAL = pd.DataFrame({"age": range(known.X0, known.X1), "population": 1})
 CHANGES = {

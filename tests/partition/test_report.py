@@ -7,12 +7,12 @@ import pytest
 
 from tests.partition.populations import World, bookkeeping, with_noise
 from ttepe import store
-from ttepe.config.partition import PartitionJob
-from ttepe.partition import Partition, partition_trend
-from ttepe.report.partition import partition_report
+from ttepe.partition.chain import compute, describe
+from ttepe.partition.model.trend import Partition, partition_trend
+from ttepe.partition.options import PartitionJob
+from ttepe.partition.reading.counts import read_partition
+from ttepe.partition.report.page import partition_report
 from ttepe.report.render import render
-from ttepe.steps.partition import compute, describe
-from ttepe.tables.partition import read_partition
 
 
 def report(table, bootstraps=0, **reading):

@@ -5,11 +5,11 @@ import pytest
 from scipy.integrate import quad
 
 from ttepe.numerics.splines import BSplines
-from ttepe.partition.curves import Curve, Edge, Plane
-from ttepe.partition.lexis import Region
-from ttepe.partition.survival import REFERENCE_TIME, ExcessHazard, Weibull, WeibullSurvival
-from ttepe.partition.terms import FINE, Model, age_adjusted
-from ttepe.partition.trend import CAUSES, PAPER_GROUPS
+from ttepe.partition.model.curves import Curve, Edge, Plane
+from ttepe.partition.model.lexis import Region
+from ttepe.partition.model.survival import REFERENCE_TIME, ExcessHazard, Weibull, WeibullSurvival
+from ttepe.partition.model.terms import FINE, Model, age_adjusted
+from ttepe.partition.model.trend import CAUSES, PAPER_GROUPS
 
 REGION = Region(65.0, 80.0, 1992.0, 2012.0)
 EDGES, STANDARD = np.array([65.0, 66, 70, 75, 80]), np.array([0.1, 0.4, 0.3, 0.2])

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from benchmarks.registry_world import INDEX, World, registry
-from ttepe.registry import estimate_prevalence
-from ttepe.tables.registry import read_registry
+from ttepe.registry.model.estimate import estimate_prevalence
+from ttepe.registry.reading.cases import read_registry
 
 
 @pytest.fixture

@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 
 from benchmarks.registry_world import INDEX, life_table
 from ttepe import store
-from ttepe.config.registry import RegistryJob
 from ttepe.messages import InputError
-from ttepe.registry import estimate_prevalence
-from ttepe.registry.disclosure import _cover
+from ttepe.registry.chain import Result, compute, describe, example
+from ttepe.registry.model.disclosure import _cover
+from ttepe.registry.model.estimate import estimate_prevalence
+from ttepe.registry.options import RegistryJob
 from ttepe.report.page import Plot
 from ttepe.report.render import render
-from ttepe.steps.registry import Result, compute, describe, example
 
 
 def run(frame, folder, **options):

@@ -6,8 +6,8 @@ import pytest
 from pytest import approx
 
 from benchmarks.registry_world import INDEX, World, registry
-from ttepe.registry import check_survival
-from ttepe.tables.registry import read_registry
+from ttepe.registry.checks.survival import check_survival
+from ttepe.registry.reading.cases import read_registry
 
 
 def messages(result):

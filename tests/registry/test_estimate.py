@@ -6,9 +6,10 @@ from scipy import integrate, stats
 
 from benchmarks.registry_world import INDEX, START, World, head_count, life_table, registry
 from ttepe.messages import InputError
-from ttepe.registry import bootstrap, estimate_prevalence
+from ttepe.registry.model import bootstrap
+from ttepe.registry.model.estimate import estimate_prevalence
+from ttepe.registry.reading.cases import read_registry
 from ttepe.tables.mortality import read_mortality
-from ttepe.tables.registry import read_registry
 
 FAR, LONGEST = 3652 / 365.25, 7305 / 365.25  # from 2010 and from 2000 to the index date
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from ttepe.messages import InputError
-from ttepe.tables.registry import read_registry
+from ttepe.registry.reading.cases import read_registry
 
 HEADER = "entry_date,exit_date,status,age,sex\n"
 GOOD = "2011-03-17,2012-03-17,1,61.5,F\n2012-07-19,2015-01-23,0,47.25,M\n"

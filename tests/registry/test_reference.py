@@ -7,8 +7,9 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from ttepe.registry import check_survival, estimate_prevalence
-from ttepe.tables.registry import read_registry
+from ttepe.registry.checks.survival import check_survival
+from ttepe.registry.model.estimate import estimate_prevalence
+from ttepe.registry.reading.cases import read_registry
 
 SETTINGS = {"index_date": "2013-01-30", "years": (3, 5, 10, 20)}
 SAME_FIT = 1e-4  # both maximise one likelihood, so they differ only in where they stop

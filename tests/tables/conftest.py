@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ttepe.birth.reading.diagnoses import read_diagnoses
 from ttepe.messages import InputError
-from ttepe.tables.diagnoses import read_diagnoses
 
 
 @pytest.fixture

@@ -6,10 +6,10 @@ import pytest
 
 import ttepe
 from ttepe import store
-from ttepe.config.reading import DiagnosesOptions
-from ttepe.report.text import to_csv
-from ttepe.tables.checked import Diagnoses, for_export
-from ttepe.tables.diagnoses import read_diagnoses
+from ttepe.birth.reading.diagnoses import read_diagnoses
+from ttepe.birth.reading.options import DiagnosesOptions
+from ttepe.birth.reading.table import Diagnoses, for_export
+from ttepe.report.formats import to_csv
 from ttepe.tables.hiding import count_text, hide
 
 HEAD = "birth_year,age,diagnoses,population"

@@ -10,7 +10,7 @@ import pyreadstat
 import pytest
 import xlwt
 
-from ttepe.tables.diagnoses import read_diagnoses
+from ttepe.birth.reading.diagnoses import read_diagnoses
 
 HEAD = "birth_year,age,diagnoses,population"
 TWO = [(2000, 0, 12, 5000), (2000, 1, 1204, 5100)]

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from ttepe.tables.diagnoses import read_diagnoses
+from ttepe.birth.reading.diagnoses import read_diagnoses
 
 COUNTS = "state,sex,year,age,cases|North,Male,2005,1,3|North,Female,2005,1,4|South,Male,2005,1,5"
 

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from ttepe.tables.diagnoses import read_diagnoses
+from ttepe.birth.reading.diagnoses import read_diagnoses
 
 COLUMNS = ["birth_year", "age", "diagnoses", "population"]
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ttepe.birth.reading.diagnoses import read_diagnoses
 from ttepe.tables import limits
-from ttepe.tables.diagnoses import read_diagnoses
 
 HEAD = "birth_year,age,diagnoses,population"
 START = f"A title||{HEAD}|2000,0,1,900"

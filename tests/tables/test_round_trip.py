@@ -10,8 +10,8 @@ import pandas as pd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ttepe.birth.reading.diagnoses import read_diagnoses
 from ttepe.messages import InputError
-from ttepe.tables.diagnoses import read_diagnoses
 
 SEEDED = settings(max_examples=30, derandomize=True, deadline=None, database=None)
 NAMES = ["=1+1", "<b>x</b>", "../up", "NA", "Île-de-France", "a;b, c", "Côte d'Or", "#2", "12"]

@@ -4,7 +4,7 @@ import json
 
 import pandas as pd
 
-from ttepe.birth.simulate import simulate
+from ttepe.birth.simulation.simulate import simulate
 
 NAME = 'it\'s {a} "test" $HOME'
 STRATA = ("=1+1", "../up", "NA")

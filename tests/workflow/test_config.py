@@ -11,9 +11,9 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from tests.cli.invoke import ROOT
-from ttepe.config.run import RunConfig
 from ttepe.messages import InputError
 from ttepe.runs import launch
+from ttepe.runs.config import RunConfig
 
 
 @pytest.fixture

@@ -13,10 +13,10 @@ from tests.cli.invoke import ROOT, SNAKEMAKE, TTEPE, invoke, ok, refused, spawn,
 from tests.workflow import small
 from ttepe.audit import hashes
 from ttepe.birth.findings import combine
-from ttepe.config.birth import AnalyseJob
+from ttepe.birth.options import AnalyseJob
+from ttepe.birth.reading.diagnoses import read_diagnoses
 from ttepe.runs import chains, launch
 from ttepe.runs.plan import Plan
-from ttepe.tables.diagnoses import read_diagnoses
 
 SURVEY = "age,cases,population\n30,10,1000\n40,30,1000\n50,70,1000\n60,150,1000\n"
 

@@ -5,18 +5,19 @@ from typing import Any
 
 import pandas as pd
 
-from ttepe.birth import curves, forecast, sensitivity
-from ttepe.birth.estimate import ROUGH, Estimate, estimate
+from ttepe.birth.checks import forecast, sensitivity
+from ttepe.birth.checks.strata import compare_strata
 from ttepe.birth.findings import Findings, combine, of_stratum
-from ttepe.birth.identify import report
-from ttepe.birth.lexis import Lexis, from_cells
-from ttepe.birth.profile import trend_surface
-from ttepe.birth.result import main_fit, strata_of, summarise
-from ttepe.birth.selection import oldest_candidate, select_ae, with_eligibility
-from ttepe.birth.strata import compare_strata
-from ttepe.config.birth import AnalyseOptions
+from ttepe.birth.model import curves
+from ttepe.birth.model.estimate import ROUGH, Estimate, estimate
+from ttepe.birth.model.identify import report
+from ttepe.birth.model.lexis import Lexis, from_cells
+from ttepe.birth.model.profile import trend_surface
+from ttepe.birth.model.result import main_fit, strata_of, summarise
+from ttepe.birth.model.selection import oldest_candidate, select_ae, with_eligibility
+from ttepe.birth.options import AnalyseOptions
+from ttepe.birth.reading.table import Diagnoses
 from ttepe.messages import InputError, Notice
-from ttepe.tables.checked import Diagnoses
 
 
 def analyse(table: Diagnoses, **options: Any) -> Findings:

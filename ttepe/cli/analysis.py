@@ -7,12 +7,12 @@ from typing import Annotated
 import typer
 from pydantic import ConfigDict
 
+from ttepe.birth.reading.options import DiagnosesOptions
 from ttepe.cli import show
 from ttepe.cli.flags import Cores, Out, command
 from ttepe.config.base import Options, Several, option
-from ttepe.config.reading import DiagnosesOptions
-from ttepe.config.run import JOBS, Example
 from ttepe.messages import InputError
+from ttepe.runs.config import JOBS, Example
 
 
 class IngestJob(DiagnosesOptions):
@@ -38,9 +38,9 @@ def _analysis(section: str) -> Callable[..., None]:
 
 
 def _ingest(job: IngestJob) -> None:
-    from ttepe.report.text import to_csv
+    from ttepe.birth.reading.table import for_export
+    from ttepe.report.formats import to_csv
     from ttepe.runs import chains
-    from ttepe.tables.checked import for_export
 
     table = chains.chain("analyses").ingest(job)
     cells, notes = for_export(table, job.hide_below), list(table.notes)

@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Mapping
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -64,6 +65,14 @@ def _separator(name: str) -> str:
     return mark
 
 
+def _iso(value: Any) -> date:
+    try:
+        return date.fromisoformat(str(value).removesuffix(" 00:00:00"))
+    except ValueError:
+        raise ValueError("write a real date as YYYY-MM-DD") from None
+
+
+Day = Annotated[date, BeforeValidator(_iso)]
 Conditions = Annotated[
     dict[str, Several[Annotated[str, BeforeValidator(_word)]]], BeforeValidator(_conditions)
 ]
@@ -128,54 +137,3 @@ class MortalityFile(Options):
     )
     mortality_where: Conditions = option({}, "As --where, for the mortality file.", "COLUMN=VALUE")
     mortality_sheet: str | None = option(None, "As --sheet, for the mortality file.")
-
-
-class DiagnosesOptions(ReadOptions):
-    """How a table or line list of diagnoses becomes counts by birth year and age."""
-
-    model_config = ConfigDict(title="Diagnoses and population")
-
-    counts: Literal["auto", "incident", "cumulative"] = option(
-        "auto",
-        "Whether counts are first diagnoses or caseloads. With auto they are first diagnoses, "
-        "unless the column is called caseload, prevalence or the like.",
-    )
-    by: Columns = option((), "Treat each value of this column as a stratum.", "COLUMN")
-    sum_over: Columns = option((), "Add up the rows that differ in this column.", "COLUMN")
-    across: Across = option("auto", "What the numbered columns of a wide table stand for.")
-    rate_per: float | None = option(
-        None, "The table holds rates per this many people, such as 100000; 0 for counts.", "N", ge=0
-    )
-    suppressed: Span | None = option(
-        None, "The counts that a marker such as x or * stands for, as in 1-4.", "LOW-HIGH"
-    )
-    population: Several[Path] = option((), "A file of populations, if the table has none.")
-    population_column: Pairs[str, str] = option(
-        {}, "As --column, for the population file.", "ROLE=NAME"
-    )
-    population_where: Conditions = option(
-        {}, "As --where, for the population file.", "COLUMN=VALUE"
-    )
-    population_sheet: str | None = option(None, "As --sheet, for the population file.")
-    population_sum_over: Columns = option((), "As --sum-over, for the population file.", "COLUMN")
-    population_across: Across = option("auto", "As --across, for the population file.")
-    denominator: Literal["auto", "own", "shared"] = option(
-        "auto",
-        "Whether the groups of --by and --sum-over have their own populations (as sexes do) "
-        "or share one (as kinds of diagnosis do).",
-    )
-    skip_unmatched: bool = option(False, "Leave out strata that the population file lacks.")
-    observed: Span | None = option(
-        None, "Line lists: the calendar years in which diagnoses were recorded.", "FIRST-LAST"
-    )
-    cohorts: Span | None = option(
-        None, "Line lists: the birth years covered, if not those of the cases.", "FIRST-LAST"
-    )
-    ages: Span | None = option(
-        None, "Line lists: the ages covered, if not 0 to that of the oldest case.", "FIRST-LAST"
-    )
-    age_basis: Literal["calendar", "birthday"] = option(
-        "calendar",
-        "Line lists: age is the year of diagnosis minus the year of birth (calendar), "
-        "or the age at the last birthday.",
-    )

@@ -1,6 +1,7 @@
 """Incidence from age-specific prevalence, after Brinks."""
 
-from ttepe.incidence.estimate import estimate_incidence
-from ttepe.incidence.result import IncidenceResult
+from ttepe.lazy import loader
 
-__all__ = ["IncidenceResult", "estimate_incidence"]
+_HOMES = {"estimate_incidence": "model.estimate", "IncidenceResult": "model.result"}
+__all__ = sorted(_HOMES)
+__getattr__ = loader(__name__, _HOMES)

@@ -4,7 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from ttepe.incidence import estimate_incidence, miners
+from ttepe.incidence import miners
+from ttepe.incidence.model.estimate import estimate_incidence
 from ttepe.paper.verdict import judge
 
 NOTES = (

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.simulate import expected
-from ttepe.birth.study import Draws, draw, performance
-from ttepe.config.paper import SCENARIOS, PaperJob
-from ttepe.config.study import StudyJob, Truth
+from ttepe.birth.simulation.options import StudyJob, Truth
+from ttepe.birth.simulation.simulate import expected
+from ttepe.birth.simulation.study import Draws, draw, performance
+from ttepe.paper.options import SCENARIOS, PaperJob
 
 PARAMETERS = ["bp_final", "beta_bp", "pd_final", "beta_pd"]
 LOOKALIKES = ((0.1, 0.0), (0.08, 0.05), (0.0, 0.134))

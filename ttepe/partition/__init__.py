@@ -1,5 +1,7 @@
 """The parts of a trend in prevalence and mortality (Akushevich et al. 2017)."""
 
-from ttepe.partition.trend import Partition, partition_trend
+from ttepe.lazy import loader
 
-__all__ = ["Partition", "partition_trend"]
+_HOMES = {"Partition": "model.trend", "partition_trend": "model.trend"}
+__all__ = sorted(_HOMES)
+__getattr__ = loader(__name__, _HOMES)

@@ -1,7 +1,12 @@
 """Prevalence from a registry's incidence and survival (Crouch et al. 2014)."""
 
-from ttepe.registry.estimate import estimate_prevalence
-from ttepe.registry.results import Prevalence
-from ttepe.registry.survival_checks import SurvivalChecks, check_survival
+from ttepe.lazy import loader
 
-__all__ = ["Prevalence", "SurvivalChecks", "check_survival", "estimate_prevalence"]
+_HOMES = {
+    "estimate_prevalence": "model.estimate",
+    "Prevalence": "model.results",
+    "SurvivalChecks": "checks.survival",
+    "check_survival": "checks.survival",
+}
+__all__ = sorted(_HOMES)
+__getattr__ = loader(__name__, _HOMES)

@@ -6,9 +6,9 @@ import pandas as pd
 from ttepe.messages import InputError
 from ttepe.numerics import Array
 from ttepe.numerics.streams import stream
-from ttepe.registry.models import Models
-from ttepe.registry.survivors import Lifespan
-from ttepe.tables.dates import YEAR
+from ttepe.registry.model.models import Models
+from ttepe.registry.model.survivors import Lifespan
+from ttepe.tables.values.dates import YEAR
 
 _MOST_ROWS = 10_000_000
 _FEWEST_TO_AVERAGE = 10

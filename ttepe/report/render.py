@@ -11,7 +11,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ttepe import __version__
-from ttepe.report import text
+from ttepe.report import formats
 from ttepe.report.page import Plot, Report
 
 SUMMARY_FORMAT = 1
@@ -19,7 +19,7 @@ SUMMARY_FORMAT = 1
 
 def render(report: Report, synthetic: bool = False) -> dict[str, bytes]:
     """Every file of the report, by its path within the output folder."""
-    files = {f"{name}.csv": text.to_csv(frame).encode() for name, frame in report.tables.items()}
+    files = {f"{name}.csv": formats.to_csv(frame).encode() for name, frame in report.tables.items()}
     files |= report.files
     downloads = list(files)
     for plot in (b for section in report.sections for b in section.blocks if isinstance(b, Plot)):
@@ -52,7 +52,7 @@ def render(report: Report, synthetic: bool = False) -> dict[str, bytes]:
         version=__version__,
         downloads=downloads,
         kind=lambda block: type(block).__name__,
-        cell=text.cell,
+        cell=formats.cell,
         numeric=lambda frame: [pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes],
         image=lambda plot: b64encode(files[f"figures/{plot.name}.png"]).decode(),
     )

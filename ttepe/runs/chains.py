@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING, Any
 
 from ttepe.audit import folder, manifest
 from ttepe.config.base import Options
-from ttepe.config.run import anchored, input_files
 from ttepe.messages import InputError
 from ttepe.runs import needs
 from ttepe.runs import task as tasks
+from ttepe.runs.config import anchored, input_files
 from ttepe.runs.task import Task
 
 if TYPE_CHECKING:
@@ -27,17 +27,17 @@ Progress = Callable[[str, int, int | None], object]
 """Called with what is being done, how much of it is done, and how much there is."""
 
 EXAMPLE_SEED = 1
-_MODULES = {"analyses": "birth", "diagnoses": "birth", "studies": "study"}
+_MODULES = {"analyses": "birth", "diagnoses": "birth", "studies": "birth.simulation"}
 _STRATA_A_PROCESS = 3  # with fewer, starting the process costs more than it saves
 
 
 def chain(name: str) -> ModuleType:
-    """The module of `ttepe.steps` for a section of the config or a kind of example."""
-    return import_module(f"ttepe.steps.{_MODULES.get(name, name)}")
+    """The method's `chain` module, for a section of the config or a kind of example."""
+    return import_module(f"ttepe.{_MODULES.get(name, name)}.chain")
 
 
 def example(kind: str, seed: int = EXAMPLE_SEED) -> bytes:
-    from ttepe.report.text import to_csv
+    from ttepe.report.formats import to_csv
 
     return to_csv(chain(kind).example(seed)).encode()
 

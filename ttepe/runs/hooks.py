@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from ttepe.audit import folder, hashes
-from ttepe.config import load
 from ttepe.messages import InputError
+from ttepe.runs import load_config as load
 from ttepe.runs import mistakes
 from ttepe.runs.launch import HOLDS_LOCK, HOME
 from ttepe.runs.plan import Plan

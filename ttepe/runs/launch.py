@@ -15,11 +15,10 @@ from itertools import takewhile
 from pathlib import Path
 
 from ttepe.audit import atomic, folder, hashes
-from ttepe.config import load
-from ttepe.config.run import RunConfig
 from ttepe.messages import InputError
-from ttepe.runs import mistakes
+from ttepe.runs import load_config, mistakes
 from ttepe.runs.chains import Progress
+from ttepe.runs.config import RunConfig
 from ttepe.runs.plan import Plan
 from ttepe.runs.task import check_input
 
@@ -66,9 +65,9 @@ def split_config(words: Sequence[str]) -> tuple[list[str], list[str]]:
 
 def configure(config: Path | None, entries: Sequence[str]) -> RunConfig:
     files = [config] if config else []
-    return load.load(files, load.entries(entries), HOME / "config" / "config.yaml").model_copy(
-        update={"out": "."}
-    )
+    return load_config.load(
+        files, load_config.entries(entries), HOME / "config" / "config.yaml"
+    ).model_copy(update={"out": "."})
 
 
 def profile_arguments(profile: str | None) -> list[str]:

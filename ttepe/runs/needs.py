@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ttepe.config.run import input_files
+from ttepe.runs.config import input_files
 
 _START_MB = 500  # Python with pandas and matplotlib, and the Snakemake that runs the job
 _START_MINUTES = 10

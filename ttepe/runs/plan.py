@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from ttepe.audit import atomic, folder, hashes, manifest, software, verify
-from ttepe.config.run import RunConfig, example_of, input_files
 from ttepe.messages import InputError
 from ttepe.runs import task as tasks
+from ttepe.runs.config import RunConfig, example_of, input_files
 
 RECEIPT = "published"
 INDEX = "run"

@@ -6,11 +6,11 @@ from tempfile import TemporaryDirectory
 
 from ttepe.audit import compare, manifest, numbers, verify
 from ttepe.audit.numbers import Difference
-from ttepe.config.run import JOBS, example_of, input_files, with_files
 from ttepe.messages import InputError
 from ttepe.report.render import render
 from ttepe.runs import chains
 from ttepe.runs import task as tasks
+from ttepe.runs.config import JOBS, example_of, input_files, with_files
 
 
 def rerun(

@@ -8,8 +8,8 @@ from typing import Any, get_args
 
 from ttepe.audit import hashes, manifest, software
 from ttepe.config.base import Options
-from ttepe.config.run import JOBS, Example, example_of, input_files, with_files
 from ttepe.messages import InputError, listing
+from ttepe.runs.config import JOBS, Example, example_of, input_files, with_files
 from ttepe.tables import limits
 
 

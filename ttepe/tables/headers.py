@@ -10,7 +10,7 @@ from itertools import product
 
 from ttepe.messages import InputError, listing, nearest
 from ttepe.tables import limits
-from ttepe.tables.labels import DASHES, age_group, tidy
+from ttepe.tables.values.labels import DASHES, age_group, tidy
 
 _ASIDE = re.compile(r"\s*(\(.*\)|\[.*\]|[*\u2020\u2021\u00b9\u00b2\u00b3]+)$")
 IDENTIFIER = re.compile(

@@ -9,11 +9,11 @@ import pandas as pd
 
 from ttepe.config.reading import ReadOptions
 from ttepe.messages import InputError
-from ttepe.tables.age_groups import AXES, periods, refuse_overlaps, whole_years
 from ttepe.tables.headers import Role
 from ttepe.tables.mortality_rates import Mortality, standard_sex
 from ttepe.tables.reading import Source, read_sheet
 from ttepe.tables.sheet import Floats, Sheet
+from ttepe.tables.values.age_groups import AXES, periods, refuse_overlaps, whole_years
 
 __all__ = ["Mortality", "read_mortality", "read_named"]
 

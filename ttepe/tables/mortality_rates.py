@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from ttepe.messages import InputError, listing
-from ttepe.tables.labels import folded, is_total, sex_of
+from ttepe.tables.values.labels import folded, is_total, sex_of
 
 _SEXES = {"1": "male", "2": "female", "t": "all"}
 

@@ -11,11 +11,11 @@ import pandas as pd
 
 from ttepe.config.reading import ReadOptions
 from ttepe.messages import InputError, listing, nearest
-from ttepe.tables.files import from_frame, open_file
-from ttepe.tables.grid import Grid, data_rows, with_units
+from ttepe.tables.file_rows import Part, select
+from ttepe.tables.files.formats import from_frame, open_file
+from ttepe.tables.files.grid import Grid, data_rows, with_units
 from ttepe.tables.headers import Role, Wanted, key
 from ttepe.tables.hiding import count_text
-from ttepe.tables.part import Part, select
 from ttepe.tables.sheet import Sheet
 from ttepe.tables.wide import Wide, lengthen
 

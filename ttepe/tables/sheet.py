@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 from ttepe.config.reading import ReadOptions
 from ttepe.messages import InputError, listing
 from ttepe.tables import limits
-from ttepe.tables.dates import TIME, parse_dates
+from ttepe.tables.file_rows import Part
 from ttepe.tables.headers import Wanted, quoted
 from ttepe.tables.hiding import count_text
-from ttepe.tables.labels import age_group, is_marker, tidy, total_labels
-from ttepe.tables.numbers import CellError, parse_numbers
-from ttepe.tables.part import Part
+from ttepe.tables.values.dates import TIME, parse_dates
+from ttepe.tables.values.labels import age_group, is_marker, tidy, total_labels
+from ttepe.tables.values.numbers import CellError, parse_numbers
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]

@@ -10,9 +10,9 @@ import pandas as pd
 
 from ttepe.messages import InputError
 from ttepe.tables import limits
+from ttepe.tables.file_rows import Part
 from ttepe.tables.headers import Wanted, families, key, numbered, quoted
-from ttepe.tables.labels import age_group, is_total
-from ttepe.tables.part import Part
+from ttepe.tables.values.labels import age_group, is_total
 
 Family = list[tuple[str, int]]
 _AXIS_WORDS = {

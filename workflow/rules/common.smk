@@ -11,8 +11,9 @@ CLONE = Path(str(workflow.current_basedir)).parent.parent
 if (CLONE / "ttepe" / "__init__.py").is_file():
     sys.path.insert(0, str(CLONE))
 
-from ttepe.config.run import JOBS
-from ttepe.runs import hooks, needs
+from ttepe.runs.config import JOBS
+from ttepe.runs import hooks
+from ttepe.runs import needs
 from ttepe.runs.chains import spans
 from ttepe.runs.plan import INDEX
 from ttepe.runs.task import example_files

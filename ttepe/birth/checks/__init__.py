@@ -1,0 +1,1 @@
+"""Checks of a fit: warnings, goodness of fit, other choices and forecasts."""

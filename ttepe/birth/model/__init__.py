@@ -1,0 +1,1 @@
+"""The models of diagnoses, and fitting them. Nothing here opens a file or draws."""

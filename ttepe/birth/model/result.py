@@ -1,0 +1,183 @@
+"""Fitting one table: the choice of AE*, the estimates, and all that follows from them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ttepe.birth.checks import goodness
+from ttepe.birth.checks.warnings import about_ae, about_data, about_fit
+from ttepe.birth.model import curves
+from ttepe.birth.model.bootstrap import bootstrap
+from ttepe.birth.model.estimate import Estimate, estimate
+from ttepe.birth.model.identify import Reported, critical_value, report
+from ttepe.birth.model.lexis import Lexis, from_cells
+from ttepe.birth.model.parameters import WIDEST_TREND
+from ttepe.birth.model.profile import profile_limits
+from ttepe.birth.model.selection import check_ae, select_ae
+from ttepe.birth.options import FitOptions, ModelOptions
+from ttepe.birth.reading.table import Diagnoses
+from ttepe.messages import InputError, Notice, listing
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One stratum's fit. A parameter that is not identified has NaN for its SE and limits.
+
+    `estimates` is indexed by parameter. `trends` has beta_bp, beta_pd and their sum, also as % a
+    year. `cohorts`, `years` and `eligibility` have the curves BP, PD and, where it is modelled, E.
+    `cells` and `goodness` set the data against the model. `selection` is the evidence for AE*, and
+    `bootstrap_ae` the share of bootstrap replicates that chose each age.
+    """
+
+    estimates: pd.DataFrame
+    trends: pd.DataFrame
+    cohorts: pd.DataFrame
+    years: pd.DataFrame
+    eligibility: pd.DataFrame | None
+    cells: pd.DataFrame
+    goodness: pd.DataFrame
+    selection: pd.DataFrame | None
+    intervals: str
+    bootstrap_ae: dict[int, float]
+    ae_star: int
+    max_age: int
+    converged: bool
+    dispersion: float
+    df: int
+    warnings: tuple[Notice, ...]
+
+    def __repr__(self) -> str:
+        head = (
+            f"Fit with AE* = {self.ae_star}, M = {self.max_age}, dispersion {self.dispersion:.3g}"
+        )
+        notes = (f"{notice.code}: {notice.message}" for notice in self.warnings)
+        return "\n".join([head, self.estimates.to_string(), *notes])
+
+
+def fit(
+    table: Diagnoses,
+    ae: int | str = "auto",
+    method: str = "ml",
+    *,
+    stratum: str | None = None,
+    **options: Any,
+) -> Fit:
+    """Fit one stratum of a table from `read_diagnoses`.
+
+    `options` are the model options of `ttepe analyse`, such as `max_age=10`, `pd="spline"`,
+    `criteria={2013: None}` or `intervals="profile"`.
+    """
+    settings = FitOptions.parse({"ae": ae, "method": method, **options})
+    names = strata_of(table)
+    if stratum is None and len(names) == 1:
+        stratum = names[0]
+    if stratum is None or stratum not in names:
+        raise InputError(
+            f"the table's strata are {listing(map(repr, names))}; name one with stratum=, or fit "
+            "them all with ttepe.analyse"
+        )
+    cells = table.cells[table.cells["stratum"] == stratum]
+    lexis = from_cells(cells, table.counts == "cumulative", settings)
+    chooses = settings.uses_ae and settings.ae == "auto"
+    evidence = select_ae(lexis, settings).evidence() if chooses else None
+    return summarise(lexis, settings, evidence, stratum)
+
+
+def strata_of(table: Diagnoses) -> list[str]:
+    if not isinstance(table, Diagnoses):
+        raise InputError("the table must be checked first; pass it through ttepe.read_diagnoses")
+    return list(table.cells["stratum"].unique())
+
+
+def main_fit(lexis: Lexis, options: ModelOptions, evidence: pd.DataFrame | None) -> Estimate:
+    """The fit at the AE* that the user fixed, or else at the one that the evidence favours."""
+    first = int(lexis.years[lexis.seen].min())
+    changes = [year for year, factor in options.criteria.items() if factor is None]
+    for year in [*changes, *filter(None, [options.screening_year])]:
+        if year > lexis.last_year or (year <= lexis.first_year and year in changes):
+            raise InputError(
+                f"the effect of a change in {year} cannot be estimated from diagnoses of {first} "
+                f"to {lexis.last_year}; correct the year, or leave it out"
+            )
+    ae = 0
+    if options.ae != "auto":
+        ae = check_ae(lexis, options.ae)
+    elif evidence is not None:
+        ae = int(evidence["bic"].idxmin())
+    return estimate(lexis, ModelOptions.of(options), ae)
+
+
+def summarise(lexis: Lexis, options: FitOptions, evidence: pd.DataFrame | None, name: str) -> Fit:
+    fitted = main_fit(lexis, options, evidence)
+    found = report(fitted)
+    columns = {key: getattr(found, key)[0] for key in ("estimate", "se", "lower", "upper")}
+    estimates = pd.DataFrame(columns, index=pd.Index(found.names, name="parameter"))
+    cells = goodness.cell_table(lexis, fitted)
+    warnings = [*about_fit(fitted, found, cells), *about_data(lexis, fitted)]
+    if evidence is not None:
+        warnings += about_ae(lexis, fitted.model.ae, evidence)
+    ae_shares: dict[int, float] = {}
+    kind = options.intervals
+    if kind == "bootstrap" and lexis.bounds is not None:
+        kind = "profile" if options.method == "ml" else "wald"
+        message = f"The bootstrap cannot repeat the suppression, so these are {kind} intervals."
+        warnings.append(Notice("no_bootstrap", message))
+    if kind == "profile":
+        warnings += _use_profile(estimates, fitted)
+    if kind == "bootstrap" and estimates["se"].notna().any():
+        drawn = bootstrap(lexis, options, fitted, found, name)
+        ae_shares = drawn.ae_shares
+        for key in estimates.index[estimates["se"].notna()]:
+            values = [drawn.se[key], *drawn.limits[key]] if key in drawn.limits else np.nan
+            estimates.loc[key, ["se", "lower", "upper"]] = values
+        if drawn.failed:
+            effect = "They are left out" if drawn.limits else "That is too many to give intervals"
+            message = f"{drawn.failed:.1%} of the bootstrap replicates did not converge. {effect}."
+            warnings.append(Notice("bootstrap_failures", message))
+    return Fit(
+        estimates=estimates,
+        trends=_trends(estimates, fitted, found),
+        cohorts=curves.cohort_table(lexis, fitted, found),
+        years=curves.year_table(fitted, found),
+        eligibility=None if fitted.data.is_plateau else curves.eligibility_table(fitted),
+        cells=cells.drop(columns=goodness.WORKING),
+        goodness=goodness.chi_square_tests(cells),
+        selection=evidence,
+        intervals=kind,
+        bootstrap_ae=ae_shares,
+        ae_star=fitted.model.ae,
+        max_age=lexis.max_age,
+        converged=bool(fitted.converged[0]),
+        dispersion=float(fitted.dispersion[0]),
+        df=int(fitted.df[0]),
+        warnings=tuple(warnings),
+    )
+
+
+def _use_profile(estimates: pd.DataFrame, fitted: Estimate) -> Iterator[Notice]:
+    """Replace the Wald limits. Values of E keep theirs, since E is fitted through ratios."""
+    names = [n for n in estimates.index[estimates["se"].notna()] if not n[2:].isdigit()]
+    for name, limits in (profile_limits(fitted, names) if names else {}).items():
+        estimates.loc[name, ["lower", "upper"]] = limits
+        if np.isnan(limits).any():
+            estimates.loc[name, ["se", "lower", "upper"]] = np.nan
+            message = (
+                f"The profile likelihood of {name} is open on one side, so it has no interval."
+            )
+            yield Notice("not_identified", message)
+
+
+def _trends(estimates: pd.DataFrame, fitted: Estimate, found: Reported) -> pd.DataFrame:
+    names = [name for name in ("beta_bp", "beta_pd") if name in found.names]
+    trends = estimates.loc[names].copy()
+    if len(names) == 2:
+        gradient = np.isin(fitted.model.names, names)[None].astype(float)
+        total, se = trends["estimate"].sum(), fitted.uncertainty.se(gradient)[0, 0]
+        se = se if fitted.converged[0] and se <= WIDEST_TREND else np.nan
+        margin = critical_value(fitted)[0] * se
+        trends.loc["sum"] = [total, se, total - margin, total + margin]
+    percent = 100 * np.expm1(trends[["estimate", "lower", "upper"]])
+    return trends.join(percent.set_axis(["percent", "percent_lower", "percent_upper"], axis=1))

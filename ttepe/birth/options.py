@@ -1,0 +1,127 @@
+"""Settings of the time-to-event analysis."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, ConfigDict, Field, PositiveFloat, model_validator
+
+from ttepe.birth.reading.options import DiagnosesOptions
+from ttepe.config.base import Job, Level, Numbers, Options, Pairs, Seed, option
+from ttepe.messages import InputError
+
+Form = Literal["constant", "linear", "exponential", "quadratic", "spline", "yearly"]
+Age = Annotated[int, Field(ge=0)]
+Drift = Annotated[float, Field(gt=-1, lt=1)]
+
+
+def _rising_shares(shares: tuple[float, ...]) -> tuple[float, ...]:
+    if any(a > b for a, b in pairwise((0, *shares, 1))):
+        raise ValueError("give shares between 0 and 1 that never fall with age, such as 0,0.2,0.4")
+    return shares
+
+
+Shares = Annotated[Numbers[float], AfterValidator(_rising_shares)]
+
+
+class ModelOptions(Options):
+    """Which model is fitted, and how."""
+
+    model_config = ConfigDict(title="Model")
+
+    ae: Age | Literal["auto"] = option(
+        "auto", "AE*, the age of complete eligibility; auto chooses it by BIC.", "N|auto"
+    )
+    max_age: Age | None = option(None, "M, the last age used; by default the table's last.", "M")
+    method: Literal["ml", "ols"] = option(
+        "ml", "Poisson likelihood, or the paper's least squares on rates."
+    )
+    bp: Form = option("exponential", "Birth prevalence by birth year; quadratic is in its log.")
+    pd: Form = option("exponential", "Probability of diagnosis by diagnostic year.")
+    spline_knots: int = option(4, "Knots of a spline curve.", ge=3, le=20)
+    eligibility: Literal["plateau", "constant", "increasing", "free", "logistic"] = option(
+        "plateau",
+        "Eligibility by age: not modelled below AE* (plateau), 1 from birth (constant), one value "
+        "an age up to AE* (increasing) or up to M (free), or a logistic curve.",
+    )
+    eligible: Shares = option(
+        (), "Known eligibility at ages 0, 1, ...; it is 1 at later ages.", "E0,E1,..."
+    )
+    earliest_age: Age = option(
+        0, "State that nobody is diagnosed below this age, for a table that leaves those ages out."
+    )
+    exit_rate: float = option(
+        0.0, "Caseloads: the share that is assumed to leave each year.", ge=0, lt=1
+    )
+    criteria: Pairs[int, PositiveFloat | None] = option(
+        {},
+        "A change of criteria from this year on; its factor is estimated unless given.",
+        "YEAR[=FACTOR]",
+    )
+    age_term: bool = option(False, "Let PD change exponentially with age.")
+    screening_year: int | None = option(None, "First year of screening, which raises PD.", "YEAR")
+    screening_ages: Numbers[Age] = option((), "The ages that are screened.", "A,B,...")
+    subgroups: bool = option(False, "Fit two unlabelled groups of cases that differ in PD.")
+    false_positives: bool = option(False, "Estimate a constant rate of false diagnoses.")
+    calibrate: Pairs[int, Annotated[float, Field(gt=0, le=1)]] = option(
+        {}, "One birth year, and the share of its diagnoses that the data hold.", "YEAR=SHARE"
+    )
+    recording_drift: Drift = option(
+        0.0, "Assumed yearly growth in the log of the share of diagnoses that is recorded."
+    )
+    widening: Drift = option(0.0, "Assumed yearly growth in the log of who counts as a case.")
+    level: Level = 0.95
+    tolerance: float = option(
+        1e-5, "A fit has converged when its squared step, in SEs, is below this.", gt=0, le=1e-2
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.screening_year is None) != (not self.screening_ages):
+            raise ValueError("screening needs both screening_year and screening_ages")
+        if len(self.calibrate) > 1:
+            raise ValueError("calibrate takes one cohort; for a changing share add recording_drift")
+        if self.eligible and self.eligibility != "plateau":
+            raise ValueError("give either eligible (known values) or eligibility (a model)")
+        if self.ae != "auto" and not self.uses_ae:
+            raise ValueError("ae applies only to plateau or increasing eligibility; leave it out")
+        return self
+
+    def refuse_table_options(self) -> None:
+        """Arrays and simulations hold first diagnoses at every age."""
+        if self.earliest_age or self.exit_rate:
+            raise InputError("earliest_age and exit_rate apply only to a table; leave them out")
+
+    @property
+    def uses_ae(self) -> bool:
+        return self.eligibility in ("plateau", "increasing") and not self.eligible
+
+
+class FitOptions(ModelOptions):
+    """A model, and the kind of interval."""
+
+    model_config = ConfigDict(title="Intervals and checks")
+
+    intervals: Literal["wald", "profile", "bootstrap"] = option(
+        "wald", "Intervals of the parameters; the bootstrap repeats the choice of AE*."
+    )
+    bootstraps: int = option(500, "Replicates of the parametric bootstrap.", ge=100, le=100_000)
+    seed: Seed = 1
+
+    @model_validator(mode="after")
+    def _likelihood_for_profile(self) -> Self:
+        if self.intervals == "profile" and self.method == "ols":
+            raise ValueError("profile intervals need a likelihood; use method ml")
+        return self
+
+
+class AnalyseOptions(FitOptions):
+    """A fit, and the checks around it."""
+
+    holdout: int = option(2, "Last diagnostic years that the backtest withholds.", ge=1)
+    detailed_strata: int = option(
+        3, "Strata, largest first, that get their own figures. All are in the tables.", ge=0
+    )
+
+
+class AnalyseJob(Job, AnalyseOptions, DiagnosesOptions):
+    """The whole chain for one data set."""

@@ -1,0 +1,1 @@
+"""From a user's table or line list to checked diagnoses."""

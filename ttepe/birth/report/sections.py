@@ -1,0 +1,271 @@
+"""The body of the report: each figure and table, with the words that explain it."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ttepe.birth.findings import Findings
+from ttepe.birth.options import AnalyseJob
+from ttepe.birth.report import check_figures, fit_figures
+from ttepe.birth.report.answer import yearly
+from ttepe.report.formats import number, p_value, percent
+from ttepe.report.page import Plot, Section, Table
+
+_MOST_IN_FOREST = 80
+_MEANINGS = {
+    "bp_final": "BP of the last cohort",
+    "beta_": "Mean yearly change in the log",
+    "pd_final": "PD in the last year",
+    "curve_": "Coefficient of the squared year",
+    "cf_": "Factor on cases from that year",
+    "e_midpoint": "Age at which E is halfway",
+    "e_slope": "Steepness of E",
+    "e_": "Share of cases eligible at that age",
+    "age_effect": "Change in log PD a year of age",
+    "screening": "Factor on PD where screened",
+    "fast_share": "Share of cases in the faster group",
+    "pd_ratio": "PD of the faster group over the slower",
+    "false_positive_rate": "False diagnoses per head a year",
+}
+_CONFIDENCE = {
+    "wald": "Intervals are Wald's, on the log scale for levels and factors",
+    "profile": "The parameters' intervals are from the profile likelihood, and the bands Wald's",
+    "bootstrap": "The parameters' intervals are from a parametric bootstrap, and the bands Wald's",
+}
+
+
+def of_stratum(job: AnalyseJob, findings: Findings, name: str, stem: str = "") -> Iterator[Section]:
+    for part in (_curves, _eligibility, _fit, _robustness, _forecast):
+        yield part(job, findings, name, stem)
+
+
+def _curves(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Section:
+    facts, cohorts = findings.strata[name], findings.rows("cohorts", name)
+    estimates = findings.rows("estimates", name)
+    meaning = [
+        next(v for k, v in _MEANINGS.items() if p.startswith(k)) for p in estimates["parameter"]
+    ]
+    method = {"ml": "Poisson likelihood", "ols": "least squares on rates"}[job.method]
+    dispersion = (
+        f" The dispersion is {number(facts['dispersion'])} on {facts['df']} degrees of freedom."
+    )
+    per_1000 = 1000 * cohorts[["bp", "lower", "upper", "effective_bp", "cumulative_incidence"]]
+    by_cohort = {
+        "Birth year": cohorts["birth_year"],
+        "BP": per_1000["bp"].where(cohorts["lower"].notna()),
+        "Lower": per_1000["lower"],
+        "Upper": per_1000["upper"],
+        **({"Effective BP": per_1000["effective_bp"]} if job.criteria or job.widening else {}),
+        "Seen to age": cohorts["last_age"],
+        "Cumulative incidence": per_1000["cumulative_incidence"],
+        "Still undiagnosed, %": 100 * cohorts["undiagnosed_share"],
+    }
+    return Section(
+        "Birth prevalence and probability of diagnosis",
+        [
+            Plot(
+                f"{stem}trends",
+                "BP beside the naive cumulative incidence, which counts only those diagnosed so "
+                f"far; and PD. Bands are {job.level:.0%} intervals.",
+                partial(fit_figures.trends, cohorts, findings.rows("pd_by_year", name)),
+            ),
+            f"Fitted by {method} to ages up to {facts['max_age']}, with AE* = {facts['ae_star']}, "
+            f"{job.bp} BP and {job.pd} PD. {_CONFIDENCE[facts['intervals']]}."
+            + (dispersion if facts["df"] > 0 else ""),
+            Table(
+                "Estimates. A parameter without an interval is not identified; do not quote it.",
+                estimates.set_axis(
+                    ["Parameter", "Estimate", "SE", "Lower", "Upper"], axis=1
+                ).assign(Meaning=meaning),
+            ),
+            Table("Each cohort, per 1,000 children", pd.DataFrame(by_cohort), folded=True),
+        ],
+    )
+
+
+def _eligibility(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Section:
+    facts, evidence = findings.strata[name], findings.table("ae_selection", name)
+    curves = findings.rows("eligibility", name), findings.table("eligibility_fitted", name)
+    text = (
+        "E is the share of cases that can be diagnosed by a given age. Estimated freely it trades "
+        "off with the levels of BP and PD, so its interval is wide."
+    )
+    if evidence is not None:
+        text += (
+            " AE*, the age of complete eligibility, is therefore judged by BIC among models in "
+            f"which E is 1 from that age on. The best is {evidence['bic'].idxmin()}"
+            + ("." if job.ae == "auto" else f", and the fit uses {job.ae} as asked.")
+        )
+    if "bootstrap_ae" in facts:
+        chosen = (f"{age} in {percent(share, 0)}" for age, share in facts["bootstrap_ae"].items())
+        text += f" Over the bootstrap replicates AE* was {', '.join(chosen)}."
+    draw = partial(fit_figures.eligibility, *curves, evidence, facts["ae_star"])
+    caption = "Eligibility by age" + ("." if evidence is None else ", and the evidence for AE*.")
+    return Section("Eligibility", [text, Plot(f"{stem}eligibility", caption, draw, (8, 3.2))])
+
+
+def _fit(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Section:
+    cells, tests = findings.rows("cells", name), findings.rows("goodness_of_fit", name)
+    overall = tests.iloc[0]
+    text = "The counts are too few for a chi-square test."
+    if pd.notna(overall["p"]):
+        text = (
+            f"Chi-square on the counts is {number(overall['chi_square'])} on "
+            f"{overall['df']:.0f} degrees of freedom ({p_value(overall['p'])}), with neighbouring "
+            "cells pooled until they expect 5 diagnoses."
+        )
+    labels = {"birth_year": "Cohort", "age": "Age", "overall": "Overall"}
+    shown = tests.assign(by=tests["by"].map(labels)).set_axis(
+        ["Test", "Of", "Pooled cells", "Chi-square", "Degrees of freedom", "p"], axis=1
+    )
+    return Section(
+        "Data against model",
+        [
+            text,
+            Plot(
+                f"{stem}by_cohort",
+                "Observed (points) and modelled (line) diagnoses in evenly spaced cohorts. Hollow "
+                "points are not modelled one by one; a triangle is a count over several ages.",
+                partial(fit_figures.panels, cells, "birth_year"),
+                (8, 4),
+            ),
+            Plot(
+                f"{stem}by_age",
+                "The same at single ages, across cohorts.",
+                partial(fit_figures.panels, cells, "age"),
+                (8, 4),
+            ),
+            Plot(
+                f"{stem}residuals",
+                "Pearson residuals on the Lexis grid. A row is an age, a column a year, a rising "
+                "diagonal a cohort. Grey cells have no residual; white ones were not observed.",
+                partial(fit_figures.lexis, cells),
+            ),
+            Table("Chi-square tests by cohort and by age", shown, folded=True),
+        ],
+    )
+
+
+def _robustness(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Section:
+    refits, models = findings.rows("refits", name), findings.rows("models", name)
+    compared = {
+        "Model": models["model"],
+        "Deviance": models["deviance"],
+        "Degrees of freedom": models["df"],
+        "AIC change": [f"{x:+,.1f}" for x in models["aic"] - models["aic"][0]],
+        "BIC change": [f"{x:+,.1f}" for x in models["bic"] - models["bic"][0]],
+        "BP, % a year": _trend_text(models, "beta_bp"),
+    }
+    blocks: list[str | Plot | Table] = [
+        Plot(
+            f"{stem}robustness",
+            "The trend in BP under other choices; the vertical line is the main estimate. Grey "
+            "choices are ruled out by the data (AIC or BIC worse by over 10), and do not count "
+            "towards the range quoted above. A cross is a fit that cannot pin the trend down.",
+            partial(check_figures.robustness, refits, models),
+            (8, 1.2 + 0.19 * max(len(refits), len(models))),
+        ),
+        Table(
+            "Candidate models, by likelihood. AIC and BIC are scaled by the lowest dispersion, and "
+            "lower is better. A plateau fit is charged a parameter for each cell below AE*.",
+            pd.DataFrame(compared),
+        ),
+    ]
+    if (surface := findings.table("profile", name)) is not None:
+        caption = (
+            "The profile likelihood over the two trends, with joint confidence regions. Along the "
+            "dashed line their sum is constant, so a region that stretches along it means that "
+            "the data know the sum better than the split. One that is cut off is open-ended."
+        )
+        draw = partial(check_figures.profile, surface)
+        blocks.append(Plot(f"{stem}profile", caption, draw, (5.5, 4)))
+    return Section("How robust is the answer?", blocks)
+
+
+def _forecast(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Section:
+    facts = findings.strata[name]
+    backtest, ahead = findings.table("backtest", name), findings.table("projection", name)
+    if backtest is None:
+        blocks: list[str | Plot] = [f"There is no backtest: {facts['no_backtest']}."]
+    else:
+        model, naive = facts["backtest"]["model"], facts["backtest"]["naive"]
+        winner = "model" if model < naive else "naive forecast"
+        blocks = [
+            f"With the last {job.holdout} years withheld, the model's forecasts of their cells are "
+            f"off by {percent(model)} of the diagnoses observed. Carrying each age's last rate "
+            f"forward is off by {percent(naive)}, so the {winner} does better. A good forecast "
+            "does not show that the split between BP and PD is right."
+        ]
+    if ahead is None:
+        blocks.append(f"There is no projection: {facts['no_projection']}.")
+    else:
+        total = ahead.iloc[-1]
+        limits = f"{number(total['lower'])} to {number(total['upper'])}"
+        blocks.append(
+            f"If the curves continue, the cohorts in the table have {number(total['diagnoses'])} "
+            f"diagnoses ({limits if pd.notna(total['lower']) else 'no interval'}) still to come by "
+            f"age {facts['max_age']}. Forecasts follow each cohort from birth, with E estimated."
+        )
+    if backtest is not None or ahead is not None:
+        caption = "Forecasts for cohorts that are already in the table."
+        draw = partial(check_figures.forecasts, backtest, ahead)
+        blocks.append(Plot(f"{stem}forecasts", caption, draw, (8, 3.2)))
+    return Section("Backtest and projection", blocks)
+
+
+def across_strata(job: AnalyseJob, findings: Findings) -> Section:
+    trends = findings.tables["trends"]
+    rows, texts = [], []
+    by_stratum = dict(list(trends.groupby("stratum")))
+    for name, facts in findings.strata.items():
+        own = by_stratum.get(name, trends[:0])
+        text = dict(zip(own["parameter"], _trend_text(own, "estimate"), strict=True))
+        codes = ", ".join(dict.fromkeys(notice.code for notice in findings.warnings[name]))
+        details = facts.get("ae_star"), facts.get("dispersion", np.nan)
+        rows.append((name, text.get("beta_bp"), text.get("beta_pd"), *details, codes))
+        texts += [(name, notice.message) for notice in findings.warnings[name]]
+    columns = ["Stratum", "BP, % a year", "PD, % a year", "AE*", "Dispersion", "Warnings"]
+    tests = findings.tables["heterogeneity"].drop(columns="pooled")
+    return Section(
+        "The strata",
+        [
+            _forest(trends, job.level),
+            Table(
+                "Do the trends differ? Cochran's test, over the strata that identify each trend.",
+                tests.set_axis(["Trend", "Strata", "Q", "p", "I-squared"], axis=1),
+            ),
+            Table(
+                "Each stratum",
+                pd.DataFrame(rows, columns=columns).astype({"AE*": "Int64"}),
+                folded=len(rows) > 12,
+            ),
+            Table("Each warning", pd.DataFrame(texts, columns=["Stratum", "Warning"]), folded=True),
+            f"The CSV files cover every stratum. Up to {job.detailed_strata} of the largest are "
+            "drawn below; for more, raise --detailed-strata, or pick one with --where.",
+        ],
+    )
+
+
+def _forest(trends: pd.DataFrame, level: float) -> Plot | str:
+    known = trends[trends["se"].notna() & (trends["parameter"] != "sum")]
+    ranked = known.sort_values(["parameter", "estimate"], ascending=[True, False], kind="stable")
+    order = list(ranked["stratum"].unique())
+    if not order:
+        return "No stratum identifies either trend, so there is no forest plot."
+    return Plot(
+        "forest",
+        f"Trends with {level:.0%} intervals, in the strata that identify them.",
+        partial(check_figures.forest, trends, order, _MOST_IN_FOREST),
+        (8, 1.3 + 0.16 * min(len(order), _MOST_IN_FOREST)),
+    )
+
+
+def _trend_text(fits: pd.DataFrame, column: str) -> list[str]:
+    def text(value: float, lower: float, upper: float) -> str:
+        if pd.isna(lower):
+            return "assumed flat" if pd.isna(value) else "cannot tell"
+        return f"{yearly(value)} ({yearly(lower)} to {yearly(upper)})".replace("%", "")
+
+    return [text(*row) for row in fits[[column, "lower", "upper"]].to_numpy()]

@@ -1,0 +1,1 @@
+"""Synthetic tables of diagnoses, and simulation studies."""

@@ -1,0 +1,1 @@
+"""The illness-death equation and its estimators. Nothing here opens a file or draws."""

@@ -1,0 +1,1 @@
+"""From a user's survey to a checked table of prevalence."""

@@ -1,0 +1,1 @@
+"""The component models and the terms of the trend. Nothing here opens a file or draws."""

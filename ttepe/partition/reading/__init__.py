@@ -1,0 +1,1 @@
+"""From a user's counts and records to the partition's checked table."""

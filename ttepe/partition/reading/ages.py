@@ -1,0 +1,80 @@
+"""Age groups of the partition's table, and a standard population to weight them."""
+
+import numpy as np
+
+from ttepe.messages import InputError, listing
+from ttepe.partition.reading.options import PartitionReading
+from ttepe.partition.reading.table import Array
+from ttepe.tables.headers import Role
+from ttepe.tables.reading import Source, read_sheet
+from ttepe.tables.sheet import Sheet
+from ttepe.tables.values.age_groups import AXES, whole_years
+
+AGES = tuple(role for role in AXES if role.name.startswith("age"))
+_WEIGHT = Role(
+    "population",
+    ("weight", "share", "standard", "standard_population", "person_years"),
+    ("pop", "n", "count", "percent", "proportion"),
+    count=True,
+)
+
+
+def age_edges(sheet: Sheet) -> tuple[Array, Array]:
+    """The edges of the age groups, the last infinite if it is open, and each row's group."""
+    sheet.require("age", "age_min")
+    name = "age_min" if sheet.has("age_min") else "age"
+    stated = name == "age_min" and sheet.has("age_max")
+    low, high = whole_years(sheet) if stated else sheet.ages(name)
+    sheet.refuse(low % 1 != 0, "is not a whole age. Give the age at which the cell starts", name)
+    starts, row = np.unique(low, return_inverse=True)
+    ends = np.zeros(len(starts))
+    ends[row] = high + 1
+    sheet.refuse(ends[row] != high + 1, "overlaps another age group. Keep one grouping", name)
+    steps = np.diff(starts)
+    # Only 0, 1, 5, 10 ... may start unevenly; any other gap between lone ages is a missing age.
+    even = steps[2:] if starts[:3].tolist() == [0, 1, 5] else steps
+    if not stated and (low == high).all() and len(even) and (even == even[0]).all() and even[0] > 1:
+        sheet.note(f"Ages in {sheet.source} are taken as the starts of {even[0]:g}-year groups.")
+        ends = np.r_[starts[1:], starts[-1] + even[0]]
+    overlaps = np.r_[ends[:-1] > starts[1:], False]
+    sheet.refuse(overlaps[row], "overlaps another age group. Keep one grouping", name)
+    if (gaps := ends[:-1] < starts[1:]).any():
+        pairs = zip(ends[:-1][gaps], starts[1:][gaps] - 1, strict=True)
+        missing = listing(f"{a:g}" if a == b else f"{a:g} to {b:g}" for a, b in pairs)
+        raise InputError(
+            f"{sheet.source} has no rows for age {missing}. Add them, write age groups as 40-44, "
+            f"or keep a run of ages with --where {sheet.header(name)}=LOW..HIGH."
+        )
+    return np.r_[starts, ends[-1]], row
+
+
+def read_standard(
+    source: Source, edges: Array, options: PartitionReading
+) -> tuple[Array, list[str]]:
+    """The standard's weight between each pair of `edges`, spread evenly within its own groups."""
+    own = options.secondary("standard")
+    sheet = read_sheet(source, (*AGES, _WEIGHT), own, flag="--standard-")
+    sheet = sheet.without_totals(filter(sheet.has, ["age", "age_min"]))
+    cuts, row = age_edges(sheet)
+    weight = sheet.numbers("population", blank=False)
+    sheet.refuse(weight < 0, "is negative. Correct it", "population")
+    sheet.refuse(
+        np.bincount(row)[row] > 1,
+        "repeats an age. Give each age once, or choose rows with --standard-where",
+    )
+    if cuts[0] > edges[0] or cuts[-1] < edges[-1]:
+        raise InputError(
+            f"{sheet.source} covers ages {cuts[0]:g} to {cuts[-1] - 1:g}, but the table's ages are "
+            f"{edges[0]:g} to {edges[-1] - 1:g}. Add the missing ages, or narrow --ages."
+        )
+    if np.isinf(cuts[-1]):
+        cuts[-1] = max(edges[-1], cuts[-2] + 1)
+        if cuts[-2] < edges[-1]:
+            sheet.note(
+                f"The standard's open group is spread over ages {cuts[-2]:g} to {cuts[-1] - 1:g}."
+            )
+    shares = np.diff(np.interp(edges, cuts, np.r_[0, np.cumsum(np.bincount(row, weight))]))
+    if not shares.any():
+        raise InputError(f"{sheet.source} gives no weight to any of the table's ages. Correct it.")
+    sheet.note(f"Ages are weighted by the standard population in {sheet.source}.")
+    return shares, list(sheet.notes)

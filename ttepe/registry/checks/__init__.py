@@ -1,0 +1,1 @@
+"""Checks of the incidence and survival models, and the warnings they raise."""

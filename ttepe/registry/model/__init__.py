@@ -1,0 +1,1 @@
+"""Incidence, survival and the prevalence they imply. Nothing here opens a file or draws."""

@@ -1,0 +1,102 @@
+"""Hide small counts, and the neighbours from which a subtraction would bring them back."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ttepe.numerics import Array
+from ttepe.registry.checks.entries import IncidenceChecks
+from ttepe.registry.model.results import Prevalence
+from ttepe.tables.hiding import is_small
+
+
+def hide_small_counts(result: Prevalence, below: int) -> Prevalence:
+    """A copy fit to publish under a rule that no count from 1 to `below` - 1 may show."""
+    if below < 2:
+        return result
+    prevalence, agreement = result.prevalence, result.agreement
+    for count, given_away in (
+        ("counted", None),
+        ("lost", ["lost", "lost_expected_dead", "weighted"]),
+    ):
+        # The registry's own years are one more period, nested among the horizons.
+        by_horizon = result.prevalence[count].to_numpy().reshape(len(agreement), -1)
+        hidden = _nested(np.column_stack([by_horizon, result.agreement[count]]), below)
+        prevalence = _blank(prevalence, hidden[:, :-1].ravel(), given_away)
+        agreement = _blank(agreement, hidden[:, -1], given_away)
+    note = f"Counts under {below}, and those that would give them away, are hidden."
+    survival = result.survival
+    if survival.alternatives is not None and pd.isna(
+        prevalence["estimate"][by_horizon.shape[1] - 1]
+    ):
+        survival = replace(survival, alternatives=survival.alternatives.assign(estimate=np.nan))
+    return replace(
+        result,
+        prevalence=prevalence,
+        agreement=agreement,
+        incidence=_incidence(result.incidence, below),
+        survival=survival,
+        replicates=None,
+        notes=(*result.notes, note),
+        row_counts={k: None if n and n < below else n for k, n in result.row_counts.items()},
+    )
+
+
+def _incidence(checks: IncidenceChecks, below: int) -> IncidenceChecks:
+    totals, ages = checks.rates["cases"].to_numpy(), checks.ages["cases"].to_numpy()
+    yearly = checks.yearly["cases"].to_numpy(int).reshape(len(totals), -1)
+    # The incomplete years are a cell too: the total less the years shown.
+    cells = np.column_stack([yearly, totals - yearly.sum(axis=1)])
+    hidden, before = is_small(cells, below), -1
+    while hidden.sum() > before:
+        before = hidden.sum()
+        for row in range(len(cells)):
+            hidden[row, :-1] = _cover(cells[row, :-1], hidden[row, :-1], below, cells[row, -1])
+        for year in range(cells.shape[1]):
+            hidden[:, year] = _strata(cells[:, year], hidden[:, year], below)
+    return replace(
+        checks,
+        rates=_blank(checks.rates, _strata(totals, is_small(totals, below), below)),
+        yearly=_blank(checks.yearly, hidden[:, :-1].ravel()),
+        ages=_blank(checks.ages, _cover(ages, is_small(ages, below), below)),
+    )
+
+
+def _nested(counts: Array, below: int) -> Array:
+    """For [stratum, period]: also hide a count that is close to that of a shorter period."""
+    hidden, shown = np.zeros(counts.shape, dtype=bool), np.zeros(len(counts))
+    for period in np.argsort(counts[0], kind="stable"):
+        added = counts[:, period] - shown
+        hidden[:, period] = _strata(added, is_small(added, below), below)
+        shown = np.where(hidden[:, period], shown, counts[:, period])
+    return hidden
+
+
+def _strata(counts: Array, hidden: Array, below: int) -> Array:
+    """The first count is the sum of the others."""
+    parts = _cover(counts[1:], hidden[1:], below)
+    if hidden[0] and not parts.any():
+        parts = np.ones_like(parts)
+    return np.append(hidden[0] or (len(parts) == 1 and parts[0]), parts)
+
+
+def _cover(counts: Array, hidden: Array, below: int, unlisted: int = 0) -> Array:
+    """Hide the next smallest parts of a known sum until what is missing from it is not small."""
+    hidden = hidden.copy()
+    for part in np.lexsort([counts, counts == 0]):
+        alone = hidden.sum() == 1 and not unlisted
+        if not (alone or is_small(counts[hidden].sum() + unlisted, below)):
+            break
+        hidden[part] = True
+    return hidden
+
+
+def _blank(frame: pd.DataFrame, rows: Array, columns: list[str] | None = None) -> pd.DataFrame:
+    """Empty the given columns, or all measurements, in some rows."""
+    frame = frame.copy()
+    for name in frame.select_dtypes("number").columns.drop("years", errors="ignore"):
+        if columns is None or name in columns:
+            whole = pd.api.types.is_integer_dtype(frame[name])
+            frame[name] = frame[name].astype("Int64" if whole else float).mask(rows)
+    return frame

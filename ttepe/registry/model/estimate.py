@@ -1,0 +1,205 @@
+"""Prevalence at an index date: counted within the registry's years, modelled outside them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ttepe.messages import InputError, listing
+from ttepe.numerics import Array
+from ttepe.numerics.intervals import chi_square_p, percentile_interval
+from ttepe.registry.checks.entries import check_incidence
+from ttepe.registry.checks.warnings import cautions
+from ttepe.registry.model import bootstrap as boot
+from ttepe.registry.model.cases import Tally, Totals
+from ttepe.registry.model.cohort import ALL, Cohort, prepare
+from ttepe.registry.model.disclosure import hide_small_counts
+from ttepe.registry.model.models import IncidenceModel, Models, SurvivalModel
+from ttepe.registry.model.profile import in_words, typical_person
+from ttepe.registry.model.results import Prevalence, SurvivalFit
+from ttepe.registry.model.survival import DISTRIBUTIONS
+from ttepe.registry.model.survivors import Lifespan
+from ttepe.registry.options import RegistryOptions
+from ttepe.registry.reading.cases import Registry, read_registry
+from ttepe.registry.simulate import simulate_cases
+from ttepe.tables.mortality import Mortality, read_mortality
+from ttepe.tables.reading import Source
+
+
+def estimate_prevalence(
+    table: Registry | Source,
+    *,
+    mortality: Mortality | Source | None = None,
+    incidence_model: IncidenceModel | None = None,
+    survival_model: SurvivalModel | None = None,
+    **options: Any,
+) -> Prevalence:
+    """The people alive on `index_date` who entered in the `years` before it.
+
+    `options` are those of `RegistryOptions`. `incidence_model` and `survival_model` replace the
+    built-in models, and are refitted under each replicate's case weights.
+    """
+    settings, table = RegistryOptions.parse(options), read_registry(table)
+    cohort = prepare(table, settings)
+    if settings.simulate and table.hide_below:
+        raise InputError(
+            "--simulate would show the small groups that --hide-below hides; drop one."
+        )
+    lifespan = Lifespan(settings, None if mortality is None else read_mortality(mortality))
+    sizes = _population(cohort, settings)
+    person = typical_person(cohort, settings.profile)
+    models = Models(cohort, settings, incidence_model, survival_model)
+    tally = Tally(cohort, settings.years, lifespan)
+
+    reach = max(*settings.years, *settings.survival_years)
+    years = np.union1d(reach * np.linspace(0, 1, 61)[1:] ** 2, settings.survival_years)
+    points = lifespan.points(person, years[None], 0)
+    whole = _whole(models, tally)
+    draws = boot.bootstrap(models, tally, points, settings)
+    fitted = models.fit(np.ones((1, len(cohort.since))))
+    curve = pd.DataFrame({"years": years, "estimate": points.chance(fitted.survival)[0, 0]})
+    curve["lower"], curve["upper"] = percentile_interval(draws.curve, settings.level)
+
+    incidence = check_incidence(cohort, settings)
+    _add_rates(incidence.rates, sizes)
+    prevalence = _prevalence(tally, whole, draws, settings)
+    _add_rates(prevalence, sizes)
+    agreement = _agreement(tally, whole, draws.totals)
+    coefficients, alternatives = None, None
+    if models.parametric:
+        model, fit = models.parametric
+        coefficients = model.summary(fit, settings.level)
+        alternatives = _alternatives(models, tally, settings)
+    longest = int(np.round(np.nanmax(cohort.follow_up)))
+    survival = SurvivalFit(
+        cohort.covariates, coefficients, alternatives, in_words(person), curve, longest
+    )
+    warnings = cautions(models, lifespan, prevalence, agreement, alternatives, len(draws.curve))
+    result = Prevalence(
+        prevalence,
+        agreement,
+        incidence,
+        survival,
+        draws.parameters,
+        simulate_cases(models, lifespan) if settings.simulate else None,
+        cohort.window,
+        cohort.row_counts,
+        (*table.notes, *cohort.notes, *lifespan.notes, *_sex_codes(cohort, lifespan)),
+        (*table.warnings, *cohort.warnings, *incidence.warnings, *warnings),
+    )
+    return hide_small_counts(result, table.hide_below)
+
+
+def _sex_codes(cohort: Cohort, lifespan: Lifespan) -> list[str]:
+    """Some registries code the sexes the other way round, so the reading is stated."""
+    by_sex = lifespan.mortality and lifespan.mortality.by_sex and "sex" in cohort.traits
+    if by_sex and cohort.traits["sex"].isin(["1", "2"]).any():
+        return ["For general mortality, the cases' sex 1 was read as male and 2 as female."]
+    return []
+
+
+def _whole(models: Models, tally: Tally) -> Totals:
+    """The point estimates: the replicate in which every weight is one."""
+    weights = np.ones((1, tally.size))
+    fitted = models.fit(weights)
+    return tally.totals(weights, fitted, tally.risk_of_lost(fitted))
+
+
+def _total(totals: Totals, settings: RegistryOptions) -> Array:
+    dead = totals.lost_dead if settings.lost == "weighted" else 0
+    return (totals.counted - dead + totals.modelled)[..., :-1]
+
+
+def _prevalence(
+    tally: Tally, whole: Totals, draws: boot.Replicates, settings: RegistryOptions
+) -> pd.DataFrame:
+    counted, estimate = whole.counted[0, :, :-1], _total(whole, settings)[0]
+    # Where nothing is modelled the limits are known exactly, and need no random draws.
+    lower, upper = np.where(
+        estimate == counted,
+        boot.poisson_interval(counted, settings.level),
+        boot.expected_interval(_total(draws.totals, settings), settings),
+    )
+    known = counted - draws.lost_drawn[..., :-1] * (settings.lost == "weighted")
+    head = boot.head_count_interval(known, draws.totals.modelled[..., :-1], settings.level)
+    columns = {
+        "counted": counted.astype(int),
+        "estimate": estimate,
+        "lower": lower,
+        "upper": upper,
+        "head_count_lower": head[0].astype(int),
+        "head_count_upper": head[1].astype(int),
+        "modelled": whole.modelled[0, :, :-1],
+        "lost": tally.count(tally.cohort.lost[None] * 1.0)[0, :, :-1].astype(int),
+        "lost_expected_dead": whole.lost_dead[0, :, :-1],
+    }
+    index = pd.MultiIndex.from_product([_names(tally), settings.years], names=["stratum", "years"])
+    frame = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
+    return frame.reset_index().drop_duplicates(["stratum", "years"])
+
+
+def _agreement(tally: Tally, whole: Totals, draws: Totals) -> pd.DataFrame:
+    """Predicted against counted prevalence over the registry's years.
+
+    The exact Poisson test takes the two as independent, but they come from the same people, so it
+    seldom rejects. The paired test takes the spread of their difference from the bootstrap, and
+    weights the lost by their survival, as the prediction does.
+    """
+    counted, dead, predicted = (
+        x[0, :, -1] for x in (whole.counted, whole.lost_dead, whole.modelled)
+    )
+    spread = (draws.counted - draws.lost_dead - draws.modelled)[..., -1].std(axis=0, ddof=1)
+    smaller, larger = np.sort([counted, predicted.round()], axis=0).astype(int)
+    z = (counted - dead - predicted) / np.where(spread > 0, spread, np.nan)
+    columns = {
+        "stratum": _names(tally),
+        "counted": counted.astype(int),
+        "lost": tally.count(tally.cohort.lost[None] * 1.0)[0, :, -1].astype(int),
+        "weighted": counted - dead,
+        "predicted": predicted,
+        "p_poisson": np.minimum(1, 2 * special.bdtr(smaller, smaller + larger, 0.5)),
+        "p_paired": chi_square_p(z**2, 1),
+    }
+    return pd.DataFrame(columns).drop_duplicates("stratum")
+
+
+def _alternatives(models: Models, tally: Tally, settings: RegistryOptions) -> pd.DataFrame:
+    rows = []
+    for name in DISTRIBUTIONS:
+        other = Models(models.cohort, settings.but(distribution=name), models.own_incidence)
+        assert other.parametric
+        model, fit = other.parametric
+        log_likelihood = model.log_likelihood(fit)
+        aic = 2 * (model.coefficients(fit.theta).size - log_likelihood)
+        rows.append((name, log_likelihood, aic, _total(_whole(other, tally), settings)[0, 0, -1]))
+    return pd.DataFrame(rows, columns=["distribution", "log_likelihood", "aic", "estimate"])
+
+
+def _names(tally: Tally) -> list[str]:
+    """Without strata, the total appears twice."""
+    return [ALL, *tally.cohort.strata]
+
+
+def _population(cohort: Cohort, settings: RegistryOptions) -> dict[str, float]:
+    sizes = dict(settings.population_size)
+    if unknown := [name for name in sizes if name not in (ALL, *cohort.strata)]:
+        raise InputError(
+            f"--population-size: there is no stratum {listing(unknown)}; "
+            f"the strata are {listing(cohort.strata)}."
+        )
+    if set(cohort.strata) <= set(sizes):
+        sizes.setdefault(ALL, sum(sizes.values()))
+    rows = {ALL: cohort.entered, **cohort.strata}
+    if any(size < cohort.alive[rows[name]].sum() for name, size in sizes.items()):
+        raise InputError(
+            "--population-size is smaller than the number of living cases; give it in people, "
+            "not in thousands."
+        )
+    return sizes
+
+
+def _add_rates(frame: pd.DataFrame, sizes: dict[str, float]) -> None:
+    names = {"estimate": "per_100k", "lower": "per_100k_lower", "upper": "per_100k_upper"}
+    for number, rate in names.items() if sizes else ():
+        frame[rate] = 1e5 * frame[number] / frame["stratum"].map(sizes)

@@ -1,0 +1,150 @@
+"""Expected survivors: the integral over entry time of incidence times survival."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ttepe.messages import InputError
+from ttepe.numerics import Array
+from ttepe.numerics.quadrature import gauss_legendre
+from ttepe.registry.model.cohort import day
+from ttepe.registry.model.models import Rate, Survival
+from ttepe.registry.options import RegistryOptions
+from ttepe.tables.mortality import Mortality
+from ttepe.tables.values.dates import YEAR
+
+_NODES = 16
+_LIFE_TABLE_STEPS = 48
+
+
+@dataclass(frozen=True)
+class Points:
+    """People and times at which to ask a fitted model, and what no replicate changes."""
+
+    traits: pd.DataFrame
+    years: Array
+    factor: Array
+
+    def chance(self, survival: Survival) -> Array:
+        """Of being alive [replicate, person, time]."""
+        return survival(self.traits, self.years) * self.factor
+
+
+@dataclass(frozen=True)
+class Lifespan:
+    """What overrides the survival model: the age of certain death, and cure."""
+
+    options: RegistryOptions
+    mortality: Mortality | None
+
+    def __post_init__(self) -> None:
+        if (self.options.cure_years is None) != (self.mortality is None):
+            raise InputError("Cure needs both --cure-years and --mortality; give both or neither.")
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if self.mortality is None:
+            return ()
+        (first, last), oldest = self.mortality.years, self.mortality.ages[1]
+        notes = list(self.mortality.notes)
+        if np.isfinite([first, last]).any():
+            notes.append(
+                f"The life table runs from {first:g} to the end of {last - 1:g}. Any year outside "
+                "that takes the nearest year's mortality."
+            )
+        if oldest < self.options.certain_death_age:
+            notes.append(f"Ages from {oldest:g} take the mortality of the life table's oldest age.")
+        return tuple(notes)
+
+    def points(self, traits: pd.DataFrame, years: Array, since: Array | float) -> Points:
+        """For living `years` [person, time] from an entry `since` years before the index date."""
+        age = traits["age"].to_numpy()[:, None]
+        years = np.broadcast_to(years, (len(traits), years.shape[-1]))
+        factor = (age + years < self.options.certain_death_age).astype(float)
+        cure, index = self.options.cure_years, self.options.index_date
+        if cure is None or self.mortality is None:
+            return Points(traits, years, factor)
+        entered = np.broadcast_to(1970 + day(index) / YEAR - since, years.shape)
+        cured = (years > cure) & (factor > 0)
+        sexes = traits["sex"].to_numpy() if "sex" in traits else np.full(len(traits), "")
+        for sex in pd.unique(sexes[cured.any(axis=1)]):
+            at = np.nonzero(cured & (sexes == sex)[:, None])
+            step = (years[at] - cure) / _LIFE_TABLE_STEPS
+            for k in range(_LIFE_TABLE_STEPS):
+                t = cure + (k + 0.5) * step
+                ages, calendar = age[at[0], 0] + t, entered[at] + t
+                factor[at] *= np.exp(
+                    -step * self.mortality.rate(ages, calendar, sex or None, extend=True)
+                )
+        return Points(traits, np.minimum(years, cure), factor)
+
+
+@dataclass(frozen=True)
+class Mix:
+    """The joint distribution of some cases' covariates, as shares of a few distinct profiles."""
+
+    rows: Array
+    profiles: pd.DataFrame
+    membership: sparse.csr_array  # [profile, row]
+
+    def shares(self, weights: Array) -> Array:
+        """[replicate, profile], from the weights of the whole cohort."""
+        totals = (self.membership @ weights[:, self.rows].T).T
+        return totals / totals.sum(axis=1, keepdims=True)
+
+
+def case_mix(traits: pd.DataFrame, rows: Array) -> Mix:
+    """Split each case between the two nearest ages of a grid, which keeps its mean age.
+
+    The integral then costs the same for any number of cases, and moves by under 1 in 10,000.
+    """
+    cases = traits.iloc[rows]
+    step = 2 ** np.clip(np.floor(np.log2(np.ptp(cases["age"]) / 100 + 1e-9)), -4, 0)
+    below, part = np.divmod(cases["age"].to_numpy(), step)
+    both = pd.concat([cases.assign(age=(below + up) * step) for up in (0, 1)])
+    profile = both.groupby(list(both), sort=False, observed=True, dropna=False).ngroup().to_numpy()
+    _, first = np.unique(profile, return_index=True)
+    if len(first) >= len(rows):
+        return Mix(rows, cases, sparse.eye_array(len(rows), format="csr"))
+    places = profile, np.tile(np.arange(len(rows)), 2)
+    membership = sparse.csr_array((np.concatenate([1 - part / step, part / step]), places))
+    return Mix(rows, both.iloc[first], membership)
+
+
+@dataclass(frozen=True)
+class Integral:
+    """Quadrature for one stratum, over stretches of time before the index date."""
+
+    mix: Mix
+    since: Array
+    points: Points  # with the quadrature weights in its factor
+
+    def survivors(self, weights: Array, rate: Rate, survival: Survival) -> Array:
+        """[replicate, stretch]."""
+        values = self.points.chance(survival)
+        values *= rate(self.since)
+        by_node = (self.mix.shares(weights)[:, None] @ values)[:, 0]
+        return by_node.reshape(len(weights), -1, _NODES).sum(axis=-1)
+
+
+def stretches(ends: list[float], lifespan: Lifespan) -> Array:
+    """[stretch, 2] from the index date to the last of `ends`, cut where survival has a kink."""
+    cuts = {0.0, *ends, min(lifespan.options.cure_years or 0, max(ends))}
+    return np.array(list(pairwise(sorted(cuts))))
+
+
+def integral(mix: Mix, bounds: Array, lifespan: Lifespan) -> Integral:
+    """Each profile's stretches stop at its age of certain death, so the integrand is smooth."""
+    left = np.maximum(lifespan.options.certain_death_age - mix.profiles["age"].to_numpy(), 0)[
+        :, None
+    ]
+    low, high = (np.minimum(limit, left) for limit in bounds.T)
+    # Survival can fall with infinite slope at entry; cubing the nodes straightens that.
+    roots, widths = gauss_legendre(np.cbrt(low), np.cbrt(high), _NODES)
+    since, widths = (x.reshape(len(left), -1) for x in (roots**3, 3 * roots**2 * widths))
+    since = np.maximum(since, 1e-12)
+    points = lifespan.points(mix.profiles, since, since)
+    return Integral(mix, since, Points(points.traits, points.years, points.factor * widths))

@@ -1,0 +1,1 @@
+"""From a registry's file to checked cases."""

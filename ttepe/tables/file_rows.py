@@ -1,0 +1,95 @@
+"""One file's share of a sheet: its cells, the rows still in use, and the column of each role."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ttepe.messages import InputError, nearest
+from ttepe.tables.files.grid import Grid
+from ttepe.tables.headers import quoted
+from ttepe.tables.values.labels import folded, tidy
+from ttepe.tables.values.numbers import number
+
+
+@dataclass(frozen=True)
+class Part:
+    """`columns` maps roles, and names as the user gave them, to headers.
+
+    A wide table is made long, and then `origin` holds the header that each row came from.
+    """
+
+    grid: Grid
+    columns: dict[str, str]
+    rows: NDArray[np.intp]
+    origin: NDArray[np.object_] | None = None
+
+    def distinct(self, name: str, cut: str = "") -> tuple[NDArray[np.int32], pd.Index]:
+        """Codes and distinct values, so that each spelling is parsed once. Nulls have code -1.
+
+        In text, the pattern `cut` is removed first.
+        """
+        if self.columns.get(name, name) not in self.grid.cells:
+            return np.full(len(self.rows), -1, dtype=np.int32), pd.Index([], dtype=float)
+        column = self.grid.cells[self.columns.get(name, name)]
+        is_text = column.dtype != object and pd.api.types.is_string_dtype(column.dtype)
+        if cut and is_text and column.iloc[:1000].str.contains(cut).any():
+            column = column.str.replace(cut, "", regex=True)
+        codes, values = pd.factorize(column)
+        codes = codes.astype(np.int32)
+        if len(self.rows) < len(codes):
+            codes = codes[self.rows]
+            used = np.zeros(len(values) + 1, dtype=bool)
+            used[codes] = True
+            values = values[used[:-1]]
+            codes = np.append(np.cumsum(used[:-1], dtype=np.int32) - 1, np.int32(-1))[codes]
+        if isinstance(values, pd.CategoricalIndex):
+            values = pd.Index(values.tolist())
+        return codes, values
+
+    def keep(self, mask: NDArray[np.bool_]) -> "Part":
+        return self if mask.all() else replace(self, rows=self.rows[mask])
+
+    def place(self, i: int) -> str:
+        row = self.rows[i]
+        where = f"{self.grid.source}, row {self.grid.cells.index[row]}"
+        return where if self.origin is None else f"{where}, column {self.origin[row]!r}"
+
+    def matches(self, name: str, wanted: Sequence[str]) -> NDArray[np.bool_]:
+        """For each wanted value, the rows that have it, whatever its case and padding."""
+        codes, values = self.distinct(name)
+        labels = [*map(folded, values), ""]
+        return np.array([matching(labels, folded(value))[codes] for value in wanted])
+
+
+def matching(labels: list[str], wanted: str) -> NDArray[np.bool_]:
+    """The folded labels that equal a value, or lie in a range such as 3..21."""
+    span = re.fullmatch(r"(-?\d+(?:\.\d+)?)?\.\.(-?\d+(?:\.\d+)?)?", wanted)
+    if not span or wanted == "..":
+        return np.array([label == wanted for label in labels], dtype=bool)
+    numbers = np.array([number(label, "point") for label in labels], dtype=float)
+    return (numbers >= float(span[1] or "-inf")) & (numbers <= float(span[2] or "inf"))
+
+
+def select(
+    parts: list[Part], condition: str, wanted: Sequence[str], flag: str, individual: bool
+) -> list[Part]:
+    """Apply one `--where`. A value that no row has is a slip, unless rows are being left out."""
+    name = condition.removesuffix("!").strip()
+    hits = [part.matches(name, wanted) for part in parts]
+    any_hit = [np.logical_or.reduce(hit) for hit in hits]
+    if condition.endswith("!"):
+        return [part.keep(~hit) for part, hit in zip(parts, any_hit, strict=True)]
+    for value, found in zip(wanted, map(np.any, np.hstack(hits)), strict=True):
+        if not found:
+            message = f"{flag}where {name}={value} matches no row of {parts[0].grid.source}."
+            if individual:
+                raise InputError(f"{message} Check the spelling.")
+            present = sorted({tidy(v) for part in parts for v in part.distinct(name)[1][:2000]})
+            raise InputError(
+                f"{message} The nearest value is {nearest(value, present)!r}, of {quoted(present)}."
+            )
+    return [part.keep(hit) for part, hit in zip(parts, any_hit, strict=True)]

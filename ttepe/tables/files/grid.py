@@ -1,0 +1,135 @@
+"""The cells of one file below its header, before any of them has a meaning."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ttepe.tables.values.labels import MISSING, SUPPRESSED, is_total, tidy
+
+_VALUE = re.compile(
+    r"[-+<>=\u2264$ ]*[.,]?\d[\d\s.,:/'+%eTZ-]*"
+    r"|\d+\W?[A-Za-z]{3,9}\W?\d+|[A-Z][a-z]{2,8} \d\d?,? \d{4}"
+)
+_REMARK = re.compile(r"#|//|[*\u2020\u2021\u00a9]|(source|note|footnote)s?\b", re.I)
+_LAST_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`cells` is indexed by the row numbers that the user sees in a spreadsheet."""
+
+    source: str
+    cells: pd.DataFrame
+    form: str  # "text", "workbook", "Parquet", "Stata", "SAS", "SPSS" or "DataFrame"
+    separator: str = ""
+    titles: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    overlong: frozenset[int] = frozenset()
+    """Rows with more cells than the header, or (where spaces separate them) fewer."""
+    evidence: dict[str, object] = field(default_factory=dict, compare=False)
+    """What the whole file has been found to say about its decimal mark and dates."""
+
+
+def is_blank(column: pd.Series) -> NDArray[np.bool_]:
+    if column.dtype == object or isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype("str")
+    if pd.api.types.is_string_dtype(column):
+        blank = (column == "") | column.str.isspace() | (column == "\x1a") | column.isna()
+        return blank.to_numpy(dtype=bool, na_value=True)
+    return column.isna().to_numpy()
+
+
+def data_rows(grid: Grid) -> tuple[NDArray[np.bool_], list[int]]:
+    """Which rows hold data, and the numbers of those that are remarks or repeat the header."""
+    cells = grid.cells
+    filled = np.zeros(len(cells), dtype=np.int16)
+    for name in cells:
+        filled += ~is_blank(cells[name])
+    keep = filled > 0
+    if grid.form not in ("text", "workbook") or not keep.any():
+        return keep, []
+
+    numeric = _numeric(cells.iloc[np.flatnonzero(keep)[:30]])
+    first = cells.iloc[:, 0].astype("str") if cells.dtypes.iloc[0] == "object" else cells.iloc[:, 0]
+    heading = first.str.startswith(("#", "Source", "Note")) | (first == cells.columns[0])
+    marked = heading.to_numpy(dtype=bool, na_value=False)
+    suspect = keep & ((filled == 1) | marked)
+    suspect[np.flatnonzero(keep)[-_LAST_ROWS:]] = True
+    positions = np.flatnonzero(suspect)[::-1]
+
+    remarks, at_end, header = [], True, list(cells.columns)
+    for position, values in zip(positions, cells.iloc[positions].to_numpy(), strict=True):
+        if not (at_end or marked[position] or filled[position] == 1):
+            continue
+        row = _row(values)
+        repeats = sum(a == b for a, b in zip(row, header, strict=True)) > len(header) / 2
+        if (repeats and not _is_value(row[0])) or _is_remark(row, numeric, at_end):
+            keep[position] = False
+            remarks.append(int(cells.index[position]))
+        else:
+            at_end = at_end and is_total(next(filter(None, row)))
+    return keep, remarks[::-1]
+
+
+def with_units(grid: Grid) -> Grid:
+    """Move a row of units from below the header into it, as in 'population (thousands)'."""
+    cells = grid.cells
+    if grid.form not in ("text", "workbook") or len(cells) < 3:
+        return grid
+    row = _row(cells.iloc[0].tolist())
+    if any(_is_value(cell) and cell != "-" for cell in row) or any(map(is_total, row)):
+        return grid
+    units = [
+        cell * is_numeric for cell, is_numeric in zip(row, _numeric(cells.iloc[1:50]), strict=True)
+    ]
+    if sum(map(bool, units)) < 1 + (sum(map(bool, row)) == 1 and bool(row[0])):
+        return grid
+    if any(re.search(r"[2-9]|1\b", unit) for unit in units):
+        return grid
+    names = [
+        f"{name} ({unit.strip('()[]')})" if unit.strip("-") else name
+        for name, unit in zip(cells, units, strict=True)
+    ]
+    note = f"{grid.source}: row {cells.index[0]} was taken as the units of the columns."
+    return replace(grid, cells=cells.iloc[1:].set_axis(names, axis=1), notes=(*grid.notes, note))
+
+
+def _numeric(sample: pd.DataFrame) -> list[bool]:
+    """The columns that hold mostly numbers or dates."""
+    columns = map(_row, sample.to_numpy(dtype=object).T)
+    return [0 < 2 * sum(map(_is_value, column)) >= sum(map(bool, column)) for column in columns]
+
+
+def _row(values: Sequence[object]) -> list[str]:
+    return [tidy(value) for value in values]
+
+
+def _is_value(text: str) -> bool:
+    lower = text.casefold()
+    return bool(
+        text and (_VALUE.fullmatch(text) or lower in MISSING or SUPPRESSED.fullmatch(lower))
+    )
+
+
+def _is_remark(row: list[str], numeric: list[bool], at_end: bool) -> bool:
+    """In doubt a row is data: a remark then stops the reading, where lost data would not."""
+    words = [cell for cell in row if cell]
+    if not words:
+        return True
+    if len(words) == 1:
+        rule = not any(map(str.isalnum, words[0]))
+        return len(row) > 1 and (rule or not _is_value(words[0]))
+    figures = [cell for cell, is_numeric in zip(row, numeric, strict=True) if is_numeric and cell]
+    values = sum(map(_is_value, figures))
+    if re.match(r"(source|note|footnote)s? ?:", words[0], re.I):
+        return True
+    if values > 1 or 2 * values >= max(sum(numeric), 1) or is_total(words[0]):
+        return False
+    prose = values < len(figures)
+    if _REMARK.match(words[0]):
+        return at_end or prose
+    return at_end and prose and (" " in words[0] or words[0].endswith(":") or len(words) < len(row))

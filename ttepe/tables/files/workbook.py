@@ -1,0 +1,100 @@
+"""Excel and OpenDocument workbooks."""
+
+import re
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+
+from ttepe.config.reading import ReadOptions
+from ttepe.messages import InputError
+from ttepe.tables import limits
+from ttepe.tables.files.grid import Grid
+from ttepe.tables.headers import Wanted, check_header, distinct, find_header, key, quoted
+from ttepe.tables.values.labels import is_marker
+
+
+def read_workbook(path: Path, source: str, wanted: Wanted, options: ReadOptions) -> Grid:
+    """The chosen sheet, or the only one that has the wanted columns."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    try:
+        _check_size(path, source)
+        with path.open("rb") as stream:
+            book = CalamineWorkbook.from_filelike(stream)
+        tabs = [tab for tab in book.sheets_metadata if tab.typ == SheetTypeEnum.WorkSheet]
+        names = [tab.name for tab in tabs if tab.visible == SheetVisibleEnum.Visible]
+        if options.sheet is not None:
+            names = [_chosen(options.sheet, [tab.name for tab in tabs], source, wanted.flag)]
+        opened = {name: book.get_sheet_by_name(name) for name in names}
+        sheets = {name: tab.to_python(skip_empty_area=False) for name, tab in opened.items()}
+    except (CalamineError, zipfile.BadZipFile):
+        raise InputError(
+            f"{source} cannot be opened as a workbook. If it is a zip archive, unpack it; "
+            "if it has a password, save a copy without."
+        ) from None
+    headers = {
+        name: find_header(rows[: limits.TITLE_ROWS], wanted)
+        for name, rows in sheets.items()
+        if rows
+    }
+    if not headers:
+        raise InputError(f"{source} is empty.")
+    best = max(header.score for header in headers.values())
+    fitting = [name for name, header in headers.items() if header.score == best]
+    if len(fitting) > 1:
+        raise InputError(
+            f"{source} has the sheets {quoted(fitting)}. Choose one with {wanted.flag}sheet NAME."
+        )
+    name, header = fitting[0], headers[fitting[0]]
+    if len(tabs) > 1:
+        source = f"{source}, sheet {name!r}"
+    check_header(header, source)
+    cells = pd.DataFrame(sheets[name][header.rows :], columns=distinct(header.names), dtype=object)
+    cells.index += header.rows + 1
+    for (top, left), (bottom, right) in opened[name].merged_cell_ranges or ():
+        if left == right < cells.shape[1] and header.rows <= top < header.rows + len(cells):
+            _fill_down(cells, cells.columns[left], top + 1, bottom + 1, wanted)
+    others = [other for other in headers if other != name]
+    notes = (f"Read {source}, and not {quoted(others)}.",) if others else ()
+    return Grid(source, cells, "workbook", titles=header.titles, notes=notes)
+
+
+def _fill_down(cells: pd.DataFrame, name: str, top: int, bottom: int, wanted: Wanted) -> None:
+    """A label merged over several rows belongs to each of them. A merged count does not."""
+    value = cells.loc[top, name]
+    years = [w for r in wanted.roles if r.name.endswith("year") for w in (r.name, *r.synonyms)]
+    is_word = isinstance(value, str) and value[:1].isalpha() and not is_marker(value)
+    if is_word or key(name) in map(key, [*years, "age", *wanted.named]):
+        cells.loc[top:bottom, name] = value
+
+
+def _chosen(sheet: str, names: list[str], source: str, flag: str) -> str:
+    same = [name for name in names if name == sheet] or [n for n in names if key(n) == key(sheet)]
+    if same:
+        return same[0]
+    if sheet.isdecimal() and 1 <= int(sheet) <= len(names):
+        return names[int(sheet) - 1]
+    raise InputError(f"{source} has no sheet {sheet!r}. Give {flag}sheet one of {quoted(names)}.")
+
+
+def _check_size(path: Path, source: str) -> None:
+    """A sheet is held as a full rectangle, so one stray cell far away could fill the memory."""
+    if not zipfile.is_zipfile(path):
+        return
+    with zipfile.ZipFile(path) as archive:
+        if sum(item.file_size for item in archive.infolist()) > limits.WORKBOOK_BYTES:
+            raise InputError(limits.too_large(source, limits.WORKBOOK_BYTES))
+        for name in archive.namelist():
+            if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+                continue
+            with archive.open(name) as stream:
+                corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', stream.read(4096))
+            if corner:
+                width = sum((letter - 64) * 26**i for i, letter in enumerate(corner[1][::-1]))
+                if width * int(corner[2]) > limits.WORKBOOK_CELLS:
+                    raise InputError(
+                        f"{source} has a sheet that reaches cell {(corner[1] + corner[2]).decode()}"
+                        f", over the limit of {limits.WORKBOOK_CELLS:,} cells. Delete the empty "
+                        "rows and columns, or save the table as CSV."
+                    )

@@ -1,0 +1,141 @@
+"""Numbers under either decimal mark, with or without marks between the thousands."""
+
+import re
+from collections.abc import Iterable, Sequence
+from numbers import Number
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ttepe.tables.files.grid import Grid
+from ttepe.tables.values.labels import DASHES, MISSING, tidy
+
+
+class CellError(Exception):
+    """The value at `position` cannot be read. `problem` completes 'the value ...'."""
+
+    def __init__(self, position: int, problem: str) -> None:
+        self.position, self.problem = position, problem
+
+
+def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} '\u2019]\d{{3}})+"
+    if thousands == ",":
+        grouped += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # Lakhs and crores
+    plain = rf"(?:\d+(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
+    return re.compile(rf"[-+]?(?:(?:{grouped})(?:[{decimal}]\d*)?|{plain})", re.ASCII)
+
+
+_GRAMMAR = {"point": _grammar(".", ","), "comma": _grammar(",", ".")}
+_TYPED = DASHES | {0xFF00 + i: chr(0x20 + i) for i in range(1, 0x5F)}  # and full-width forms
+_PLAIN = {
+    "point": str.maketrans("", "", ", '\u2019"),
+    "comma": str.maketrans(",", ".", ". '\u2019"),
+}
+
+
+def number(text: str, mark: str) -> float | None:
+    """The value of a tidy cell, if it is a number when `mark` is the decimal mark."""
+    text = text if text.isascii() else text.translate(_TYPED)
+    return float(text.translate(_PLAIN[mark])) if _GRAMMAR[mark].fullmatch(text) else None
+
+
+def parse_numbers(
+    values: pd.Index, grid: Grid, decimal: str, count: bool
+) -> tuple[NDArray[np.float64], dict[int, str], str | None]:
+    """Numbers for the distinct values of a column; the texts that are none; a note on a guess."""
+    if pd.api.types.is_numeric_dtype(values) or pd.api.types.is_bool_dtype(values):
+        if str(values.dtype).lower() == "float32":  # Its shortest spelling is what was meant.
+            return values.to_numpy(np.float32).astype(str).astype(float), {}, None
+        return values.to_numpy(dtype=float, na_value=np.nan), {}, None
+    result = np.full(len(values), np.nan)
+    rest = np.arange(len(values))
+    evidence = set()
+    if values.dtype != object and pd.api.types.is_string_dtype(values) and decimal != "comma":
+        # Most cells of a large file can be read in one way only, and are converted at once.
+        clear = r"-?(\d+|\d+\.(\d\d?|\d{4,})|(0|\d{4,})\.\d+)([eE][-+]?\d+)?"
+        plain = np.asarray(values.str.fullmatch(clear), dtype=bool)
+        result[plain] = values[plain].astype("float64[pyarrow]").to_numpy(dtype=float)
+        rest = rest[~plain]
+        if values[plain].str.contains(".", regex=False).any():
+            evidence.add("point")
+    texts = {}
+    for position, value in zip(rest.tolist(), values[rest].tolist(), strict=True):
+        if isinstance(value, Number):
+            result[position] = float(value)  # type: ignore[arg-type]
+        elif (text := tidy(value)).casefold() not in MISSING:
+            texts[position] = text
+    note = None
+    if decimal == "auto":
+        decimal, note = _decimal_mark(texts, evidence, result, grid, count)
+    others = {}
+    for position, text in texts.items():
+        if (value := number(text, decimal)) is None:
+            others[position] = text
+        else:
+            result[position] = value
+    return result, others, note
+
+
+def _marks(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that some of the texts insist on."""
+    found = set()
+    for text in texts:
+        point, comma = number(text, "point"), number(text, "comma")
+        if (point is None) != (comma is None):
+            found.add("comma" if point is None else "point")
+    return found
+
+
+def _decimal_mark(
+    texts: dict[int, str], evidence: set[str], plain: NDArray[np.float64], grid: Grid, count: bool
+) -> tuple[str, str | None]:
+    readings = {i: (number(text, "point"), number(text, "comma")) for i, text in texts.items()}
+    own = evidence | _marks(texts.values())
+    if len(own) == 2:
+        at = next(
+            i for i, (point, comma) in readings.items() if point is None and comma is not None
+        )
+        raise CellError(at, "has a decimal comma, but others have a point. Use one throughout")
+    if own:
+        return own.pop(), None
+    unclear = [i for i, (point, comma) in readings.items() if point != comma]
+    if not unclear:
+        return "point", None
+    signs = {sign for i in unclear for sign in ".," if sign in texts[i]}
+    if len(signs) == 1:
+        whole = [*plain[plain > 0], *(a for a, b in readings.values() if a and a == b)]
+        sign = signs.pop()
+        if mark := _likely_mark(sign, whole, len(unclear), grid, count):
+            meaning = "decimals" if (sign == ".") == (mark == "point") else "thousands"
+            usual = grid.separator == "," and mark == "point"
+            note = f"{sign!r} in numbers was read as marking {meaning}"
+            return mark, None if usual else f"{grid.source}: {note}; --decimal says otherwise."
+    raise CellError(
+        unclear[0], "could have a decimal mark or a thousands mark. Give --decimal point or comma"
+    )
+
+
+def _likely_mark(
+    sign: str, whole: Sequence[float], unclear: int, grid: Grid, count: bool
+) -> str | None:
+    """The decimal mark of a column in which `sign` is always followed by three digits."""
+    as_decimal, as_thousands = ("point", "comma") if sign == "." else ("comma", "point")
+    if "decimal" not in grid.evidence:
+        sample = grid.cells.iloc[:: max(1, grid.cells.size // 30_000)].to_numpy(dtype=object)
+        texts = {value for value in sample.flat if isinstance(value, str)}
+        grid.evidence["decimal"] = _marks(map(tidy, texts))
+        grid.evidence["ungrouped"] = any(re.fullmatch(r"\d{5,}", text) for text in texts)
+    elsewhere = [mark for mark in _GRAMMAR if grid.evidence["decimal"] == {mark}]
+    # 923 beside 1.204 and 2.036: with three decimals, it would have been written 923.000.
+    looks_grouped = count and unclear >= 3 and bool(whole) and max(whole) < 10_000
+    if elsewhere:
+        return None if looks_grouped and elsewhere[0] == as_decimal else elsewhere[0]
+    if grid.separator == ",":
+        doubt = looks_grouped or (count and unclear >= 3 and not grid.evidence["ungrouped"])
+        return None if doubt and sign == "." else "point"
+    if looks_grouped:
+        return as_thousands
+    custom = "comma" if grid.separator == ";" else "point"
+    return custom if count == (custom == as_thousands) else None
