@@ -9,10 +9,10 @@ import numpy as np
 
 from ttepe.numerics import Array
 from ttepe.numerics.quadrature import gauss_legendre
+from ttepe.numerics.smoothing import Design
 from ttepe.partition.model.counts import Counts, RateFit, fit_rate, resample
 from ttepe.partition.model.curves import Curve, Edge
 from ttepe.partition.model.lexis import Region, lines_to
-from ttepe.partition.model.smoothing import Design
 from ttepe.partition.model.survival import Survival
 from ttepe.partition.model.terms import COARSE, rule_for
 from ttepe.partition.reading.table import PartitionTable

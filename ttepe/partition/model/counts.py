@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from ttepe.numerics import Array
-from ttepe.partition.model.smoothing import Design, Likelihood, Smooth, fit_smooth, refit
+from ttepe.numerics.smoothing import Design, Likelihood, Smooth, fit_smooth, refit
 
 _LEAST_DISPERSION = 1e-3
 _FEWEST_DF = 5

@@ -6,6 +6,7 @@ import numpy as np
 
 from ttepe.messages import InputError
 from ttepe.numerics import Array
+from ttepe.numerics.smoothing import Design
 from ttepe.numerics.splines import BSplines
 from ttepe.numerics.streams import stream
 from ttepe.partition.model import data_requirements
@@ -14,7 +15,6 @@ from ttepe.partition.model.counts import Counts, RateFit, fit_rate, resample
 from ttepe.partition.model.curves import Curve, Edge, Plane, age_basis, year_basis
 from ttepe.partition.model.follow_up import Groups, assign
 from ttepe.partition.model.lexis import Region
-from ttepe.partition.model.smoothing import Design
 from ttepe.partition.model.survival import ExcessHazard, Survival, WeibullSurvival
 from ttepe.partition.model.terms import Model
 from ttepe.partition.model.weibull import WeibullFit, fit_incident, fit_prevalent

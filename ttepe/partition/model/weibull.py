@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ttepe.numerics import Array
+from ttepe.numerics.smoothing import Design, Likelihood, Smooth, fit_smooth, refit
 from ttepe.numerics.splines import BSplines
 from ttepe.partition.model.curves import Curve, Edge, Plane, age_basis, year_basis
 from ttepe.partition.model.follow_up import FollowUp
 from ttepe.partition.model.lexis import Region
-from ttepe.partition.model.smoothing import Design, Likelihood, Smooth, fit_smooth, refit
 from ttepe.partition.model.survival import REFERENCE_TIME, Weibull
 
 _QUADRATIC_SPAN = 35  # years of age; over a wider range the paper's quadratic gives way to a spline
