@@ -102,6 +102,9 @@ class Job(Options):
 
     tables: Several[Path] = option(..., "The data files.", min_length=1)
     synthetic: bool = option(False, "Label the results as coming from synthetic data.")
+    figures: bool = option(
+        True, "Draw the figures. Without them the tables, summary and page come sooner."
+    )
 
 
 def _explain(error: ValidationError, spell: Callable[[str], str]) -> str:

@@ -26,6 +26,11 @@ def percent(share: float, decimals: int = 1, sign: bool = False) -> str:
     return f"{round(100 * share, decimals) + 0:{'+' if sign else ''},.{decimals}f}%"
 
 
+def level(confidence: float) -> str:
+    """A confidence level, never rounded to another: 0.95 is "95%", and 0.975 is "97.5%"."""
+    return f"{100 * confidence:.12g}%"
+
+
 def p_value(p: float) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {number(p, 2)}"
 

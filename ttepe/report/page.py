@@ -45,18 +45,42 @@ class Links:
 
 @dataclass(frozen=True)
 class Section:
-    """A heading over blocks; a string is a paragraph."""
+    """A heading over blocks; a string is a paragraph. A folded one opens on a click or in print."""
 
     title: str
     blocks: Sequence[str | Plot | Table | Bullets | Links]
+    folded: bool = False
 
 
 @dataclass(frozen=True)
 class Report:
-    """One page, which opens with `answer`, `warnings` and `limits`, and the files beside it.
+    """One page, and the files beside it.
 
-    `reading` says what was read, assumed and left out. Each of `tables` becomes <name>.csv,
-    `summary` becomes summary.json, and `files` are written as they are.
+    Attributes
+    ----------
+    title
+        The page's heading.
+    answer
+        Paragraphs. The first is the answer in one or two sentences, and opens the page; any
+        others follow the warnings.
+    warnings
+        Shown in the order given, so put first those that could change the answer most.
+    limits
+        What the method cannot tell, whatever the data.
+    sections
+        The body of the page.
+    reading
+        Sentences on what was read, assumed and left out, for the end of the page.
+    tables
+        Each becomes <name>.csv.
+    summary
+        Further entries of summary.json.
+    files
+        Written as they are.
+    read
+        What was read, as short labels and values, shown beside the picture.
+    picture
+        The figure that shows the answer, on the first screen.
     """
 
     title: str
@@ -68,3 +92,11 @@ class Report:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     summary: Mapping[str, Any] = field(default_factory=dict)
     files: Mapping[str, bytes] = field(default_factory=dict)
+    read: Sequence[tuple[str, str]] = ()
+    picture: Plot | None = None
+
+    @property
+    def plots(self) -> list[Plot]:
+        """Every figure, in the order of the page."""
+        blocks = [self.picture, *(block for section in self.sections for block in section.blocks)]
+        return [block for block in blocks if isinstance(block, Plot)]

@@ -12,33 +12,71 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ttepe import __version__
 from ttepe.report import formats
-from ttepe.report.page import Plot, Report
+from ttepe.report.page import Report
 
 SUMMARY_FORMAT = 1
 
 
-def render(report: Report, synthetic: bool = False) -> dict[str, bytes]:
-    """Every file of the report, by its path within the output folder."""
-    files = {f"{name}.csv": formats.to_csv(frame).encode() for name, frame in report.tables.items()}
-    files |= report.files
-    downloads = list(files)
-    for plot in (b for section in report.sections for b in section.blocks if isinstance(b, Plot)):
-        from ttepe.report.style import draw  # a page without figures need not load matplotlib
+def render(
+    report: Report, synthetic: bool = False, figures: bool = True, cores: int = 1
+) -> dict[str, bytes]:
+    """Every file of a report.
 
-        for extension, content in draw(plot, synthetic).items():
-            files[f"figures/{plot.name}.{extension}"] = content
+    Parameters
+    ----------
+    report
+        What a method has to say.
+    synthetic
+        Label the page, the summary and each figure as coming from synthetic data.
+    figures
+        Draw the figures. If False, matplotlib is not imported.
+    cores
+        The most processes that may draw at once. It changes no byte of the result.
+
+    Returns
+    -------
+    dict
+        The bytes of each file, by its path within the output folder.
+    """
+    drawn = figure_files(report, synthetic, cores) if figures else {}
+    page = html_page(report, synthetic, drawn)
+    return data_files(report, synthetic) | drawn | {"report.html": page}
+
+
+def data_files(report: Report, synthetic: bool = False) -> dict[str, bytes]:
+    """The tables as CSV, the report's other files, and summary.json."""
     summary = {
         "format": SUMMARY_FORMAT,
         "title": report.title,
         "synthetic": synthetic,
         "answer": report.answer,
         "warnings": report.warnings,
+        "read": [{"label": label, "value": value} for label, value in report.read],
+        "picture": report.picture
+        and {"name": report.picture.name, "caption": report.picture.caption},
         "reading": report.reading,
         **report.summary,
     }
-    files["summary.json"] = (
-        json.dumps(_jsonable(summary), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
-    ).encode()
+    text = json.dumps(_jsonable(summary), indent=2, ensure_ascii=False, allow_nan=False)
+    files = {f"{name}.csv": formats.to_csv(frame).encode() for name, frame in report.tables.items()}
+    return {**files, **report.files, "summary.json": f"{text}\n".encode()}
+
+
+def figure_files(report: Report, synthetic: bool = False, cores: int = 1) -> dict[str, bytes]:
+    """figures/<name>.png and .svg for each figure."""
+    if not report.plots:
+        return {}
+    from ttepe.report.drawing import draw
+
+    return {
+        f"figures/{plot.name}.{extension}": content
+        for plot in report.plots
+        for extension, content in draw(plot, synthetic).items()
+    }
+
+
+def html_page(report: Report, synthetic: bool, figures: Mapping[str, bytes]) -> bytes:
+    """report.html, which embeds `figures` as `figure_files` gives them; they may be none."""
     pages = Environment(
         loader=PackageLoader("ttepe.report"),
         autoescape=True,
@@ -50,13 +88,14 @@ def render(report: Report, synthetic: bool = False) -> dict[str, bytes]:
         report=report,
         synthetic=synthetic,
         version=__version__,
-        downloads=downloads,
+        downloads=[*(f"{name}.csv" for name in report.tables), *report.files],
+        drawn=bool(figures),
         kind=lambda block: type(block).__name__,
         cell=formats.cell,
         numeric=lambda frame: [pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes],
-        image=lambda plot: b64encode(files[f"figures/{plot.name}.png"]).decode(),
+        image=lambda plot: b64encode(figures[f"figures/{plot.name}.png"]).decode(),
     )
-    return files | {"report.html": page.encode()}
+    return page.encode()
 
 
 def _jsonable(value: Any) -> Any:

@@ -1,16 +1,12 @@
-"""The look that all figures share."""
+"""The colours and marks that all figures share. Importing this does not import matplotlib."""
 
-from io import BytesIO
-from typing import Any
+from __future__ import annotations
 
-import matplotlib as mpl
-from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.figure import Figure
-from matplotlib.rcsetup import cycler
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from typing import TYPE_CHECKING, Any
 
-from ttepe.report.page import Plot
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = COLOURS = (
@@ -23,36 +19,6 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY = COLOURS = (
 )
 INK, GREY = "#222222", "#777777"
 
-_STYLE: Any = {
-    "axes.prop_cycle": cycler(color=COLOURS),
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.titlesize": 10,
-    "axes.titlelocation": "left",
-    "axes.formatter.useoffset": False,
-    "font.size": 9,
-    "legend.frameon": False,
-    "legend.fontsize": 8.5,
-    "lines.markersize": 4,
-    "svg.fonttype": "none",
-    "svg.hashsalt": "ttepe",  # fixed ids keep the files identical between runs
-    "text.parse_math": False,  # a stratum's name may hold dollar signs
-}
-
-
-def draw(plot: Plot, synthetic: bool = False) -> dict[str, bytes]:
-    """The figure's bytes by file extension."""
-    with mpl.rc_context(_STYLE):
-        figure = Figure(figsize=plot.size, layout="constrained")
-        plot.draw(figure)
-        if synthetic:  # figures are copied out of their page, so each carries the label
-            figure.suptitle("Synthetic data", x=0.995, ha="right", size=8, color=GREY)
-        png, svg = BytesIO(), BytesIO()
-        figure.savefig(png, format="png", dpi=150)
-        figure.set_layout_engine("none")  # laying out is half of the cost, so do it once
-        figure.savefig(svg, format="svg", metadata={"Date": None})
-    return {"png": png.getvalue(), "svg": svg.getvalue()}
-
 
 def band(axes: Axes, x: Any, estimate: Any, lower: Any, upper: Any, **line: Any) -> None:
     """A line with its interval shaded in the same colour."""
@@ -62,10 +28,12 @@ def band(axes: Axes, x: Any, estimate: Any, lower: Any, upper: Any, **line: Any)
 
 def whole_ticks(axis: Axis, most: int = 7) -> None:
     """Ticks for years and ages."""
+    from matplotlib.ticker import MaxNLocator
+
     axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
 
 def plain_log_ticks(axis: Axis) -> None:
     """Labels for a log axis. Matplotlib's own are in math text, which is switched off."""
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter("")
