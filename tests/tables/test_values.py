@@ -10,6 +10,7 @@ from ttepe.config.reading import ReadOptions
 from ttepe.messages import InputError
 from ttepe.tables.headers import Role
 from ttepe.tables.reading import read_sheet
+from ttepe.tables.values.age_groups import read_ages
 
 
 def column(*values, **options):
@@ -100,4 +101,4 @@ def test_age_groups():
         **dict.fromkeys(["<1", "Under 1 year", "0"], (0, 0)),
         "7.5": (7.5, 7.5),
     }
-    assert list(zip(*column(*groups).ages("x"), strict=True)) == list(groups.values())
+    assert list(zip(*read_ages(column(*groups), "x"), strict=True)) == list(groups.values())

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ttepe.messages import InputError, nearest
 from ttepe.tables.files.grid import Grid
 from ttepe.tables.headers import quoted
+from ttepe.tables.values.bands import are_split_years, band
 from ttepe.tables.values.labels import folded, tidy
 from ttepe.tables.values.numbers import number
 
@@ -66,12 +67,20 @@ class Part:
 
 
 def matching(labels: list[str], wanted: str) -> NDArray[np.bool_]:
-    """The folded labels that equal a value, or lie in a range such as 3..21."""
+    """The folded labels that equal a value, or lie wholly in a range such as 3..21."""
     span = re.fullmatch(r"(-?\d+(?:\.\d+)?)?\.\.(-?\d+(?:\.\d+)?)?", wanted)
     if not span or wanted == "..":
         return np.array([label == wanted for label in labels], dtype=bool)
-    numbers = np.array([number(label, "point") for label in labels], dtype=float)
-    return (numbers >= float(span[1] or "-inf")) & (numbers <= float(span[2] or "inf"))
+    first, last = np.array([_ends(label) for label in labels], dtype=float).reshape(-1, 2).T
+    # School years such as 2005-06 are named by their first year.
+    if are_split_years(label for label, year in zip(labels, first, strict=True) if year >= 1000):
+        last = np.where(last == first + 1, first, last)
+    return (first >= float(span[1] or "-inf")) & (last <= float(span[2] or "inf"))
+
+
+def _ends(label: str) -> tuple[float | None, float | None]:
+    value = number(label, "point")
+    return (value, value) if value is not None else band(label) or (None, None)
 
 
 def select(

@@ -6,11 +6,12 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from itertools import product
+from itertools import pairwise, product
 
 from ttepe.messages import InputError, listing, nearest
 from ttepe.tables import limits
-from ttepe.tables.values.labels import DASHES, age_group, tidy
+from ttepe.tables.values.bands import Band, band
+from ttepe.tables.values.labels import DASHES, tidy
 
 _ASIDE = re.compile(r"\s*(\(.*\)|\[.*\]|[*\u2020\u2021\u00b9\u00b2\u00b3]+)$")
 IDENTIFIER = re.compile(
@@ -63,24 +64,29 @@ def bare(header: str) -> str:
 
 
 @lru_cache(maxsize=2**14)
-def numbered(header: str) -> tuple[str, int] | None:
-    """The stem and number of a header in a wide table: 'Age 3' is ('age', 3)."""
+def numbered(header: str) -> tuple[str, Band] | None:
+    """The stem and years of a header in a wide table: 'Age 3-5' is ('age', (3, 5))."""
     text = header.casefold().translate(DASHES)
-    group = age_group(text)
-    if group and group[0] == group[1] and group[0] == int(group[0]):
-        return ("" if re.fullmatch(r"y?_?[\d.]+", text) else "age"), int(group[0])
-    if school_year := re.fullmatch(r"(\d{4})[-/](\d\d|\d{4})", text):
-        first = int(school_year[1])
-        return ("", first) if (int(school_year[2]) - first) % 100 == 1 else None
-    found = re.fullmatch(r"(\D*)(\d{1,6})(\D*)", _ASIDE.sub("", _PER.sub("", text)))
-    if (
-        group
-        or not found
-        or NOT_YEARS.search(text)
-        or re.search(r"[+<>\u2264\u2265]|under|over|older|plus|total", text)
-    ):
+    if not band(text):
+        text = _ASIDE.sub("", _PER.sub("", text))
+    if NOT_YEARS.search(text) or "total" in text:
         return None
-    return "".join(filter(str.isalpha, found[1] + found[3])), int(found[2])
+    # The label is the longest run of words that reads as a band, and the rest is the stem.
+    words = re.findall(r"[^\W\d_]+|\d+(?:[.,]\d+)?|.", text)
+    digits = [i for i, word in enumerate(words) if re.fullmatch(r"\d+(\.0+)?", word)]
+    if not digits or len(digits) > 2 or len(words) > 30:
+        return None
+    for start, end in product(range(digits[0] + 1), range(len(words), digits[-1], -1)):
+        label, rest = "".join(words[start:end]), "".join(words[:start] + words[end:])
+        if not (years := band(label)) or years[1] < years[0]:
+            continue
+        if re.search(r"\d|[+<>\u2264\u2265]|under|over|older|plus", rest):
+            return None
+        is_age = years[0] < 1000 and not re.fullmatch(r"y?_?[\d.]+", label)
+        own = "age" * is_age if years[0] < 1000 else "".join(re.findall(r"^[a-z ]*", label))
+        stem = "".join(words[:start]) + own + "".join(words[end:])
+        return "".join(filter(str.isalpha, stem)), years
+    return None
 
 
 @dataclass(frozen=True)
@@ -110,10 +116,13 @@ class Wanted:
         words = {cell for cell in row if len(cell) < 200 and any(map(str.isalpha, cell))}
         known = sum(map(self.knows, words))
         runs = families(row).values() if self.wide else ()
-        numbers = [sorted(number for _, number in run) for run in runs]
+        bands = [sorted(years for _, years in run) for run in runs]
         if known:
-            return known + 1.5 * any(len(run) > 1 for run in numbers)
-        return 0.5 * any(len(run) > 2 and run[-1] - run[0] == len(run) - 1 for run in numbers)
+            return known + 1.5 * any(len(run) > 1 for run in bands)
+        return 0.5 * any(
+            len(run) > 2 and all(b[0] in (a[0] + 1, a[1] + 1) for a, b in pairwise(run))
+            for run in bands
+        )
 
     def match(self, headers: Sequence[str], source: str) -> dict[str, str]:
         """The header that plays each role that is present. A role chosen as '' has none."""
@@ -169,12 +178,16 @@ def _fits(header: str, keys: set[str], exact: bool, role: Role) -> bool:
     return bare(header) in keys
 
 
-def families(headers: Sequence[str]) -> dict[str, list[tuple[str, int]]]:
-    """Numbered headers and their numbers, by stem."""
+def families(headers: Sequence[str]) -> dict[str, list[tuple[str, Band]]]:
+    """Numbered headers and their years, by stem."""
     found = defaultdict(list)
     for header in headers:
         if len(header) < 200 and (parts := numbered(header)):
             found[parts[0]].append((header, parts[1]))
+    # 'Under 1' and '5-9' say that they are ages, and '1' beside them is one too.
+    for stem in [stem for stem in found if f"{stem}age" in found]:
+        if all(years[0] <= limits.AGE for _, years in found[stem]):
+            found[f"{stem}age"] += found.pop(stem)
     return found
 
 

@@ -16,7 +16,7 @@ from ttepe.tables.file_rows import Part
 from ttepe.tables.headers import Wanted, quoted
 from ttepe.tables.hiding import count_text
 from ttepe.tables.values.dates import TIME, parse_dates
-from ttepe.tables.values.labels import age_group, is_marker, tidy, total_labels
+from ttepe.tables.values.labels import is_marker, tidy, total_labels
 from ttepe.tables.values.numbers import CellError, parse_numbers
 
 Floats = NDArray[np.float64]
@@ -165,18 +165,6 @@ class Sheet:
         if not blank:
             self.refuse(np.isnan(result), "is missing. Fill it in, or leave the row out", name)
         return result
-
-    def ages(self, name: str) -> tuple[Floats, Floats]:
-        """The first and last year of labels such as 20-24, <1 and 85+ (to inf). 7 is 7 to 7."""
-        problem = "is not an age or an age group such as 20-24"
-        low, high = (
-            self.parsed(name, lambda t, end=end: (age_group(t) or (None, None))[end], problem)
-            for end in (0, 1)
-        )
-        self.refuse(np.isnan(low), "is missing. Fill it in, or leave the row out", name)
-        self.refuse((low < 0) | (high < low), problem, name)
-        self.refuse(low > limits.AGE, f"is above the limit of {limits.AGE} years", name)
-        return low, high
 
     def parsed(self, name: str, other: Callable[..., float | None], problem: str) -> Floats:
         """Numbers, with `other` to read any other text. Where it gives None, refuse the row."""

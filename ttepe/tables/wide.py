@@ -1,7 +1,6 @@
-"""Wide tables, with a column for each age or year, made long."""
+"""Wide tables, with a column for each age or year or band of them, made long."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
@@ -12,9 +11,10 @@ from ttepe.messages import InputError
 from ttepe.tables import limits
 from ttepe.tables.file_rows import Part
 from ttepe.tables.headers import Wanted, families, key, numbered, quoted
-from ttepe.tables.values.labels import age_group, is_total
+from ttepe.tables.values.bands import Band
+from ttepe.tables.values.labels import is_total
 
-Family = list[tuple[str, int]]
+Family = list[tuple[str, Band]]
 _AXIS_WORDS = {
     "birth_year": "birthyear|yearofbirth|birthcohort|cohort|bornin|born|yob",
     "age": "age[ds]?(?:years?)?",
@@ -73,7 +73,6 @@ def lengthen(part: Part, wide: Wide, wanted: Wanted) -> tuple[Part, list[str]]:
             "needs its own. Give the populations in another file with --population, and "
             "--column population= to leave this one out."
         )
-    _refuse_lost_groups(spare, numbers, axis, source)
     rows = np.repeat(part.rows, len(numbers))
     long = cells.drop(columns=[*used, *spare]).iloc[rows]
     columns = dict(part.columns)
@@ -83,7 +82,7 @@ def lengthen(part: Part, wide: Wide, wanted: Wanted) -> tuple[Part, list[str]]:
         columns[role] = f"{family[0][0]} to {family[-1][0]}"
         long[columns[role]] = pd.Series(block.to_numpy(dtype=object).ravel(), long.index, object)
     columns[axis] = f"{axis} of the column"
-    long[columns[axis]] = np.tile(numbers, len(part.rows))
+    long[columns[axis]] = np.tile([_label(*column) for column in main], len(part.rows))
     origin = np.tile(np.array([header for header, _ in main], dtype=object), len(part.rows))
 
     notes = [
@@ -108,12 +107,6 @@ def _families(free: list[str], part: Part, wide: Wide, wanted: Wanted) -> dict[s
                 raise InputError(f"{source} has no numbered columns like {pattern!r}.")
             free = [header for header in free if header not in fitting]
     found_families = families([header for header in free if not header.startswith("column ")])
-    if "age" in found_families and all(
-        n <= limits.AGE for _, n in found_families[""]
-    ):  # '<1', '1', '2'
-        found_families["age"] += found_families[""]
-        found_families[""] = []
-    found_families = {stem: family for stem, family in found_families.items() if family}
     unnamed = []
     for stem, family in found_families.items():
         family.sort(key=lambda item: item[1])
@@ -127,7 +120,7 @@ def _families(free: list[str], part: Part, wide: Wide, wanted: Wanted) -> dict[s
             chosen[roles[0]] = family
         elif not roles and (len(family) > 1 or (not rest and len(found_families) == 1)):
             # Columns such as Q1 to Q4 are neither ages nor years.
-            known = rest != stem or rest in ("", "x", "a") or family[0][1] > limits.AGE
+            known = rest != stem or rest in ("", "x", "a") or family[0][1][0] > limits.AGE
             if known or wide.across != "auto":
                 unnamed.append((rest, family))
     if unnamed and wide.values[0] not in chosen:
@@ -146,7 +139,7 @@ def _axis(family: Family, part: Part, wide: Wide, wanted: Wanted) -> tuple[str, 
     """What the numbers in the headers are, and a remark if that is an assumption."""
     free = [r.name for r in wanted.roles if r.name in _AXIS_WORDS and r.name not in part.columns]
     stem = " ".join(families([header for header, _ in family]))
-    calendar = family[0][1] > limits.AGE
+    calendar = family[0][1][0] > limits.AGE
     fitting = [axis for axis in free if not (axis == "age" and calendar)]
     corner = [header.partition("\\")[2] for header in part.grid.cells]
     hints = [key(title) for title in (*corner, *part.grid.titles[-3:]) if title]
@@ -168,13 +161,10 @@ def _axis(family: Family, part: Part, wide: Wide, wanted: Wanted) -> tuple[str, 
     )
 
 
-def _refuse_lost_groups(spare: Sequence[str], numbers: list[int], axis: str, source: str) -> None:
-    """An age group is a subtotal, or lies above the single ages. Below or among them it is data."""
-    for header in spare if axis == "age" else ():
-        group = age_group(header)
-        covered = group and any(group[0] <= age <= group[1] for age in numbers)
-        if group and not covered and group[0] < max(numbers):
-            raise InputError(
-                f"{source}: the column {header!r} is an age group, but single years of age are "
-                "needed. Get those ages singly, or remove the column."
-            )
+def _label(header: str, years: Band) -> str:
+    """A column's years as a long table would give them. 2005/06 keeps its spelling."""
+    first, last = years
+    if first == last or last == np.inf:
+        return f"{first:g}{'+' * (last == np.inf)}"
+    split = re.search(r"\d{4}[-/]\d+", header)
+    return split[0] if split else f"{first:g}-{last:g}"

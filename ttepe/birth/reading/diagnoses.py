@@ -67,7 +67,7 @@ def read_diagnoses(source: Source, **options: Any) -> Diagnoses:
         sheet, cells, kind = _from_table(sheet, people, settings)
     _note_gaps(sheet, cells)
     cells = cells.astype({"stratum": "str"}).sort_values(CELL, ignore_index=True)
-    return Diagnoses(cells[COLUMNS], kind, sheet.notes)
+    return Diagnoses(cells[COLUMNS[:7]], kind, sheet.notes)
 
 
 def _from_table(

@@ -12,7 +12,8 @@ from ttepe.tables import limits
 from ttepe.tables.file_rows import matching
 from ttepe.tables.headers import NOT_YEARS, key, numbered
 from ttepe.tables.sheet import Floats, Mask, Sheet
-from ttepe.tables.values.labels import age_group, folded
+from ttepe.tables.values.bands import age_band as age_group
+from ttepe.tables.values.labels import folded
 
 AXES = ("birth_year", "age", "year")
 TOTAL_AGE = 999
@@ -122,7 +123,13 @@ def axis(sheet: Sheet, name: str) -> Floats:
 def _year(text: str) -> float | None:
     """2005 from 'FY2005', '2005*' or the school year '2005-06'."""
     found = numbered(text.removesuffix("-01-01"))  # Stata's yearly dates come as 1 January.
-    return found[1] if found and re.fullmatch(r"|fy|sy|cy|year|born", found[0]) else None
+    return (
+        found[1][0]
+        if found
+        and found[1][1] - found[1][0] < 2
+        and re.fullmatch(r"|fy|sy|cy|year|born", found[0])
+        else None
+    )
 
 
 def places(sheet: Sheet) -> pd.DataFrame:

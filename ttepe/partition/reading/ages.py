@@ -8,7 +8,7 @@ from ttepe.partition.reading.table import Array
 from ttepe.tables.headers import Role
 from ttepe.tables.reading import Source, read_sheet
 from ttepe.tables.sheet import Sheet
-from ttepe.tables.values.age_groups import AXES, whole_years
+from ttepe.tables.values.age_groups import AXES, read_ages, whole_years
 
 AGES = tuple(role for role in AXES if role.name.startswith("age"))
 _WEIGHT = Role(
@@ -24,7 +24,7 @@ def age_edges(sheet: Sheet) -> tuple[Array, Array]:
     sheet.require("age", "age_min")
     name = "age_min" if sheet.has("age_min") else "age"
     stated = name == "age_min" and sheet.has("age_max")
-    low, high = whole_years(sheet) if stated else sheet.ages(name)
+    low, high = whole_years(sheet) if stated else read_ages(sheet, name)
     sheet.refuse(low % 1 != 0, "is not a whole age. Give the age at which the cell starts", name)
     starts, row = np.unique(low, return_inverse=True)
     ends = np.zeros(len(starts))

@@ -1,11 +1,14 @@
-"""Age groups and periods in tables of prevalence and mortality."""
+"""Columns of age groups and of periods, as first and last years."""
+
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
+from ttepe.tables import limits
 from ttepe.tables.headers import Role
 from ttepe.tables.sheet import Floats, Sheet
-from ttepe.tables.values.labels import age_group
+from ttepe.tables.values.bands import Band, age_band, year_band
 
 AXES = (
     Role("age", ("age_group", "age_band", "ages", "age_years", "agegrp"), ("A",), False),
@@ -16,13 +19,35 @@ AXES = (
 )
 
 
+def read_bands(
+    sheet: Sheet, name: str, parse: Callable[[str], Band | None], problem: str
+) -> tuple[Floats, Floats]:
+    """The first and last year of each row's label, both NaN where it is blank."""
+    first, last = (
+        sheet.parsed(name, lambda text, end=end: (parse(text) or (None, None))[end], problem)
+        for end in (0, 1)
+    )
+    sheet.refuse(last < first, problem, name)
+    return first, last
+
+
+def read_ages(sheet: Sheet, name: str) -> tuple[Floats, Floats]:
+    """The first and last year of labels such as 20-24, <1 and 85+ (to inf). 7 is 7 to 7."""
+    problem = "is not an age or an age group such as 20-24"
+    low, high = read_bands(sheet, name, age_band, problem)
+    sheet.refuse(np.isnan(low), "is missing. Fill it in, or leave the row out", name)
+    sheet.refuse(low < 0, problem, name)
+    sheet.refuse(low > limits.AGE, f"is above the limit of {limits.AGE} years", name)
+    return low, high
+
+
 def whole_years(sheet: Sheet) -> tuple[Floats, Floats]:
     """Each row's first and last age, inclusive; the last is infinite for an open group."""
     sheet.require("age", "age_min")
     if not sheet.has("age_min"):
-        return sheet.ages("age")
+        return read_ages(sheet, "age")
     sheet.require("age_max")
-    first, stated = sheet.ages("age_min")
+    first, stated = read_ages(sheet, "age_min")
     last = sheet.parsed("age_max", _open_end, "is not an age. Leave it blank for an open group")
     last = np.where(np.isnan(last) | (last >= 999) | np.isinf(stated), np.inf, last)
     sheet.refuse(last < first, "is below the group's first age. Correct it", "age_max")
@@ -34,12 +59,9 @@ def whole_years(sheet: Sheet) -> tuple[Floats, Floats]:
 def periods(sheet: Sheet) -> tuple[Floats, Floats]:
     """Each row's first and last year, which differ for a label such as 2000-2004."""
     problem = "is not a year or a period such as 2000-2004. Correct it"
-    first, last = (
-        sheet.parsed("year", lambda text, end=end: (age_group(text) or (None, None))[end], problem)
-        for end in (0, 1)
-    )
+    first, last = read_bands(sheet, "year", year_band, problem)
     sheet.refuse(np.isnan(first), "is missing. Fill it in, or leave the row out", "year")
-    sheet.refuse(np.isinf(last) | (last < first) | (last > 9999), problem, "year")
+    sheet.refuse(np.isinf(last) | (last > 9999), problem, "year")
     return first, last
 
 
@@ -64,6 +86,6 @@ def refuse_overlaps(sheet: Sheet, rows: pd.DataFrame, series: list[str], remedy:
 
 
 def _open_end(text: str) -> float | None:
-    group = age_group(text)
+    group = age_band(text)
     is_open = text.casefold() in ("+", "inf", "infinity", "open") or (group and group[1] == np.inf)
     return np.inf if is_open else None

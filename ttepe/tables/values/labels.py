@@ -1,6 +1,5 @@
-"""What the words in a cell mean: a blank, a total, a suppressed count, an age group, a sex."""
+"""What the words in a cell mean: a blank, a total, a suppressed count, a sex."""
 
-import math
 import re
 import unicodedata
 from collections.abc import Collection
@@ -26,17 +25,6 @@ _TOTAL = re.compile(
     r"|both (sexes|genders)|persons|all|all (ages|years|cohorts|sexes|genders|persons|people"
     r"|races|groups|regions|states|areas|disabilities|causes|types|categories|cases|children)\b.*"
     r"|totale?|totaal|totalt|insgesamt|gesamt|summe|zusammen|ensemble|i alt|_t"
-)
-_UNIT = r"(?:\s*(?:years?|yrs?|y|ans?|jahre?|a\u00f1os?|\u00e5r)\b\.?(?: old| of age)?)?"
-_NUMBER = rf"(\d+(?:[.,]\d+)?){_UNIT}"
-_LEAD = r"(?:age[ds]?[ _:]*|y_?)?"
-_SINGLE = re.compile(_LEAD + _NUMBER)
-_RANGE = re.compile(rf"{_LEAD}{_NUMBER}\s*(?:-|to|_|\.\.|through)\s*{_NUMBER}")
-_INTERVAL = re.compile(r"([\[(])\s*(\d+)\s*[,;]\s*(\d+|inf)\s*([\])])")
-_UNDER = re.compile(rf"{_LEAD}(<=|\u2264|<|under|less than|below|lt)\s*{_NUMBER}")
-_OVER = re.compile(
-    rf"{_LEAD}(?:(?:>=|\u2265|ge)\s*{_NUMBER}"
-    rf"|{_NUMBER}\s*(?:\+|plus|(?:and|or|&) (?:over|older|above|more|up)){_UNIT})"
 )
 _ANSWERS = {
     **dict.fromkeys(["1", "true", "t", "yes", "y"], True),
@@ -108,25 +96,3 @@ def yes_or_no(label: str) -> bool | None:
 def sex_of(label: str) -> str | None:
     """'male' or 'female', for the usual words and letters."""
     return _SEXES.get(label.casefold())
-
-
-def age_group(label: str) -> tuple[float, float] | None:
-    """The first and last whole year of an age label; a lone number is both."""
-    text = label.casefold().translate(DASHES)
-    if found := _SINGLE.fullmatch(text):
-        return _value(found[1]), _value(found[1])
-    if found := _RANGE.fullmatch(text):
-        return _value(found[1]), _value(found[2])
-    if found := _UNDER.fullmatch(text):
-        return 0, _value(found[2]) - (found[1] not in ("<=", "\u2264"))
-    if found := _OVER.fullmatch(text):
-        return _value(found[1] or found[2]), math.inf
-    if found := re.fullmatch(rf"{_LEAD}(?:>|over)\s*{_NUMBER}", text):
-        return _value(found[1]) + 1, math.inf
-    if found := _INTERVAL.fullmatch(text):
-        return float(found[2]) + (found[1] == "("), float(found[3]) - (found[4] == ")")
-    return None
-
-
-def _value(digits: str) -> float:
-    return float(digits.replace(",", "."))
