@@ -1,13 +1,22 @@
 """From a `Plot` to the bytes of its PNG and SVG files."""
 
-from io import BytesIO
+import math
+from collections.abc import Sequence
+from functools import partial
+from io import BytesIO, StringIO
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from PIL import Image
 
+from ttepe.report.layout import lay_out
 from ttepe.report.page import Plot
+from ttepe.report.parallel import run_all
 from ttepe.report.style import COLOURS, GREY
 
 _STYLE: Any = {
@@ -16,7 +25,10 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # a title that finds its own height measures the ticks again
+    "axes.formatter.limits": (-9, 12),  # whole numbers, not a power of ten above the axis
     "axes.formatter.useoffset": False,
+    "figure.constrained_layout.wspace": 0.05,
     "font.size": 9,
     "legend.frameon": False,
     "legend.fontsize": 8.5,
@@ -25,17 +37,30 @@ _STYLE: Any = {
     "svg.hashsalt": "ttepe",  # fixed ids keep the files identical between runs
     "text.parse_math": False,  # a stratum's name may hold dollar signs
 }
+_DPI = 150
+
+
+def draw_all(plots: Sequence[Plot], synthetic: bool, cores: int) -> list[dict[str, bytes]]:
+    """`draw` for each figure, in at most `cores` processes."""
+    # The largest go first, so that no core is left with a long one at the end.
+    order = sorted(range(len(plots)), key=lambda i: -math.prod(plots[i].size))
+    drawn = run_all([partial(draw, plots[i], synthetic) for i in order], cores)
+    return [drawn[order.index(i)] for i in range(len(plots))]
 
 
 def draw(plot: Plot, synthetic: bool = False) -> dict[str, bytes]:
     """The figure's bytes by file extension."""
+    png, svg = BytesIO(), StringIO()
     with mpl.rc_context(_STYLE):
-        figure = Figure(figsize=plot.size, layout="constrained")
+        figure = Figure(figsize=plot.size, dpi=_DPI, layout="constrained")
+        canvas = FigureCanvasAgg(figure)
         plot.draw(figure)
         if synthetic:  # figures are copied out of their page, so each carries the label
             figure.suptitle("Synthetic data", x=0.995, ha="right", size=8, color=GREY)
-        png, svg = BytesIO(), BytesIO()
-        figure.savefig(png, format="png", dpi=150)
-        figure.set_layout_engine("none")  # laying out is half of the cost, so do it once
-        figure.savefig(svg, format="svg", metadata={"Date": None})
-    return {"png": png.getvalue(), "svg": svg.getvalue()}
+        lay_out(figure, canvas.get_renderer())
+        # The canvases are asked directly, because `savefig` draws a figure twice for each file.
+        canvas.draw()
+        pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        pixels.save(png, "png", dpi=(_DPI, _DPI), compress_level=3)
+        FigureCanvasSVG(figure).print_svg(svg, metadata={"Date": None})
+    return {"png": png.getvalue(), "svg": svg.getvalue().encode()}

@@ -66,12 +66,12 @@ def figure_files(report: Report, synthetic: bool = False, cores: int = 1) -> dic
     """figures/<name>.png and .svg for each figure."""
     if not report.plots:
         return {}
-    from ttepe.report.drawing import draw
+    from ttepe.report.drawing import draw_all  # nothing else here needs matplotlib
 
     return {
         f"figures/{plot.name}.{extension}": content
-        for plot in report.plots
-        for extension, content in draw(plot, synthetic).items()
+        for plot, files in zip(report.plots, draw_all(report.plots, synthetic, cores), strict=True)
+        for extension, content in files.items()
     }
 
 
