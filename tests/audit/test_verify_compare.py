@@ -128,7 +128,7 @@ HEAD = b"stratum,parameter,estimate,se\n"
 def test_tables_are_matched_by_their_rows(second, moves, shape):
     found = difference("t.csv", HEAD + b"NA,beta,1,0.5\nb,beta,2,1\n", second, 1e-8)
     assert [(m.row, m.column, m.first, m.second) for m in found.moves] == moves
-    assert len(found.shape) == shape
+    assert len(found.shape + found.only_first) == shape
 
 
 def test_a_warning_that_only_one_has_is_a_difference():

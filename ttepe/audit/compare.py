@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +11,22 @@ from ttepe.audit.manifest import Manifest
 from ttepe.audit.numbers import Difference
 
 Changes = dict[str, tuple[Any, Any]]
+NOT_SET = "(not set)"
+_SIDES = ("only_first", "only_second")
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """`damaged` lists files that are not as their manifest says, and `files` those compared."""
+    """`damaged` lists files that are not as their manifest says, and `files` counts those compared.
+
+    `added` is what only the later version of ttepe wrote, which is no disagreement.
+    """
 
     inputs: Changes
     settings: Changes
     software: Changes
     results: dict[str, Difference]
+    added: dict[str, Difference]
     damaged: list[str]
     files: int
 
@@ -34,18 +40,41 @@ def compare(first: Path, second: Path, tolerance: float) -> Comparison:
     files_a, files_b = read_numbers(first, a), read_numbers(second, b)
     same_data = {k for k in a.inputs if k in b.inputs and a.inputs[k].sha256 == b.inputs[k].sha256}
     inputs = changes(*({k: _source(i) for k, i in m.inputs.items()} for m in (a, b)))
+    inputs = {role: change for role, change in inputs.items() if role not in same_data}
+    settings = changes(_settings(a, b), _settings(b, a))
+    results, added = differences(files_a, files_b, tolerance), dict[str, Difference]()
+    # With the same data and settings, only the version can explain why one side has more.
+    same_job = not inputs and all(NOT_SET in pair for pair in settings.values())
+    one_sided = not all(any(getattr(d, side) for d in results.values()) for side in _SIDES)
+    if same_job and one_sided and a.parts == b.parts and not same_code(a.software, b.software):
+        results, added = without_additions(results, *_SIDES)
     return Comparison(
-        inputs={role: change for role, change in inputs.items() if role not in same_data},
-        settings=changes(_settings(a, b), _settings(b, a)),
+        inputs=inputs,
+        settings=settings,
         software=changes(manifest.flatten(a.software), manifest.flatten(b.software)),
-        results=differences(files_a, files_b, tolerance),
+        results=results,
+        added=added,
         damaged=[
             f"{fault}: {folder / name}"
             for folder, record in ((first, a), (second, b))
             for name, fault in verify.outputs(folder, record).items()
         ],
-        files=len(files_a | files_b),
+        files=len(files_a.keys() & files_b.keys() if added else files_a | files_b),
     )
+
+
+def same_code(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
+    return first.get("code_sha256") == second.get("code_sha256")
+
+
+def without_additions(
+    found: Mapping[str, Difference], *sides: str
+) -> tuple[dict[str, Difference], dict[str, Difference]]:
+    """The differences that remain when these sides may have more, and what they have more."""
+    none: dict[str, Any] = {side: [] for side in sides}
+    rest = {name: replace(difference, **none) for name, difference in found.items()}
+    added = {n: Difference(**{s: getattr(d, s) for s in sides}) for n, d in found.items()}
+    return {n: d for n, d in rest.items() if d}, {n: d for n, d in added.items() if d}
 
 
 def read_numbers(folder: Path, record: Manifest) -> dict[str, bytes]:
@@ -62,8 +91,10 @@ def differences(
     for name in sorted({*first, *second}):
         if name in first and name in second:
             found[name] = numbers.difference(name, first[name], second[name], tolerance)
+        elif name in first:
+            found[name] = Difference(only_first=["this file"])
         else:
-            found[name] = Difference(shape=[f"only the {'first' if name in first else 'second'}"])
+            found[name] = Difference(only_second=["this file"])
     return {name: difference for name, difference in found.items() if difference}
 
 
@@ -83,5 +114,5 @@ def _settings(record: Manifest, other: Manifest) -> dict[str, Any]:
 
 def changes(a: Mapping[str, Any], b: Mapping[str, Any]) -> Changes:
     """A key that only one has counts even if its value is None, as in `--criteria 2013`."""
-    pairs = {key: (a.get(key, "(not set)"), b.get(key, "(not set)")) for key in {**a, **b}}
+    pairs = {key: (a.get(key, NOT_SET), b.get(key, NOT_SET)) for key in {**a, **b}}
     return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}

@@ -14,6 +14,7 @@ from ttepe.messages import listing
 SUFFIXES = (".csv", ".parquet", "summary.json")
 FLOOR = 1e-12
 """Differences below this are rounding, also where the true value is 0, as some biases are."""
+_WARNING = ": code "
 _COORDINATES = ("age", "year", "years", "birth_year")
 
 
@@ -36,14 +37,20 @@ class Move:
 
 @dataclass(frozen=True)
 class Difference:
-    """`shape` lists rows and columns that only one of the two has."""
+    """`shape` lists the rows that only one of the two has.
+
+    `only_first` and `only_second` list what a later version of ttepe may add to a result: the
+    whole file, some columns, or a summary's entries and warnings.
+    """
 
     values: int = 0
     moves: list[Move] = field(default_factory=list)
     shape: list[str] = field(default_factory=list)
+    only_first: list[str] = field(default_factory=list)
+    only_second: list[str] = field(default_factory=list)
 
     def __bool__(self) -> bool:
-        return bool(self.moves or self.shape)
+        return bool(self.moves or self.shape or self.only_first or self.only_second)
 
 
 def difference(name: str, first: bytes, second: bytes, tolerance: float) -> Difference:
@@ -53,20 +60,30 @@ def difference(name: str, first: bytes, second: bytes, tolerance: float) -> Diff
         a, b = _table(name, first), _table(name, second)
     except ValueError:
         return Difference(shape=["it cannot be read as a table in both"])
-    keys = _keys(a, b)
+    is_summary = name.endswith(".json")
+    keys = ["key"] if is_summary else _keys(a, b)
     a, b = _indexed(a, keys), _indexed(b, keys)
-    shape = [
-        f"only the {which} has the {what} {listing(missing, 4)}"
-        for which, own, other in (("first", a, b), ("second", b, a))
-        for what, missing in (
-            ("columns", own.columns.difference(other.columns, sort=False)),
-            ("rows", own.index.difference(other.index, sort=False)),
-        )
-        if len(missing)
-    ]
+    shape, extras = [], []
+    for which, own, other in (("first", a, b), ("second", b, a)):
+        columns = own.columns.difference(other.columns, sort=False)
+        rows = own.index.difference(other.index, sort=False)
+        extras.append([f"the columns {listing(columns, 4)}"] if len(columns) else [])
+        if is_summary:
+            extras[-1] += _entries(rows)
+        elif len(rows):
+            shape.append(f"only the {which} has the rows {listing(rows, 4)}")
     a, b = a.align(b, join="inner")
     moves = [move for column in a.columns for move in _moves(a, b, column, tolerance)]
-    return Difference(a.size, moves, shape)
+    return Difference(a.size, moves, shape, *extras)
+
+
+def _entries(keys: pd.Index) -> list[str]:
+    """Some keys of a summary in words. Every warning is named, however many there are."""
+    codes = dict.fromkeys(key.partition(_WARNING)[2] for key in keys if _WARNING in key)
+    others = [key for key in keys if _WARNING not in key]
+    return [f"the warning {code}" for code in codes] + [f"the entries {listing(others, 4)}"] * bool(
+        others
+    )
 
 
 def _table(name: str, content: bytes) -> pd.DataFrame:
@@ -80,10 +97,13 @@ def _table(name: str, content: bytes) -> pd.DataFrame:
 
 def _facts(value: Any, path: str = "") -> Iterator[tuple[str, str]]:
     """A summary's numbers and warning codes. Its sentences repeat those, or name the files."""
-    if isinstance(value, dict | list):
+    if path.rpartition(".")[2] == "warnings" and isinstance(value, list):
+        # By code and not by position, so that one more warning does not shift the others.
+        yield from ((f"{path}{_WARNING}{warning['code']}", "given") for warning in value)
+    elif isinstance(value, dict | list):
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
             yield from _facts(item, f"{path}.{key}" if path else str(key))
-    elif not path.endswith("synthetic") and (not isinstance(value, str) or path.endswith(".code")):
+    elif path not in ("synthetic", "picture") and not isinstance(value, str):
         yield path, "" if value is None else str(value)
 
 

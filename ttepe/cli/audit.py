@@ -59,13 +59,16 @@ def verify(
     if rerun and (data or any(name.endswith(manifest.NAME) for name in outputs)):
         show.say("Nothing was recomputed, since that needs the recorded inputs and settings.")
     elif rerun:
-        from ttepe.audit.compare import changes
+        from ttepe.audit.compare import changes, same_code, without_additions
         from ttepe.runs.rerun import rerun as recompute
 
         then, now = manifest.flatten(record.software), manifest.flatten(software.describe())
         _list("Software", changes(then, now), silent=True)
         with show.progress() as progress:
             differences = recompute(folder, inputs, tolerance, cores, progress)
+        if not same_code(then, now):
+            differences, added = without_additions(differences, "only_second")
+            _additions(added)
         _results(differences, _MOST_MOVES)
         verdict = "differ from the recorded ones, which come first" if differences else "agree"
         show.say(f"The recomputed numbers {verdict} (tolerance {tolerance:g}).")
@@ -86,6 +89,7 @@ def compare(
     _list("Inputs", found.inputs)
     _list("Settings", found.settings)
     _list("Software", found.software)
+    _additions(found.added)
     _results(found.results, None if every else _MOST_MOVES)
     for fault in found.damaged:
         show.say(f"Not as its manifest records, {fault}")
@@ -103,11 +107,20 @@ def _list(title: str, changes: Mapping[str, tuple[Any, Any]], silent: bool = Fal
         show.say(f"  {key}: {first} -> {second}")
 
 
+def _additions(added: Mapping[str, "Difference"]) -> None:
+    if added:
+        show.say("Only one version of ttepe gives these, so they are not compared:")
+    for name, extra in added.items():
+        show.say(f"  {name}: {'; '.join([*extra.only_first, *extra.only_second])}")
+
+
 def _results(differences: Mapping[str, "Difference"], most: int | None) -> None:
     for name, difference in differences.items():
         moved = len(difference.moves)
         show.say(f"{name}:" + (f" {moved:,} of {difference.values:,} values differ" * bool(moved)))
-        for line in (*difference.shape, *_lines(difference.moves, most)):
+        alone = [f"only the first has {what}" for what in difference.only_first]
+        alone += [f"only the second has {what}" for what in difference.only_second]
+        for line in (*alone, *difference.shape, *_lines(difference.moves, most)):
             show.say(f"  {line}")
 
 

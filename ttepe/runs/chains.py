@@ -90,7 +90,7 @@ def finish(task: Task, report: "Report", out: Path, examples: Path) -> dict[str,
     """Every file of a job, its manifest included."""
     from ttepe.report.render import render
 
-    files = render(report, is_synthetic(task.job))
+    files = render(report, is_synthetic(task.job), getattr(task.job, "figures", True))
     return files | {manifest.NAME: tasks.record(task, files, out, examples).to_bytes()}
 
 

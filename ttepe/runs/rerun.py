@@ -1,13 +1,12 @@
 """Recomputing published results from what their manifests record."""
 
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ttepe.audit import compare, manifest, numbers, verify
 from ttepe.audit.numbers import Difference
 from ttepe.messages import InputError
-from ttepe.report.render import render
+from ttepe.report.render import data_files
 from ttepe.runs import chains
 from ttepe.runs import task as tasks
 from ttepe.runs.config import JOBS, example_of, input_files, with_files
@@ -39,6 +38,6 @@ def rerun(
     with TemporaryDirectory() as scratch:
         chains.write_examples(job, Path(scratch))
         report = chains.compute(record.kind, tasks.readable(job, Path(scratch)), cores, progress)
-    files = render(replace(report, sections=()), chains.is_synthetic(job))
+    files = data_files(report, chains.is_synthetic(job))
     again = {name: content for name, content in files.items() if name.endswith(numbers.SUFFIXES)}
     return compare.differences(compare.read_numbers(folder, record), again, tolerance)
