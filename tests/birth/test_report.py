@@ -6,15 +6,16 @@ import pytest
 
 from tests.birth import independent as ind
 from ttepe.birth import chain as birth
+from ttepe.birth.ingest import ingest, strata
+from ttepe.birth.method import METHOD
 from ttepe.birth.options import AnalyseJob
 from ttepe.report.render import render
 
 
 def describe(path, **options):
     job = AnalyseJob.parse({"tables": path, **options})
-    table = birth.ingest(job)
-    (names,) = birth.shards(table, 100)
-    return birth.describe(job, table, birth.all_stages(job, table, names))
+    table = ingest(job)
+    return birth.describe(job, table, METHOD.run_strata(job, table, strata(table)).values())
 
 
 def saved(frame, folder):

@@ -1,29 +1,14 @@
-"""The main chain: ingest, eligibility, select, fit, refit and report."""
+"""The example table of an analysis, and the step from its findings to its report."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import pandas as pd
 
 from ttepe.birth.findings import Findings
-from ttepe.birth.model.result import strata_of
 from ttepe.birth.options import AnalyseJob
-from ttepe.birth.reading.options import DiagnosesOptions
 from ttepe.birth.reading.table import Diagnoses
 from ttepe.birth.simulation.simulate import simulate
-from ttepe.birth.stages import all_stages, conclude, detailed, eligibility, fit, refit, select
 from ttepe.report.page import Report
-
-__all__ = [
-    "all_stages",
-    "describe",
-    "eligibility",
-    "example",
-    "fit",
-    "ingest",
-    "refit",
-    "select",
-    "shards",
-]
 
 
 def example(seed: int) -> pd.DataFrame:
@@ -32,18 +17,10 @@ def example(seed: int) -> pd.DataFrame:
     return simulate(seed, **design, bp_final=0.015, beta_bp=0.04, pd_final=0.3, beta_pd=0.03)
 
 
-def ingest(job: AnalyseJob) -> Diagnoses:
-    from ttepe.birth.reading.diagnoses import read_diagnoses
-
-    return read_diagnoses(job.tables, **dict(DiagnosesOptions.of(job)))
-
-
-def shards(table: Diagnoses, size: int) -> list[tuple[str, ...]]:
-    names = strata_of(table)
-    return [tuple(names[start : start + size]) for start in range(0, len(names), size)]
-
-
-def describe(job: AnalyseJob, table: Diagnoses, findings: Sequence[Findings]) -> Report:
+def describe(job: AnalyseJob, table: Diagnoses, *stages: Iterable[Findings]) -> Report:
+    """Each of `stages` gives the shards of one stage."""
     from ttepe.birth.report import birth_report
+    from ttepe.birth.stages import conclude, detailed
 
-    return birth_report(job, table, conclude(findings), detailed(job, table))
+    findings = conclude([shard for stage in stages for shard in stage])
+    return birth_report(job, table, findings, detailed(job, table))

@@ -11,11 +11,15 @@ from ttepe.messages import Notice
 
 @dataclass(frozen=True)
 class Findings:
-    """`tables` have a `stratum` column; `strata` and `warnings` are keyed by the stratum's name."""
+    """`tables` have a `stratum` column; the other fields are keyed by the stratum's name.
+
+    `working` holds plain numbers that one stage leaves for the next. No report shows them.
+    """
 
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     strata: dict[str, dict[str, Any]] = field(default_factory=dict)
     warnings: dict[str, list[Notice]] = field(default_factory=dict)
+    working: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def rows(self, name: str, stratum: str) -> pd.DataFrame:
         """One stratum's rows of a table."""
@@ -33,13 +37,16 @@ def of_stratum(
     tables: dict[str, pd.DataFrame | None],
     facts: dict[str, Any],
     warnings: Iterable[Notice] = (),
+    working: dict[str, Any] | None = None,
 ) -> Findings:
     named = {
         key: frame.assign(stratum=name)[["stratum", *frame.columns]]
         for key, frame in tables.items()
         if frame is not None
     }
-    return Findings(named, {name: facts}, {name: list(warnings)})
+    return Findings(
+        named, {name: facts}, {name: list(warnings)}, {name: working} if working else {}
+    )
 
 
 def combine(parts: Iterable[Findings]) -> Findings:
@@ -47,7 +54,9 @@ def combine(parts: Iterable[Findings]) -> Findings:
     frames: dict[str, list[pd.DataFrame]] = {}
     strata: dict[str, dict[str, Any]] = {}
     warnings: dict[str, list[Notice]] = {}
+    working: dict[str, dict[str, Any]] = {}
     for part in parts:
+        working |= part.working
         for key, frame in part.tables.items():
             frames.setdefault(key, []).append(frame)
         for name, facts in part.strata.items():
@@ -61,6 +70,7 @@ def combine(parts: Iterable[Findings]) -> Findings:
         tables,
         {name: dict(sorted(strata[name].items())) for name in sorted(strata)},
         {name: sorted(set(warnings[name]), key=_urgency) for name in sorted(strata)},
+        dict(sorted(working.items())),
     )
 
 

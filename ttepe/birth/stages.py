@@ -1,39 +1,44 @@
 """The stages of an analysis, each over some strata. A stratum that fails stops no other."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ttepe.birth.checks import forecast, sensitivity
 from ttepe.birth.checks.strata import compare_strata
 from ttepe.birth.findings import Findings, combine, of_stratum
+from ttepe.birth.method import METHOD
 from ttepe.birth.model import curves
 from ttepe.birth.model.estimate import ROUGH, Estimate, estimate
 from ttepe.birth.model.identify import report
 from ttepe.birth.model.lexis import Lexis, from_cells
 from ttepe.birth.model.profile import trend_surface
 from ttepe.birth.model.result import main_fit, strata_of, summarise
-from ttepe.birth.model.selection import oldest_candidate, select_ae, with_eligibility
-from ttepe.birth.options import AnalyseOptions
+from ttepe.birth.model.saved import restore_fit, save_fit
+from ttepe.birth.model.selection import (
+    Selection,
+    check_ages,
+    oldest_candidate,
+    select_ae,
+    with_eligibility,
+)
+from ttepe.birth.options import AnalyseOptions, FitOptions, ModelOptions
 from ttepe.birth.reading.table import Diagnoses
 from ttepe.messages import InputError, Notice
 
 
 def analyse(table: Diagnoses, **options: Any) -> Findings:
     """Every stage for every stratum: what `ttepe analyse` reports, as tables."""
-    return conclude(all_stages(AnalyseOptions.parse(options), table, strata_of(table)))
-
-
-def all_stages(options: AnalyseOptions, table: Diagnoses, strata: Sequence[str]) -> list[Findings]:
-    selection = select(options, table, strata)
-    later = [stage(options, table, strata, selection) for stage in (fit, refit)]
-    return [eligibility(options, table, strata), selection, *later]
+    stages = METHOD.run_strata(AnalyseOptions.parse(options), table, strata_of(table))
+    return conclude(list(stages.values()))
 
 
 def conclude(parts: Sequence[Findings]) -> Findings:
     """All stages and strata as one, with the test of whether the strata's trends differ."""
-    whole = combine(parts)
+    whole = replace(combine(parts), working={})
     if "trends" not in whole.tables:
         name = next(iter(whole.strata))
         where = "" if len(whole.strata) == 1 else f"no stratum could be fitted; in {name!r}, "
@@ -51,30 +56,41 @@ def detailed(options: AnalyseOptions, table: Diagnoses) -> list[str]:
     return sorted(sizes.sort_values(ascending=False, kind="stable").index[:count])
 
 
-def eligibility(options: AnalyseOptions, table: Diagnoses, strata: Sequence[str]) -> Findings:
+def eligibility(options: ModelOptions, table: Diagnoses, strata: Sequence[str]) -> Findings:
+    """E free at every age, for the report, and E held at 1 from each age on, for `select`."""
+
     def work(name: str, lexis: Lexis) -> Findings:
         free = estimate(lexis, with_eligibility(options, "free", tolerance=ROUGH), 0)
-        return of_stratum(name, {"eligibility": curves.eligibility_table(free)}, {})
+        models = None
+        if options.uses_ae and oldest_candidate(lexis) >= 0:
+            models = {key: array.tolist() for key, array in vars(select_ae(lexis, options)).items()}
+        return of_stratum(name, {"eligibility": curves.eligibility_table(free)}, {}, working=models)
 
     return _each(work, options, table, strata)
 
 
-def select(options: AnalyseOptions, table: Diagnoses, strata: Sequence[str]) -> Findings:
+def select(
+    options: ModelOptions, table: Diagnoses, strata: Sequence[str], increasing: Findings
+) -> Findings:
     """The evidence is kept also when the user fixes AE*, so that the report can question it."""
 
     def work(name: str, lexis: Lexis) -> Findings:
-        wanted = options.uses_ae and (options.ae == "auto" or oldest_candidate(lexis) >= 0)
-        evidence = select_ae(lexis, options).evidence() if wanted else None
+        if options.uses_ae and options.ae == "auto":
+            check_ages(lexis)
+        models = {key: np.array(value) for key, value in increasing.working.get(name, {}).items()}
+        evidence = Selection(**models).evidence() if models else None
         return of_stratum(name, {"ae_selection": evidence}, {})
 
-    return _each(work, options, table, strata)
+    return _each(work, options, table, strata, increasing)
 
 
 def fit(
-    options: AnalyseOptions, table: Diagnoses, strata: Sequence[str], selection: Findings
+    options: FitOptions, table: Diagnoses, strata: Sequence[str], selection: Findings
 ) -> Findings:
     def work(name: str, lexis: Lexis) -> Findings:
-        result = summarise(lexis, options, selection.table("ae_selection", name), name)
+        evidence = selection.table("ae_selection", name)
+        main = main_fit(lexis, options, evidence)
+        result = summarise(lexis, options, evidence, name)
         tables = {
             "estimates": result.estimates.reset_index(),
             "trends": result.trends.reset_index(),
@@ -89,19 +105,23 @@ def fit(
         facts["naive_trend"] = curves.naive_trend(result.cohorts)
         if result.bootstrap_ae:
             facts["bootstrap_ae"] = {str(age): share for age, share in result.bootstrap_ae.items()}
-        return of_stratum(name, tables, facts, result.warnings)
+        return of_stratum(name, tables, facts, result.warnings, save_fit(main))
 
     return _each(work, options, table, strata, selection)
 
 
 def refit(
-    options: AnalyseOptions, table: Diagnoses, strata: Sequence[str], selection: Findings
+    options: AnalyseOptions,
+    table: Diagnoses,
+    strata: Sequence[str],
+    selection: Findings,
+    fitted: Findings,
 ) -> Findings:
     drawn = detailed(options, table)
 
     def work(name: str, lexis: Lexis) -> Findings:
         evidence = selection.table("ae_selection", name)
-        main = main_fit(lexis, options, evidence)
+        main = restore_fit(lexis, options, fitted.working[name])
         tables = {
             "refits": sensitivity.refits(lexis, main, evidence),
             "models": sensitivity.candidates(lexis, main),
@@ -122,7 +142,7 @@ def refit(
             tables["profile"] = trend_surface(main)
         return of_stratum(name, dict(tables), facts, warnings)
 
-    return _each(work, options, table, strata, selection)
+    return _each(work, options, table, strata, fitted)
 
 
 def _tipping(lexis: Lexis, main: Estimate) -> dict[str, float]:
@@ -134,7 +154,7 @@ def _tipping(lexis: Lexis, main: Estimate) -> dict[str, float]:
 
 def _each(
     work: Callable[[str, Lexis], Findings],
-    options: AnalyseOptions,
+    options: ModelOptions,
     table: Diagnoses,
     strata: Sequence[str],
     earlier: Findings | None = None,
@@ -142,8 +162,10 @@ def _each(
     groups = table.cells[table.cells["stratum"].isin(strata)].groupby("stratum")
     parts = []
     for name, cells in groups:
-        if earlier is not None and "failure" in earlier.strata[name]:
-            continue
+        if earlier is not None and (
+            name not in earlier.strata or "failure" in earlier.strata[name]
+        ):
+            continue  # an earlier stage has reported why
         try:
             parts.append(work(name, from_cells(cells, table.counts == "cumulative", options)))
         except InputError as error:

@@ -7,18 +7,18 @@ from typing import Annotated
 import typer
 from pydantic import ConfigDict
 
-from ttepe.birth.reading.options import DiagnosesOptions
+from ttepe.birth.ingest import IngestOptions
+from ttepe.birth.ingest import ingest as read_table
 from ttepe.cli import show
 from ttepe.cli.flags import Cores, Out, command
-from ttepe.config.base import Options, Several, option
+from ttepe.config.base import Options, option
 from ttepe.messages import InputError
 from ttepe.runs.config import JOBS, Example
 
 
-class IngestJob(DiagnosesOptions):
+class IngestJob(IngestOptions):
     model_config = ConfigDict(title="Filter")
 
-    tables: Several[Path] = option(..., "The data files.", min_length=1)
     max_age: int | None = option(None, "Leave out ages above this.", "M", ge=0)
 
 
@@ -40,9 +40,8 @@ def _analysis(section: str) -> Callable[..., None]:
 def _ingest(job: IngestJob) -> None:
     from ttepe.birth.reading.table import for_export
     from ttepe.report.formats import to_csv
-    from ttepe.runs import chains
 
-    table = chains.chain("analyses").ingest(job)
+    table = read_table(job)
     cells, notes = for_export(table, job.hide_below), list(table.notes)
     if job.max_age is not None:
         youngest, oldest = cells["age"].min(), cells["age"].max()

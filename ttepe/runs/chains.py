@@ -1,5 +1,6 @@
 """Whole chains in one process, with nothing between the steps on disk."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -13,6 +14,8 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from ttepe.audit import folder, manifest
+from ttepe.birth.ingest import ingest, strata
+from ttepe.birth.method import METHOD
 from ttepe.config.base import Options
 from ttepe.messages import InputError
 from ttepe.runs import needs
@@ -71,17 +74,17 @@ def compute(section: str, job: Any, cores: int, progress: Progress) -> "Report":
         progress("Reading and estimating", 0, None)
         return steps.describe(job, steps.compute(job))
     progress("Reading", 0, None)
-    table = steps.ingest(job)
-    processes = min(cores, len(steps.shards(table, _STRATA_A_PROCESS)))
+    table = ingest(job)
+    processes = min(cores, math.ceil(len(strata(table)) / _STRATA_A_PROCESS))
     return steps.describe(job, table, findings(job, table, processes, progress))
 
 
 def findings(job: Any, table: Any, processes: int, progress: Progress) -> list[Any]:
     """Every stage of an analysis, for every stratum."""
-    shards = chain("analyses").shards(table, 1)
+    shards = [(name,) for name in strata(table)]
     advance, found = counter(progress, "Fitting strata", len(shards)), []
-    for stages in _map(partial(chain("analyses").all_stages, job, table), shards, processes):
-        found += stages
+    for stages in _map(partial(METHOD.run_strata, job, table), shards, processes):
+        found += stages.values()
         advance(1)
     return found
 

@@ -9,6 +9,10 @@ from typing import Any, get_type_hints
 
 from ttepe import store
 from ttepe.audit import atomic
+from ttepe.birth import ingest as first
+from ttepe.birth.findings import Findings
+from ttepe.birth.method import METHOD
+from ttepe.birth.reading.table import Diagnoses
 from ttepe.messages import InputError
 from ttepe.runs import chains
 from ttepe.runs import task as tasks
@@ -22,22 +26,28 @@ SECTIONS = {
 
 
 def ingest(job: Path, out: Path, count: Path) -> None:
-    task, steps, settings = _open(job, "ingest")
-    table = steps.ingest(settings)
+    task, _, settings = _open(job, "ingest")
+    table = first.ingest(settings)
     tasks.confirm(task)
     _save(table, out)
-    atomic.write(count, f"{len(steps.shards(table, 1))}\n".encode())
+    atomic.write(count, f"{len(first.strata(table))}\n".encode())
 
 
 def stage(
     name: str, job: Path, table: Path, span: range, out: Path, selection: Path | None = None
 ) -> None:
     """One stage of an analysis, for the strata at these positions."""
-    _, steps, settings = _open(job, "ingest")
-    cells = _load(steps.ingest, table)
-    strata = tuple(only for (only,) in steps.shards(cells, 1))[span.start : span.stop]
-    earlier = [] if selection is None else [_load(steps.select, selection)]
-    _save(getattr(steps, name)(settings, cells, strata, *earlier), out)
+    _, _, settings = _open(job, "ingest")
+    cells = store.load(Diagnoses, table)
+    strata = first.strata(cells)[span.start : span.stop]
+
+    def result(name: str) -> Any:
+        if name == "select" and selection:
+            return store.load(Findings, selection)
+        stage = METHOD.stage(name)
+        return stage.run(settings, cells, strata, *map(result, stage.needs[1:]))
+
+    _save(result(name), out)
 
 
 def compute(job: Path, out: Path) -> None:
@@ -57,8 +67,8 @@ def report(job: Path, parts: Sequence[Path], results: Path, out: Path) -> None:
     """Draw the report that is to be published in `results`, and keep its files in `out`."""
     task, steps, settings = _open(job)
     if task.section == "analyses":
-        findings = [_load(steps.select, part) for part in parts[1:]]
-        page = steps.describe(settings, _load(steps.ingest, parts[0]), findings)
+        findings = [store.load(Findings, part) for part in parts[1:]]
+        page = steps.describe(settings, store.load(Diagnoses, parts[0]), findings)
     elif task.section in SECTIONS["simulate"]:
         page = steps.describe(settings, (_load(steps.simulate, part) for part in parts))
     else:

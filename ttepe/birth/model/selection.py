@@ -16,12 +16,19 @@ OLDEST_AE = 30  # the method is for conditions of childhood
 
 @dataclass(frozen=True)
 class Selection:
-    """Arrays [candidate age, replicate]; `scale` is the dispersion of the most flexible model."""
+    """The increasing-E models, as arrays [candidate age, replicate].
+
+    `scale` is the dispersion of the most flexible model, and `cells` counts the cells fitted.
+    """
 
     deviance: Array
     parameters: Array
-    bic: Array
     scale: Array
+    cells: Array
+
+    @property
+    def bic(self) -> Array:
+        return self.deviance / self.scale + np.log(self.cells) * self.parameters[:, None]
 
     @property
     def ae(self) -> Array:
@@ -52,28 +59,33 @@ def with_eligibility(options: ModelOptions, eligibility: str, **changes: object)
     return ModelOptions.of(options).but(eligibility=eligibility, **fixed | changes)
 
 
-def select_ae(lexis: Lexis, options: ModelOptions) -> Selection:
-    """Candidates are tried from age 0 up, until no later one could win."""
+def check_ages(lexis: Lexis) -> None:
     if oldest_candidate(lexis) < 0:
         raise InputError(
             f"the data end at age {lexis.max_age}, and choosing AE* needs at least three ages; "
             "give more ages or fix it with --ae"
         )
+
+
+def select_ae(lexis: Lexis, options: ModelOptions) -> Selection:
+    """Fit the candidates from age 0 up, until no later one could have the lowest BIC."""
+    check_ages(lexis)
     options = with_eligibility(options, "increasing", tolerance=ROUGH)
     widest = estimate(lexis, options, min(lexis.max_age, OLDEST_AE))
-    scale, price = np.fmax(widest.dispersion, 1), np.log(lexis.seen.sum())
+    scale, cells = np.fmax(widest.dispersion, 1), lexis.seen.sum()
     deviances, sizes = [], []
     fit: Estimate | None = None
     for age in range(oldest_candidate(lexis) + 1):
         fit = estimate(lexis, options, age, hint=fit)
         deviances.append(np.nan_to_num(fit.deviance, nan=np.inf))
         sizes.append(len(fit.model.names))
-        bic = np.array(deviances) / scale + price * np.array(sizes)[:, None]
-        best_possible = np.fmin(widest.deviance, fit.deviance) / scale + price * (sizes[-1] + 1)
+        so_far = Selection(np.array(deviances), np.array(sizes), scale, cells)
+        bic, penalty = so_far.bic, np.log(cells) * (sizes[-1] + 1)
+        best_possible = np.fmin(widest.deviance, fit.deviance) / scale + penalty
         # Two ages past the best are always tried, so that the evidence shows the turn.
         if (best_possible > bic.min(axis=0)).all() and age >= bic.argmin(axis=0).max() + 2:
             break
-    return Selection(np.array(deviances), np.array(sizes), bic, scale)
+    return so_far
 
 
 def check_ae(lexis: Lexis, ae: int) -> int:

@@ -1,0 +1,105 @@
+"""How a method declares itself: its settings, its stages in order, and its report.
+
+Functions and classes are named as `module:name` and loaded on first use, because `ttepe --help`
+and the Snakefile read these declarations without numpy or pandas.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import Any, Literal
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One step of a method. A direct command runs them in turn, and a rule runs one.
+
+    Attributes
+    ----------
+    name
+        Also the name of its rule, and of its command under `ttepe step`.
+    summary
+        What it does, in one sentence.
+    function
+        Called as `function(options, *earlier)`, with the result of each stage in `needs`. It
+        returns a dataclass that `ttepe.store` can save.
+    options
+        The class of the settings that it uses. It receives no others, so a change to another
+        setting does not run it again. By default it receives the whole job.
+    needs
+        The stages whose results it reads. That of a sharded stage comes as its shards, in order.
+    shards
+        With `strata` the call is `function(options, table, strata, *earlier)`, where `table` is the
+        result of the first stage in `needs`, and `earlier` covers the same strata. With
+        `replicates` it is `function(options, start, stop, progress)`.
+    """
+
+    name: str
+    summary: str
+    function: str
+    options: str | None = None
+    needs: tuple[str, ...] = ()
+    shards: Literal["strata", "replicates"] | None = None
+
+    def run(self, job: Any, *arguments: Any) -> Any:
+        options = resolve_name(self.options).of(job) if self.options else job
+        return resolve_name(self.function)(options, *arguments)
+
+
+@dataclass(frozen=True)
+class Command:
+    """A method's own command, with the text of its help and the maker of its example table."""
+
+    name: str
+    summary: str
+    usage: str
+    example: str
+    make_example: str
+
+
+@dataclass(frozen=True)
+class Method:
+    """All that the commands and the workflow know of a method.
+
+    Attributes
+    ----------
+    section
+        Its key in a config, and its folder within the results.
+    job
+        The class of its settings.
+    stages
+        In order. Only the first may read the user's files.
+    describe
+        Called as `describe(job, *results)`, with the result of each stage. It returns a `Report`.
+    tables
+        The CSV files that every report has. The workflow declares them, so rules can ask for them.
+    strata
+        For stages in shards of strata: gives their names from the first stage's result.
+    report_omits
+        Stages whose results only later stages read, so that `describe` does not receive them.
+    """
+
+    section: str
+    job: str
+    stages: tuple[Stage, ...]
+    describe: str
+    tables: tuple[str, ...]
+    command: Command | None = None
+    strata: str | None = None
+    report_omits: tuple[str, ...] = ()
+
+    def stage(self, name: str) -> Stage:
+        return next(stage for stage in self.stages if stage.name == name)
+
+    @property
+    def report_needs(self) -> tuple[str, ...]:
+        return tuple(stage.name for stage in self.stages if stage.name not in self.report_omits)
+
+    def run_strata(self, job: Any, table: Any, strata: Sequence[str]) -> dict[str, Any]:
+        """Every stage that works on strata, for these strata. The results are by stage."""
+        done: dict[str, Any] = {}
+        for stage in self.stages:
+            if stage.shards == "strata":
+                earlier = (done[name] for name in stage.needs[1:])
+                done[stage.name] = stage.run(job, table, strata, *earlier)
+        return done
