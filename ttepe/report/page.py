@@ -14,7 +14,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Plot:
-    """A figure, saved as figures/<name>.png and .svg. `draw` fills an empty Figure."""
+    """A figure, saved as figures/<name>.png and .svg.
+
+    Attributes
+    ----------
+    name
+        Unique within the report, and never a user's text, since it names files.
+    caption
+        Says what the figure shows. It is also what a screen reader reads in its place.
+    draw
+        Fills an empty Figure and does nothing else, since it may run in another process.
+    size
+        Width and height, in inches.
+    """
 
     name: str
     caption: str
@@ -24,31 +36,66 @@ class Plot:
 
 @dataclass(frozen=True)
 class Table:
-    """A table on the page, with the frame's column names as headings and without its index."""
+    """A table on the page.
+
+    Attributes
+    ----------
+    caption
+        Stands above the table.
+    frame
+        Its column names are the headings; names of two levels give headings that span columns.
+        Its index is not shown.
+    folded
+        Show only the caption, until it is clicked or the page is printed.
+    row_headings
+        How many leading columns name the rows. Rows that agree in all of them share one heading.
+    marks
+        A footnote sign for single cells, by position (row, column). Those cells are highlighted.
+    note
+        Stands under the table, and explains the marks.
+    """
 
     caption: str
     frame: pd.DataFrame
     folded: bool = False
+    row_headings: int = 0
+    marks: Mapping[tuple[int, int], str] = field(default_factory=dict)
+    note: str = ""
 
 
 @dataclass(frozen=True)
 class Bullets:
+    """A list of sentences."""
+
     items: Sequence[str]
 
 
 @dataclass(frozen=True)
-class Links:
-    """Relative paths, each with its label."""
+class Preview:
+    """The opening of another report, which lies in `folder` beside this one.
 
-    targets: Mapping[str, str]
+    `picture` is a PNG file, or empty, and `caption` describes it.
+    """
+
+    folder: str
+    title: str
+    answer: str
+    synthetic: bool
+    warnings: Sequence[Notice]
+    picture: bytes = b""
+    caption: str = ""
+
+
+Block = str | Plot | Table | Bullets | Preview
+"""What a section holds. A string is a paragraph."""
 
 
 @dataclass(frozen=True)
 class Section:
-    """A heading over blocks; a string is a paragraph. A folded one opens on a click or in print."""
+    """A heading over blocks. A folded section opens when it is clicked, and in print."""
 
     title: str
-    blocks: Sequence[str | Plot | Table | Bullets | Links]
+    blocks: Sequence[Block]
     folded: bool = False
 
 

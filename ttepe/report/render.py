@@ -2,17 +2,15 @@
 
 import json
 import math
-from base64 import b64encode
 from collections.abc import Mapping
 from dataclasses import asdict, is_dataclass
 from typing import Any
 
-import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
-from ttepe import __version__
 from ttepe.report import formats
+from ttepe.report.html import html_page
 from ttepe.report.page import Report
+
+__all__ = ["data_files", "figure_files", "html_page", "render"]
 
 SUMMARY_FORMAT = 1
 
@@ -73,29 +71,6 @@ def figure_files(report: Report, synthetic: bool = False, cores: int = 1) -> dic
         for plot, files in zip(report.plots, draw_all(report.plots, synthetic, cores), strict=True)
         for extension, content in files.items()
     }
-
-
-def html_page(report: Report, synthetic: bool, figures: Mapping[str, bytes]) -> bytes:
-    """report.html, which embeds `figures` as `figure_files` gives them; they may be none."""
-    pages = Environment(
-        loader=PackageLoader("ttepe.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    page = pages.get_template("report.html").render(
-        report=report,
-        synthetic=synthetic,
-        version=__version__,
-        downloads=[*(f"{name}.csv" for name in report.tables), *report.files],
-        drawn=bool(figures),
-        kind=lambda block: type(block).__name__,
-        cell=formats.cell,
-        numeric=lambda frame: [pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes],
-        image=lambda plot: b64encode(figures[f"figures/{plot.name}.png"]).decode(),
-    )
-    return page.encode()
 
 
 def _jsonable(value: Any) -> Any:

@@ -1,0 +1,74 @@
+"""From a `Report` to one HTML file, which needs no other file, script or network."""
+
+import re
+from base64 import b64encode
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
+
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+
+from ttepe import __version__
+from ttepe.report.grid import grid
+from ttepe.report.page import Plot, Report, Section
+
+_SENTENCE_END = re.compile(r"(?<=[.?!])(?<!\bal\.)(?<!\bSt\.)(?= +[^\sa-z])")
+
+
+def html_page(report: Report, synthetic: bool, figures: Mapping[str, bytes]) -> bytes:
+    """The bytes of report.html.
+
+    Parameters
+    ----------
+    report
+        What a method has to say. Its text is escaped, never read as markup.
+    synthetic
+        Label the page as coming from synthetic data.
+    figures
+        The files that `figure_files` gives. If there are none, the page says that its figures
+        were left out.
+    """
+    left_out = bool(report.plots) and not figures
+    if left_out:
+        report = _without_figures(report)
+    page = _template().render(
+        report=report,
+        synthetic=synthetic,
+        figures=figures,
+        figures_left_out=left_out,
+        downloads=[*(f"{name}.csv" for name in report.tables), *report.files],
+        version=__version__,
+    )
+    return page.encode()
+
+
+def _without_figures(report: Report) -> Report:
+    sections = (
+        Section(s.title, [block for block in s.blocks if not isinstance(block, Plot)], s.folded)
+        for s in report.sections
+    )
+    return replace(report, picture=None, sections=[s for s in sections if s.blocks])
+
+
+def _first_sentence(text: str) -> tuple[str, str]:
+    """The first sentence, and the rest."""
+    first, *rest = _SENTENCE_END.split(text, maxsplit=1)
+    return first, "".join(rest)
+
+
+@cache
+def _template() -> Template:
+    pages = Environment(
+        loader=PackageLoader("ttepe.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.filters |= {
+        "kind": lambda block: type(block).__name__,
+        "grid": grid,
+        "first_sentence": _first_sentence,
+        "base64": lambda content: b64encode(content).decode(),
+    }
+    return pages.get_template("report.html")
