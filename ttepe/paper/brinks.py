@@ -1,4 +1,4 @@
-"""Brinks's analyses of the coal miners, beside the figures he published."""
+"""Brinks's analyses of the coal miners, beside the numbers he published."""
 
 from typing import Any
 
@@ -36,6 +36,7 @@ _OPTIMISED = (
 
 
 def comparison() -> pd.DataFrame:
+    """Brinks's rows of comparison.csv: his Example 1 and Tables 4 and 5, fitted again."""
     general, breathless = miners.life_tables()
     likelihood: dict[str, Any] = {"method": "ml", "shape": "exponential", "onset_age": 20}
     analyses = {
@@ -58,7 +59,7 @@ def comparison() -> pd.DataFrame:
                 "tolerance": tolerances[parameter],
                 "reason": reason,
             }
-            for parameter, figures in _PUBLISHED[table].items()
-            for quantity, published in zip(_QUANTITIES, figures, strict=False)
+            for parameter, numbers in _PUBLISHED[table].items()
+            for quantity, published in zip(_QUANTITIES, numbers, strict=False)
         ]
     return judge(pd.DataFrame(rows))

@@ -1,37 +1,45 @@
 """The figures of both versions of the paper, drawn afresh from the model."""
 
+from __future__ import annotations
+
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from ttepe.paper.macinnis import LOOKALIKES, rates
+from ttepe.paper.side_by_side import BETA
 from ttepe.report.style import BLUE, GREEN, GREY, INK, ORANGE, RED, whole_ticks
 
-_LOOKS = ((RED, "o"), (GREEN, "s"), (BLUE, "x"))
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MARKERS = ((RED, "o"), (GREEN, "s"), (BLUE, "x"))
 _RATE = "First diagnoses per 1,000 children"
 
 
 def survival(figure: Figure) -> None:
+    """One cohort's undiagnosed cases, first diagnoses and their sum, by age."""
     axes = figure.subplots()
-    for chance, dashes in ((0.1, "-"), (0.25, "--")):
-        found = 1000 * rates(pd_final=chance)[:, -1]
-        undiagnosed = 10 - (found.cumsum() - found)
-        for values, colour in ((undiagnosed, GREEN), (found, BLUE), (found.cumsum(), RED)):
+    lines = ((0.1, "-"), (0.25, "--"))
+    for pd, dashes in lines:
+        diagnosed = 1000 * rates(pd_final=pd)[:, -1]
+        undiagnosed = 10 - (diagnosed.cumsum() - diagnosed)
+        for values, colour in ((undiagnosed, GREEN), (diagnosed, BLUE), (diagnosed.cumsum(), RED)):
             axes.plot(values, dashes, color=colour)
     names = {"S, undiagnosed cases": GREEN, "D, first diagnoses": BLUE, "CI, cumulative": RED}
-    keys = [Line2D([], [], color=colour, label=name) for name, colour in names.items()]
-    keys += [
-        Line2D([], [], color=INK, ls=s, label=f"PD = {p}") for p, s in ((0.1, "-"), (0.25, "--"))
-    ]
-    figure.legend(handles=keys, loc="outside right center")
+    for name, colour in names.items():
+        axes.plot([], [], color=colour, label=name)
+    for pd, dashes in lines:
+        axes.plot([], [], dashes, color=INK, label=f"PD = {pd}")
+    figure.legend(loc="outside right center")
     axes.set(xlabel="Age (years)", ylabel="Per 1,000 children")
 
 
 def subgroups(figure: Figure) -> None:
+    """First diagnoses by age in two groups of cases, and what one exponential makes of both."""
     axes = figure.subplots()
-    groups = [500 * rates(pd_final=chance)[:, -1] for chance in (1 / 3, 1 / 6)]
+    groups = [500 * rates(pd_final=pd)[:, -1] for pd in (1 / 3, 1 / 6)]
     axes.plot(groups[0], "o-", color=RED, label="Group 1, PD = 1/3")
     axes.plot(groups[1], "s-", color=GREEN, label="Group 2, PD = 1/6")
     total, late = groups[0] + groups[1], np.arange(3, 11)
@@ -46,28 +54,30 @@ def _lookalikes() -> list[tuple[np.ndarray, dict]]:
     return [
         (
             1000 * rates(beta_bp=beta_bp, beta_pd=beta_pd),
-            {"color": c, "marker": m, "label": f"beta_BP = {beta_bp:g}, beta_PD = {beta_pd:g}"},
+            {"color": c, "marker": m, "label": f"{BETA}: BP {beta_bp:g}, PD {beta_pd:g}"},
         )
-        for (beta_bp, beta_pd), (c, m) in zip(LOOKALIKES, _LOOKS, strict=True)
+        for (beta_bp, beta_pd), (c, m) in zip(LOOKALIKES, _MARKERS, strict=True)
     ]
 
 
 def cumulative_incidence(figure: Figure) -> None:
+    """The share diagnosed by age 10, by cohort, under three very different pairs of trends."""
     axes = figure.subplots()
-    for found, look in _lookalikes():
-        axes.plot(np.arange(1, 21), found.sum(axis=0), **look)
+    for diagnosed, style in _lookalikes():
+        axes.plot(np.arange(1, 21), diagnosed.sum(axis=0), **style)
     axes.set(xlabel="Birth cohort", ylabel="Diagnosed by age 10, per 1,000", ylim=(0, None))
     whole_ticks(axes.xaxis)
     axes.legend()
 
 
 def age_distributions(figure: Figure) -> None:
-    places = figure.subplots(1, 2)
-    for axes, cohort, title in zip(places, (0, -1), ("First cohort", "Last cohort"), strict=True):
-        for found, look in _lookalikes():
-            axes.plot(found[:, cohort], **look)
+    """First diagnoses by age under those pairs, which is what tells them apart."""
+    panels = figure.subplots(1, 2)
+    for axes, cohort, title in zip(panels, (0, -1), ("First cohort", "Last cohort"), strict=True):
+        for diagnosed, style in _lookalikes():
+            axes.plot(diagnosed[:, cohort], **style)
         axes.set(title=title, xlabel="Age (years)", ylabel=_RATE)
-    figure.legend(*places[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
 
 
 _NODES = {
@@ -94,6 +104,7 @@ _OBSERVED = ("birth", "age", "year", "diagnosis")
 
 
 def causal_diagram(figure: Figure) -> None:
+    """The paths from birth year, age and diagnostic year to a first diagnosis."""
     axes = figure.subplots()
     axes.set(xlim=(-0.45, 4.45), ylim=(-0.45, 3.45))
     axes.set_axis_off()

@@ -2,26 +2,42 @@
 
 from functools import partial
 
-import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from ttepe.birth.simulation.report import with_errors
-from ttepe.messages import Notice, listing
-from ttepe.paper import brinks, figures
-from ttepe.paper.comparison import NOTES, SOURCE
-from ttepe.paper.macinnis import PARAMETERS
-from ttepe.paper.options import PaperJob
-from ttepe.report.formats import number, percent
+from ttepe.paper import answer, brinks, figures, result_figures
+from ttepe.paper.comparison import JOURNAL_REPLICATES, SOURCE, agreement
+from ttepe.paper.options import SCENARIOS, PaperJob
+from ttepe.paper.side_by_side import BETA, brinks_table, macinnis_tables
+from ttepe.report.formats import number
 from ttepe.report.page import Bullets, Plot, Report, Section, Table
-from ttepe.report.style import BLUE, GREY, ORANGE
 
-_TITLES = {
-    "Table 1": "Table 1: bias without sampling",
-    "Table 2": "Table 2: bias and SE under binomial sampling",
-    "Table 3": "Table 3: bias under a wrong AE*",
-    "Table 4": "Table 4: bias with two unlabelled subgroups",
-}
+_DESIGN = (
+    "The paper simulates 20 birth cohorts of 500,000 children, followed to age 10. Birth "
+    "prevalence (BP) is 0.01 in the last cohort, and the yearly probability of diagnosis (PD) is "
+    f"0.25 in the last year. Each has an exponential trend, {BETA} a year. Bias is the estimate "
+    "less the truth. Under each of the journal's numbers stands ours; 5.9E-12 means 5.9 times 10 "
+    "to the power -12."
+)
+_NOTES = (
+    "Neither version of the paper gives the share of cases that can be diagnosed below age 3, or "
+    "the PD of the two groups. We use shares of 0, 0.2 and 0.4 and PDs of 1/3 and 1/6, which we "
+    "inferred from Tables 3 and 4. Agreement with those two tables therefore shows consistency, "
+    "and is not an independent replication. The allowance for these settings is our own choice.",
+    "Table 2's SE, which the journal calls the model SE, agrees with the standard deviation of "
+    "the estimates over replicates, and is compared with that. The SEs that least squares itself "
+    "reports are in table2.csv.",
+    "Table 2's biases are of the size of their Monte Carlo error, so ours can differ from the "
+    "journal's even in sign and still agree with it. So can the biases of E-9 and less in Tables 1 "
+    "and 3, which are zero but for where an optimiser stops.",
+    "The comparison is with the journal, which corrects two cells of the preprint's Table 2.",
+)
+_LIMITS = (
+    "Tables 1 to 4 and the figures are simulations, on synthetic data that obey the model. "
+    "They show that the arithmetic is right, not that real data meet its assumptions.",
+    "The figure in the journal's supplement is not rebuilt, since we do not have it. The "
+    "Medicare data of Akushevich et al. are restricted, so their numbers cannot be reproduced.",
+)
 _FIGURES = (
     Plot(
         "survival_process",
@@ -56,102 +72,77 @@ _FIGURES = (
 
 
 def paper_report(job: PaperJob, tables: dict[str, pd.DataFrame], cells: pd.DataFrame) -> Report:
-    ours, theirs = cells[cells["source"] == SOURCE], cells[cells["source"] != SOURCE]
-    ml, ols = tables["table2_ml"], tables["table2"]
-    spread = ml.loc[ml["parameter"] == "beta_bp", "empirical_se"].iloc[0]
-    coverage = ols[[f"coverage_{name}" for name in PARAMETERS]].to_numpy()
-    caption = (
-        f"Coverage of 95% intervals in the six scenarios, from {job.replicates:,} replicates each. "
-        "The grey band is 95% with two Monte Carlo errors either way."
-    )
-    likelihood: list[Plot | Table] = [
-        Plot("coverage", caption, partial(_coverage, ols, ml, job.replicates), (8, 2.9)),
-        Table(
-            "Table 2 under ml, on the same replicates. Monte Carlo errors are in brackets.",
-            with_errors(ml, ["beta_bp", "beta_pd", "parameter"]).drop(columns="Power"),
-            folded=True,
-        ),
-    ]
+    """The report on the reproduction.
+
+    Parameters
+    ----------
+    job
+        The settings of our Monte Carlo.
+    tables
+        Our `table1` to `table4`, and `table2_ml`.
+    cells
+        What `comparison.compare` makes of those tables.
+    """
+    macinnis, miners = agreement(cells), cells[cells["source"] != SOURCE]
+    ols, ml = tables["table2"], tables["table2_ml"]
+    verdicts = cells.groupby("source")["verdict"].value_counts().unstack(fill_value=0)
     return Report(
         title="The papers, reproduced",
-        answer=[
-            f"Of the {len(ours)} cells in Tables 1 to 4 of {SOURCE}, {_agreeing(ours)} are "
-            "reproduced within their tolerance. For the coal miners of Brinks, "
-            f"{_agreeing(theirs)} of {len(theirs)} are.",
-            "The paper's least squares is unbiased in its simulations, and its own intervals cover "
-            f"{percent(coverage.min())} to {percent(coverage.max())}. The likelihood fit, "
-            f"our default, covers {percent(ml['coverage'].min())} to "
-            f"{percent(ml['coverage'].max())}, and in the first scenario narrows the spread of "
-            f"beta_BP from {number(ols['se_beta_bp'][0])} to {number(spread)}.",
-        ],
-        warnings=_failures(cells),
-        limits=[
-            "Tables 1 to 4 and the figures are simulations, on synthetic data that obey the model. "
-            "They show that the arithmetic is right, not that real data meet its assumptions.",
-            "The figure in the journal's supplement is not rebuilt, since we do not have it. The "
-            "Medicare data of Akushevich et al. are restricted, so their numbers cannot be.",
-        ],
+        answer=[answer.headline(macinnis, miners), *answer.details(macinnis, ols, ml)],
+        picture=Plot(
+            "agreement",
+            "Each mark is one cell of MacInnis's tables, where it stands in the journal.",
+            partial(result_figures.agreement, macinnis),
+            (7.5, 3.1),
+        ),
+        read=(
+            ("MacInnis (2021), PLOS ONE", f"Tables 1 to 4: {len(macinnis)} cells"),
+            ("Brinks, coal miners", f"{miners['table'].nunique()} analyses: {len(miners)} numbers"),
+            ("Our Monte Carlo", f"{job.replicates:,} replicates of {len(SCENARIOS)} scenarios"),
+            ("The journal's", f"{JOURNAL_REPLICATES:,} replicates"),
+            ("Seed", str(job.seed)),
+        ),
+        warnings=answer.warnings(macinnis, miners),
+        limits=_LIMITS,
         sections=[
-            Section(SOURCE, [Bullets(NOTES), *(_cells(t, ours, _TITLES[t]) for t in _TITLES)]),
-            Section("Table 2 by likelihood", likelihood),
-            Section("The figures", _FIGURES),
             Section(
-                "Brinks",
-                [Bullets(brinks.NOTES), *(_cells(t, theirs, t) for t in theirs["table"].unique())],
+                "MacInnis's Tables 1 to 4", [_DESIGN, *macinnis_tables(macinnis), Bullets(_NOTES)]
             ),
+            _likelihood(ols, ml, job.replicates),
+            Section("MacInnis's figures, drawn again", _FIGURES),
+            Section("Brinks's coal miners", [brinks_table(miners), Bullets(brinks.NOTES)]),
+            Section("Every number, with its tolerance", _tolerances(cells), folded=True),
         ],
         tables={"comparison": cells, **tables},
-        summary={
-            "verdicts": cells.groupby("source")["verdict"]
-            .value_counts()
-            .unstack(fill_value=0)
-            .to_dict("index")
-        },
+        summary={"verdicts": verdicts.to_dict("index"), "agreement": answer.counts(macinnis)},
     )
 
 
-def _agreeing(cells: pd.DataFrame) -> int:
-    return int((cells["verdict"] == "reproduced").sum())
+def _likelihood(ols: pd.DataFrame, ml: pd.DataFrame, replicates: int) -> Section:
+    caption = (
+        f"Coverage of 95% intervals in the six scenarios, from {replicates:,} replicates each. "
+        "The grey band is 95% with two Monte Carlo errors either way."
+    )
+    draw = partial(result_figures.coverage, ols, ml, replicates)
+    table = Table(
+        "Table 2 by likelihood, on the same replicates. Monte Carlo errors are in brackets.",
+        with_errors(ml, ["beta_bp", "beta_pd", "parameter"]).drop(columns="Power"),
+        folded=True,
+    )
+    return Section("Table 2 by likelihood", [Plot("coverage", caption, draw, (8, 2.9)), table])
 
 
-def _failures(cells: pd.DataFrame) -> list[Notice]:
-    failed = cells[cells["verdict"] != "reproduced"]
-    notices = []
-    for (source, table), rows in failed.groupby(["source", "table"], sort=False):
-        parts = (
-            f"{c.row} {c.quantity} (published {c.published:g}, ours {number(c.ours)})"
-            for c in rows.itertuples()
-        )
-        notices.append(
-            Notice("not_reproduced", f"Not reproduced in {source}, {table}: {listing(parts)}.")
-        )
-    return notices
-
-
-def _cells(table: str, cells: pd.DataFrame, title: str) -> Table:
-    rows = cells[cells["table"] == table]
-    shown = {
-        "Row": rows["row"],
-        "Quantity": rows["quantity"],
-        "Published": rows["published"].map("{:g}".format),
-        "Ours": [
-            number(x, 3 if s == SOURCE else 5) for x, s in rows[["ours", "source"]].to_numpy()
-        ],
-        "Tolerance": [number(value, 2) for value in rows["tolerance"]],
-        "Verdict": rows["verdict"],
-        "Reason for the tolerance": rows["reason"],
-    }
-    caption = f"{title} ({_agreeing(rows)} of {len(rows)} reproduced)"
-    return Table(caption, pd.DataFrame(shown), folded=True)
-
-
-def _coverage(ols: pd.DataFrame, ml: pd.DataFrame, replicates: int, figure: Figure) -> None:
-    places, margin = figure.subplots(1, 4, sharey=True), 200 * np.sqrt(0.95 * 0.05 / replicates)
-    for axes, name in zip(places, PARAMETERS, strict=True):
-        axes.axhspan(95 - margin, 95 + margin, color=GREY, alpha=0.15, lw=0)
-        own = ml[ml["parameter"] == name]
-        axes.plot(ols["beta_pd"], 100 * ols[f"coverage_{name}"], "s-", color=ORANGE, label="ols")
-        axes.plot(own["beta_pd"], 100 * own["coverage"], "o-", color=BLUE, label="ml")
-        axes.set(title=name, xlabel="True beta_PD (per year)", xticks=[0, 0.05, 0.1])
-    places[0].set_ylabel("Coverage (%)")
-    places[-1].legend(loc="lower right")
+def _tolerances(cells: pd.DataFrame) -> list[Table]:
+    tables = []
+    for (source, table), rows in cells.groupby(["source", "table"], sort=False):
+        shown = {
+            "Row": rows["row"],
+            "Quantity": rows["quantity"],
+            "Published": rows["published"].map("{:g}".format),
+            "Ours": [number(value, 3 if source == SOURCE else 5) for value in rows["ours"]],
+            "Tolerance": [number(value, 2) for value in rows["tolerance"]],
+            "Verdict": rows["verdict"],
+            "Reason for the tolerance": rows["reason"],
+        }
+        tables.append(Table(f"{source}, {table}", pd.DataFrame(shown)))
+    return tables

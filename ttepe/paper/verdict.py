@@ -1,12 +1,13 @@
-"""The one rule by which a published figure counts as reproduced."""
+"""The one rule by which a published number counts as reproduced."""
 
 import pandas as pd
 
-COLUMNS = ["source", "table", "row", "quantity", "published", "ours", "tolerance", "verdict"]
+REPRODUCED = "reproduced"
+_COLUMNS = ["source", "table", "row", "quantity", "published", "ours", "tolerance", "verdict"]
 
 
-def judge(frame: pd.DataFrame) -> pd.DataFrame:
-    """Add the verdict. A missing value of ours is not reproduced."""
-    close = (frame["ours"] - frame["published"]).abs() <= frame["tolerance"]
-    verdict = close.map({True: "reproduced", False: "not reproduced"})
-    return frame.assign(verdict=verdict)[[*COLUMNS, "reason"]]
+def judge(cells: pd.DataFrame) -> pd.DataFrame:
+    """Add `verdict`: is `ours` within `tolerance` of `published`? A missing value is not."""
+    close = (cells["ours"] - cells["published"]).abs() <= cells["tolerance"]
+    verdict = close.map({True: REPRODUCED, False: f"not {REPRODUCED}"})
+    return cells.assign(verdict=verdict)[[*_COLUMNS, "reason"]]
