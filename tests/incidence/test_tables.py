@@ -143,8 +143,7 @@ def test_sexes_are_pooled_by_person_years(file):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("age,rate\n60,12.5\n61,13.5\n", "row 2.*--mortality-per 1000"),
-        ("age,rate per 1000\n10,0.1\n11,0.2\n", "not per person"),
+        ("age,rate\n60,12.5\n61,13.5\n", "life expectancy.*--mortality-per 1000"),
         ("age,rate\n60,-0.1\n", "row 2.*negative"),
         ("age,rate\n60,0.1\n60,0.2\n", "row 3.*same ages"),
         ("age,lx\n60,900\n61,950\n", "row 2.*next age"),

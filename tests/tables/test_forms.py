@@ -177,8 +177,9 @@ def test_a_stray_cell_far_away_is_refused_before_the_sheet_is_loaded(tmp_path, r
 def test_what_is_not_a_table(tmp_path, write, refusal):
     with zipfile.ZipFile(tmp_path / "data.zip", "w") as archive:
         archive.writestr("table.csv", HEAD)
+        archive.writestr("other.csv", HEAD)
     (tmp_path / "image.png").write_bytes(b"\x89PNG" + bytes(range(256)))
-    assert "unpack it" in refusal(tmp_path / "data.zip")
+    assert "Unpack it" in refusal(tmp_path / "data.zip")
     assert "not a table" in refusal(tmp_path / "image.png")
     assert "does not exist" in refusal(tmp_path / "none.csv")
     assert "not a regular file" in refusal(tmp_path)

@@ -5,9 +5,9 @@ import re
 from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, PositiveFloat
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, PositiveFloat, model_validator
 
 from ttepe.config.base import Numbers, Options, Pairs, Several, option
 
@@ -72,15 +72,21 @@ def _iso(value: Any) -> date:
         raise ValueError("write a real date as YYYY-MM-DD") from None
 
 
+def years_in(per: Any) -> Any:
+    """The person-years that a rate per day, week or month refers to. A number is kept."""
+    named = {"day": 1 / 365.25, "week": 7 / 365.25, "month": 1 / 12, "year": 1}
+    return named.get(per.strip().lower().removesuffix("s"), per) if isinstance(per, str) else per
+
+
+Code = Annotated[str, BeforeValidator(_word)]
 Day = Annotated[date, BeforeValidator(_iso)]
-Conditions = Annotated[
-    dict[str, Several[Annotated[str, BeforeValidator(_word)]]], BeforeValidator(_conditions)
-]
+Conditions = Annotated[dict[str, Several[Code]], BeforeValidator(_conditions)]
 """The values wanted in each column; a key that ends in `!` lists values to leave out."""
 Span = Annotated[tuple[int, int], BeforeValidator(_one_span), AfterValidator(_ordered)]
 """First and last, inclusive: `2000-2010` or a pair."""
 Columns = Numbers[str]
 """A list, or `sex,region`. Headers match whatever their punctuation, so none needs a comma."""
+TimeUnit = Literal["auto", "years", "months", "weeks", "days"]
 Across = Literal["auto", "age", "year", "birth_year"]
 
 
@@ -109,12 +115,13 @@ class ReadOptions(Options):
     date_order: Literal["auto", "dmy", "mdy", "ymd"] = option(
         "auto", "The order of day, month and year, which settles dates such as 01/02/2003."
     )
-    date_origin: Literal["auto", "excel", "stata", "sas", "r"] = option(
+    date_origin: Literal["auto", "excel", "excel1904", "stata", "sas", "r"] = option(
         "auto", "The program whose day numbers stand for dates."
     )
     latest_year: int | None = option(
         None, "The latest year that a two-digit year can mean.", "YEAR", ge=1900, le=2200
     )
+    age_unit: TimeUnit = option("auto", "The unit of ages, where the file does not state it.")
     hide_below: int = option(
         0, "Hide counts from 1 to N-1, and what gives them away, in all that is written.", ge=0
     )
@@ -122,7 +129,35 @@ class ReadOptions(Options):
     def secondary(self, file: str) -> "ReadOptions":
         """The settings for a further file, whose layout is in `<file>_column` and the like."""
         own = {key: getattr(self, f"{file}_{key}") for key in ("column", "where", "sheet")}
-        return ReadOptions.of(self).but(separator=None, **own)
+        return ReadOptions.of(self).but(separator=None, age_unit="auto", **own)
+
+
+class SexCodes(Options):
+    """How a table codes sex, for the commands that look it up in a life table."""
+
+    model_config = ConfigDict(title="Reading")
+
+    female: Code | None = option(None, "The code of sex that means female.", "CODE")
+    male: Code | None = option(None, "The code of sex that means male.", "CODE")
+
+    @model_validator(mode="after")
+    def _different(self) -> Self:
+        if self.female is not None and self.female == self.male:
+            raise ValueError("--female and --male name the same code; give each its own")
+        return self
+
+
+class FollowUpOptions(Options):
+    """How a file with one row a person gives deaths and the length of follow-up."""
+
+    model_config = ConfigDict(title="Reading")
+
+    dead: Numbers[Code] = option(
+        (), "The codes of status that mean death. By default, 1 or a word for it.", "CODE,CODE"
+    )
+    time_unit: TimeUnit = option(
+        "auto", "The unit of the role time, which is follow-up as a duration."
+    )
 
 
 class MortalityFile(Options):
@@ -131,7 +166,12 @@ class MortalityFile(Options):
     model_config = ConfigDict(title="Mortality tables")
 
     mortality: Path | None = option(None, "General mortality: rates, deaths or a life table.")
-    mortality_per: PositiveFloat = option(1, "Mortality rates are per this many person-years.", "N")
+    mortality_per: Annotated[PositiveFloat, BeforeValidator(years_in)] = option(
+        1, "Mortality rates are per this many person-years, or per day or month.", "N"
+    )
+    mortality_female: Code | None = option(
+        None, "The code of sex that means female in the mortality file.", "CODE"
+    )
     mortality_column: Pairs[str, str] = option(
         {}, "As --column, for the mortality file.", "ROLE=NAME"
     )

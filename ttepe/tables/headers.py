@@ -10,6 +10,8 @@ from itertools import pairwise, product
 
 from ttepe.messages import InputError, listing, nearest
 from ttepe.tables import limits
+from ttepe.tables.roles import Role
+from ttepe.tables.values import units
 from ttepe.tables.values.bands import Band, band
 from ttepe.tables.values.labels import DASHES, tidy
 
@@ -21,33 +23,6 @@ NOT_YEARS = re.compile(r"month|week|day|(?<![a-z])(mo|mos|wks?)\b", re.I)
 _PER = re.compile(
     r"[\s_,(]*(?:(?<![a-z])per|(?<![\d/])/)[\s_]*(?:10|1[,. ]0|million|thousand|cent).*$", re.I
 )
-
-
-@dataclass(frozen=True)
-class Role:
-    """A column that a reader looks for: by `name`, then `synonyms`, then `guesses`.
-
-    `count` marks numbers of people or events, in which 1,234 is more likely a thousand than one.
-    """
-
-    name: str
-    synonyms: tuple[str, ...] = ()
-    guesses: tuple[str, ...] = ()
-    required: bool = True
-    count: bool = False
-
-    @classmethod
-    def of(
-        cls,
-        name: str,
-        synonyms: str = "",
-        guesses: str = "",
-        *,
-        required: bool = False,
-        count: bool = False,
-    ) -> "Role":
-        """A role whose other names are given as words in a string."""
-        return cls(name, tuple(synonyms.split()), tuple(guesses.split()), required, count)
 
 
 @lru_cache(maxsize=2**14)
@@ -104,12 +79,22 @@ class Wanted:
         words = [w for role in self.roles for w in (role.name, *role.synonyms, *role.guesses)]
         return set(map(key, [*words, *self.chosen.values(), *self.named]))
 
+    @property
+    def role_names(self) -> list[str]:
+        return [role.name for role in self.roles]
+
+    def role(self, name: str) -> Role:
+        """The description of a column. One that plays no role is text."""
+        return next((role for role in self.roles if role.name == name), Role(name))
+
     def knows(self, header: str) -> bool:
-        return bool(header) and (key(header) in self._keys or bare(header) in self._keys)
+        return bool(header) and (key(header) in self._keys or _without_time(header) in self._keys)
 
     def needs(self, header: str) -> bool:
         wide = self.wide and numbered(header) is not None
-        return self.knows(header) or wide or bool(IDENTIFIER.search(header))
+        return (
+            self.knows(header) or wide or bool(IDENTIFIER.search(header)) or "unit" in key(header)
+        )
 
     def score(self, row: Sequence[str]) -> float:
         """How much a row looks like the header."""
@@ -137,7 +122,7 @@ class Wanted:
             keys = set(map(key, words[tier]))
             free = [h for h in headers if h not in found.values() and _fits(h, keys, exact, role)]
             if tier == 2 and role.name == "rate" and not (free or exact):
-                free = [h for h in headers if h not in found.values() and _PER.search(h)]
+                free = [h for h in headers if h not in found.values() and _is_rate(h)]
                 free = [h for h in free if not numbered(_PER.sub("", h))]
             free += [f"{h} (2)" for h in free if f"{h} (2)" in headers and exact]
             if role.name in found or not free:
@@ -168,14 +153,25 @@ class Wanted:
 
 
 def _fits(header: str, keys: set[str], exact: bool, role: Role) -> bool:
-    """Dropping a unit must not make 'Age (months)' an age, or 'Cases per 1,000' a count."""
+    """'Age (months)' is an age, which is converted, but 'Cases per 1,000' is no count."""
     if exact:
         return key(header) in keys
+    if role.measure.unit == "years":
+        return bare(header) in keys or _without_time(header) in keys
     if role.name.startswith("age") and NOT_YEARS.search(header):
         return False
-    if role.count and (_PER.search(header) or "%" in header):
+    if role.measure.is_count and units.rate_bases(header):
         return False
     return bare(header) in keys
+
+
+def _without_time(header: str) -> str:
+    """The key of 'Age in months' or age_days is that of age."""
+    return bare(re.sub(rf"(\bin )?(completed )?{units.TIME_WORD}", "", units.plain(header)))
+
+
+def _is_rate(header: str) -> bool:
+    return bool(_PER.search(header)) or "\u2030" in header
 
 
 def families(headers: Sequence[str]) -> dict[str, list[tuple[str, Band]]]:
@@ -191,6 +187,13 @@ def families(headers: Sequence[str]) -> dict[str, list[tuple[str, Band]]]:
     return found
 
 
+def columns_of(headers: Sequence[str], named: bool) -> str:
+    """The columns, for a message. A first row that may be a person's record is not quoted."""
+    if named:
+        return f"the columns are {quoted(headers, 12)}"
+    return f"the first row has {len(headers)} cells and no name that ttepe knows"
+
+
 def quoted(names: Sequence[str], most: int = 8) -> str:
     return listing((repr(name[:60]) for name in names), most)
 
@@ -203,6 +206,11 @@ class Header:
     rows: int
     score: float
     titles: tuple[str, ...]
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether the row is names of columns. A person's record has a number or a date."""
+        return self.score >= 2 or not any(re.search(r"\d", name) for name in self.names)
 
 
 def find_header(top: Sequence[Sequence[object]], wanted: Wanted) -> Header:

@@ -3,6 +3,7 @@
 FILE_BYTES = 4 * 2**30
 WORKBOOK_BYTES = 2**30  # unpacked
 WORKBOOK_CELLS = 50_000_000
+SPARSE_CELLS = 2_000_000  # A larger sheet must be filled to at least a tenth.
 ROWS = 100_000_000
 COLUMNS = 5_000
 TITLE_ROWS = 200

@@ -7,65 +7,125 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ttepe.config.reading import ReadOptions
+from ttepe.config.reading import ReadOptions, SexCodes, years_in
 from ttepe.messages import InputError
-from ttepe.tables.headers import Role
+from ttepe.tables import columns, statements
+from ttepe.tables.axes import AXES, read_age_groups
+from ttepe.tables.codes import sexes
+from ttepe.tables.file_rows import Part
+from ttepe.tables.mortality_checks import check_level, name_sexes, per_text
 from ttepe.tables.mortality_rates import Mortality, standard_sex
 from ttepe.tables.reading import Source, read_sheet
+from ttepe.tables.roles import DEATHS, PEOPLE, RATE, Role
 from ttepe.tables.sheet import Floats, Sheet
-from ttepe.tables.values.age_groups import AXES, periods, refuse_overlaps, whole_years
+from ttepe.tables.values import units
+from ttepe.tables.values.age_groups import periods, refuse_overlaps
+from ttepe.tables.values.labels import folded
 
 __all__ = ["Mortality", "read_mortality", "read_named"]
 
 _BY_SEX = ("female", "male", "total")
 _ROLES = (
     *AXES,
-    Role("deaths", ("n_deaths",), ("D",), required=False, count=True),
-    Role("person_years", ("exposure", "exposures", "pyrs"), ("population", "Y"), False, True),
-    Role("rate", ("mx", "nmx", "death_rate", "mortality_rate", "mortality", "hazard"), (), False),
-    Role("qx", ("nqx", "probability_of_dying"), required=False),
-    Role("survivors", ("number_surviving",), required=False, count=True),
-    Role("female", ("females", "women"), required=False),
-    Role("male", ("males", "men"), required=False),
-    Role("total", ("both_sexes",), required=False),
+    Role.of("deaths", "n_deaths", "D", measure=DEATHS),
+    Role.of("person_years", "exposure exposures pyrs", "population Y", measure=PEOPLE),
+    Role.of("rate", "mx nmx death_rate mortality_rate mortality hazard haz", measure=RATE),
+    Role.of("qx", "nqx probability_of_dying", measure=RATE),
+    Role.of("px", "npx survival_probability probability_of_surviving", "prob surv"),
+    Role.of("survivors", "number_surviving", measure=PEOPLE),
+    Role.of("female", "females women", measure=RATE),
+    Role.of("male", "males men", measure=RATE),
+    Role.of("total", "both_sexes", measure=RATE),
 )
 _SERIES = ["sex", "year_from", "year_to"]
 
 
 def read_mortality(
-    source: Source | Mortality, per: float = 1, flag: str = "--mortality-", **options: Any
+    source: Source | Mortality,
+    per: float | str = 1,
+    flag: str = "--mortality-",
+    female: str | int | None = None,
+    **options: Any,
 ) -> Mortality:
     """Death rates by age, and by year and sex where the table has them.
 
-    Rates and probabilities in the table are per `per`. The options are those of `ReadOptions`;
-    messages spell them with the prefix `flag`.
+    Parameters
+    ----------
+    source
+        A path, several paths or a DataFrame.
+    per
+        The person-years to which the table's rates refer, or "day" or "month". A unit that the
+        table states itself comes first.
+    flag
+        How messages spell this file's options.
+    female
+        The table's code for women, if its sexes are not words or 1 (male) and 2 (female).
+    **options
+        Those of `ReadOptions`.
+
+    Returns
+    -------
+    Mortality
+        Deaths per person-year.
     """
-    if isinstance(source, Mortality):
-        return source
-    if not per > 0:
-        raise InputError(f"per is {per}. Give the positive number that the rates are per.")
-    sheet = read_sheet(source, _ROLES, ReadOptions.parse(options), flag=flag)
-    sheet = sheet.without_totals(filter(sheet.has, ("age", "age_min", "year")))
-    if not sheet.has("sex") and re.search(r"\(cohort \d", " ".join(_titles(sheet))):
-        raise InputError(f"{sheet.source} is by birth cohort. Give the table by period instead.")
-    rows = _axes(sheet)
-    cells = pd.concat(_rates(sheet, rows, per))
-    if unknown := int((~np.isfinite(cells["rate"])).sum()):
-        sheet.note(f"{sheet.source}: cells left out because they give no rate: {unknown:,}.")
-    cells = cells[np.isfinite(cells["rate"])]
-    if cells.empty:
-        raise InputError(f"{sheet.source} gives no death rate at any age. Check its columns.")
-    columns = [*_SERIES, "age_from", "age_to", "rate", "deaths"]
-    cells = cells.reindex(columns=columns).sort_values(columns[:4], ignore_index=True)
-    return Mortality(cells, sheet.source, sheet.notes)
+    return _read(source, per, flag, ReadOptions.parse(options), female, None)
 
 
 def read_named(
     source: Source | Mortality, per: float, options: ReadOptions, file: str = "mortality"
 ) -> Mortality:
     """The table that a command's option `file` names, laid out as its companions say."""
+    settings = dict(options)
+    codes = SexCodes.of(options)
     flag = f"--{file.replace('_', '-')}-"
-    return read_mortality(source, per, flag, **dict(options.secondary(file)))
+    return _read(
+        source, per, flag, options.secondary(file), settings.get("mortality_female"), codes
+    )
+
+
+def _read(
+    source: Source | Mortality,
+    per: float | str,
+    flag: str,
+    options: ReadOptions,
+    female: str | int | None,
+    of_data: SexCodes | None,
+) -> Mortality:
+    if isinstance(source, Mortality):
+        return source
+    size = years_in(per)
+    if isinstance(size, str) or not size > 0:
+        raise InputError(f"per is {per}. Give the positive number that the rates are per.")
+    sheet = read_sheet(source, _ROLES, options, flag=flag)
+    sheet.require_all(("age", "age_min"), *_lacking_rates(sheet))
+    sheet = sheet.without_totals(filter(sheet.has, ("age", "age_min", "year")))
+    if not sheet.has("sex") and re.search(r"\(cohort \d", " ".join(_titles(sheet))):
+        raise InputError(f"{sheet.source} is by birth cohort. Give the table by period instead.")
+    cells = pd.concat(_rates(sheet, _axes(sheet), size))
+    if unknown := int((~np.isfinite(cells["rate"])).sum()):
+        sheet.note(f"{sheet.source}: cells left out because they give no rate: {unknown:,}.")
+    cells = cells[np.isfinite(cells["rate"])]
+    if cells.empty:
+        raise InputError(f"{sheet.source} gives no death rate at any age. Check its columns.")
+    cells = name_sexes(sheet, cells, None if female is None else str(female), of_data)
+    check_level(sheet, cells, size, is_general=flag == "--mortality-")
+    order = [*_SERIES, "age_from", "age_to", "rate", "deaths"]
+    cells = cells.reindex(columns=order).sort_values(order[:4], ignore_index=True)
+    return Mortality(cells, sheet.source, sheet.notes, sheet.warnings, sheet.read)
+
+
+def _lacking_rates(sheet: Sheet) -> list[tuple[str, ...]]:
+    counted = sheet.has("deaths") and sheet.has("person_years")
+    if counted or _survivors(sheet) or any(map(sheet.has, ("px", *_BY_SEX))):
+        return []
+    return [("rate", "qx", "survivors", "person_years" if sheet.has("deaths") else "deaths")]
+
+
+def _survivors(sheet: Sheet) -> str | None:
+    """Headers are matched whatever their case, which would confuse a life table's lx and Lx."""
+    if sheet.has("survivors"):
+        return "survivors"
+    return next((header for header in sheet.others() if header in ("lx", "l(x)", "l_x")), None)
 
 
 def _titles(sheet: Sheet) -> list[str]:
@@ -74,7 +134,8 @@ def _titles(sheet: Sheet) -> list[str]:
 
 def _axes(sheet: Sheet) -> pd.DataFrame:
     """Each row's sex, period and ages, in the sheet's order."""
-    first, last = whole_years(sheet)
+    ages = read_age_groups(sheet)
+    first = ages.start
     rows = pd.DataFrame({"sex": _sexes(sheet), "year_from": -np.inf, "year_to": np.inf})
     if sheet.has("year"):
         start, end = periods(sheet)
@@ -83,18 +144,18 @@ def _axes(sheet: Sheet) -> pd.DataFrame:
         inside = spans["year_from"][spans["year_from"] < spans["year_to"].shift()]
         problem = "overlaps another period. Keep one set of periods"
         sheet.refuse(rows["year_from"].isin(inside), problem, "year")
-    rows = rows.assign(age_from=first, age_to=last + 1, lone=(first == last))
+    rows = rows.assign(age_from=first, age_to=ages.end, lone=ages.first == ages.last)
     rows["lone"] &= not sheet.has("age_max")
 
     ordered = rows.sort_values("age_from", kind="stable").groupby(_SERIES)["age_from"]
     gap = (-ordered.diff(-1)).fillna(ordered.diff()).sort_index()
-    if rows["lone"].any() and (first != np.floor(first)).any():
+    if rows["lone"].any() and not ages.are_whole.all():
         sheet.note(f"{sheet.source}: ages are not whole, so were read as the groups' midpoints.")
         problem = "is read as a midpoint, but the spacing is uneven. Give age_min and age_max"
         sheet.refuse(~np.isclose(gap, gap[0]) | ~rows["lone"], problem, "age")
         edges = (first - gap[0] / 2).round(6), (first + gap[0] / 2).round(6)
         rows = rows.assign(age_from=edges[0], age_to=edges[1], lone=False)
-    elif rows["lone"].sum() > len(rows) / 2 and gap.median() > 1:
+    elif rows["lone"].sum() > len(rows) / 2 and (gap * ages.per_year).median() > 1.5:
         sheet.note(f"{sheet.source}: each age was read as the start of a group.")
         rows["age_to"] = rows["age_to"].mask(rows["lone"] & (gap > 0), first + gap)
     remedy = "Keep one row for each age, year and sex"
@@ -107,71 +168,81 @@ def _sexes(sheet: Sheet) -> list[str]:
         named = [re.search(r"life tables? .*\b(females|males)\b", t) for t in _titles(sheet)]
         each = [standard_sex(found[1]) if found else "all" for found in named]
         return np.repeat(each, [len(part.rows) for part in sheet.parts]).tolist()
-    labels = sheet.labels("sex")
-    sheet.refuse(labels == "", "is missing. Fill it in", "sex")
-    sheet.refuse(labels == "0", "has no agreed meaning. Write male, female or total", "sex")
-    if {"1", "2"} & set(labels.categories):
-        sheet.note(f"{sheet.source}: sex 1 was read as male and 2 as female.")
-    return np.array([standard_sex(text) for text in labels.categories])[labels.codes].tolist()
+    labels = sexes(sheet, SexCodes())
+    sheet.refuse(labels.isna(), "is missing. Fill it in", "sex")
+    # Numbers wait for the rates, which can show what they mean.
+    words = {t: folded(t) if folded(t).isdecimal() else standard_sex(t) for t in labels.unique()}
+    return labels.map(words).tolist()
 
 
 def _rates(sheet: Sheet, rows: pd.DataFrame, per: float) -> Iterator[pd.DataFrame]:
-    # Headers are matched whatever their case, which would confuse a life table's lx with its Lx.
-    survivors = "survivors" if sheet.has("survivors") else None
-    survivors = survivors or next((h for h in sheet.others() if h in ("lx", "l(x)", "l_x")), None)
     if sheet.has("deaths") and sheet.has("person_years"):
         yield from _from_deaths(sheet, rows)
     elif sheet.has("rate"):
-        yield rows.assign(rate=_per_person(sheet, rows, "rate", per))
+        yield rows.assign(rate=_per_person(sheet, "rate", per))
     elif sheet.has("qx"):
-        q = _per_person(sheet, rows, "qx", per)
-        sheet.refuse(q > 1, "is a probability above 1. Correct it", "qx")
-        width = (rows["age_to"] - rows["age_from"]).replace(np.inf, np.nan)
-        yield rows.assign(rate=-np.log1p(-np.where(q < 1, q, np.nan)) / width)
-    elif survivors:
+        yield _from_risks(sheet, rows, "qx", _per_person(sheet, "qx", per))
+    elif survivors := _survivors(sheet):
         yield _from_survivors(sheet, rows, survivors)
-    elif columns := list(filter(sheet.has, _BY_SEX)):
+    elif sheet.has("px"):
+        yield _from_risks(sheet, rows, "px", 1 - _amounts(sheet, "px"))
+    else:
         if re.search(r"(deaths|exposure to risk|population size) \(", " ".join(_titles(sheet))):
             raise InputError(f"{sheet.source} holds counts. Give the death rates (Mx) instead.")
-        for name in columns:
-            yield rows.assign(sex=standard_sex(name), rate=_per_person(sheet, rows, name, per))
-    else:
-        sheet.require(
-            "rate", "qx", "survivors", "person_years" if sheet.has("deaths") else "deaths"
-        )
+        for name in filter(sheet.has, _BY_SEX):
+            yield rows.assign(sex=standard_sex(name), rate=_per_person(sheet, name, per))
 
 
 def _amounts(sheet: Sheet, name: str) -> Floats:
-    values = sheet.numbers(name)
-    sheet.refuse(values < 0, "is negative. Correct it", name)
-    return values
+    numbers = columns.values(sheet, name)
+    sheet.refuse(numbers < 0, "is negative. Correct it", name)
+    return numbers
 
 
-def _per_person(sheet: Sheet, rows: pd.DataFrame, name: str, per: float) -> Floats:
-    values = _amounts(sheet, name) / per
-    flag = sheet.wanted.flag.replace("case-", "")
-    # A rate can pass 1 for a lethal disease, but a table per 1,000 passes it by far.
-    sheet.refuse(
-        (values > (1 if name == "qx" else 3)) & (rows["age_from"] < 100),
-        f"is too high for one person. If the table is per 1,000, say so with {flag}per 1000",
-        name,
-    )
-    header = sheet.header(name)
-    if per == 1 and re.search(r"(per|/)[\s_]*1[,. ]?00", header, re.I):
-        raise InputError(f"{sheet.source}: {header!r} is not per person. Give {flag}per.")
-    if per != 1:
-        sheet.note(f"{sheet.source}: {header!r} was read as per {per:,g}.")
-    return values
+def _per_person(sheet: Sheet, name: str, given: float) -> Floats:
+    """A column of rates or probabilities, by the unit that each file states or else `given`."""
+    pieces = []
+    for part in sheet.parts:
+        per = _stated_per(sheet, part, name) or given
+        if per != 1:
+            sheet.note(f"{part.grid.source}: {sheet.header(name)!r} was read as {per_text(per)}.")
+            sheet.state("Units", f"mortality {per_text(per)}")
+        pieces.append(_amounts(sheet.only(part), name) / per)
+    return np.concatenate(pieces)
+
+
+def _stated_per(sheet: Sheet, part: Part, name: str) -> float | None:
+    own = [*statements.own_words(part, name), *statements.stated_unit(part, name, sheet.wanted)]
+    around = [
+        s
+        for s in statements.sentences(part)
+        if re.search(r"(?i)rate|mortal|hazard|death|^\W*per ", s)
+    ]
+    bases = columns.own_bases(sheet, part, name) or {b for s in around for b in units.rate_bases(s)}
+    times = set(filter(None, map(units.rate_time, own)))
+    times = times or set(filter(None, map(units.rate_time, around)))
+    if len(bases) > 1 or len(times) > 1 or not (bases or times):
+        return None
+    return max(bases, default=1) / units.PER_YEAR[max(times, default="years")]
+
+
+def _from_risks(sheet: Sheet, rows: pd.DataFrame, name: str, q: Floats) -> pd.DataFrame:
+    problem = "is a probability above 1. Correct it"
+    if name == "qx" and np.mean(q > 1) > 0.1:
+        problem += ", or say what it is per with --mortality-per"
+    sheet.refuse((q > 1) | (q < 0), problem, name)
+    width = (rows["age_to"] - rows["age_from"]).replace(np.inf, np.nan)
+    return rows.assign(rate=-np.log1p(-np.where(q < 1, q, np.nan)) / width)
 
 
 def _from_deaths(sheet: Sheet, rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
     rows = rows.assign(deaths=_amounts(sheet, "deaths"), time=_amounts(sheet, "person_years"))
     problem = "is zero, but there are deaths. Correct it"
     sheet.refuse((rows["time"] == 0) & (rows["deaths"] > 0), problem, "person_years")
-    parts, sexes = [rows], set(rows["sex"])
-    if len(sexes) > 1 and "all" not in sexes:
+    parts, groups = [rows], set(rows["sex"])
+    if len(groups) > 1 and "all" not in groups:
         cell = rows.groupby([*_SERIES[1:], "age_from", "age_to"], as_index=False)
-        parts.append(cell[["deaths", "time"]].sum(min_count=len(sexes)).dropna().assign(sex="all"))
+        parts.append(cell[["deaths", "time"]].sum(min_count=len(groups)).dropna().assign(sex="all"))
     return (part.assign(rate=part["deaths"] / part["time"]) for part in parts)
 
 

@@ -1,5 +1,6 @@
 """A checked mortality table, and how a rate is looked up in it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from ttepe.messages import InputError, listing
+from ttepe.messages import InputError, Notice, listing
 from ttepe.tables.values.labels import folded, is_total, sex_of
 
 _SEXES = {"1": "male", "2": "female", "t": "all"}
@@ -30,6 +31,8 @@ class Mortality:
     cells: pd.DataFrame
     name: str
     notes: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
+    read: tuple[tuple[str, str], ...] = ()
 
     @cached_property
     def ages(self) -> tuple[float, float]:
@@ -96,6 +99,26 @@ class Mortality:
             )
         return found
 
+    def check_sexes(self, labels: Iterable[str]) -> tuple[Notice, ...]:
+        """Refuse the data's codes of sex if they leave open whose mortality applies.
+
+        `labels` are those of the whole data file. 1 is male and 2 female in ISO 5218, SEER and
+        most registries, so that pair passes with a warning. 0 and 1 are used both ways round.
+        """
+        numbers = {code for code in map(folded, labels) if code.isdecimal()}
+        if not numbers or not self.by_sex:
+            return ()
+        if "2" not in numbers or ("0" in numbers and "1" not in numbers):
+            raise InputError(
+                f"{self.name} has mortality by sex, but the data's sex is a number that could "
+                "mean either. Give the code for women with --female, or for men with --male."
+            )
+        message = (
+            "The data's sex 1 was taken as male and 2 as female, to look up their mortality. If "
+            "it is the other way round, the results are wrong; --female says which code is which."
+        )
+        return (Notice("sex_codes_assumed", message),)
+
     def sex_for(self, sex: str | None) -> str:
         """The table's sex that a look-up for this one uses."""
         return self._index[0][int(self._sex_index(sex))]
@@ -135,8 +158,8 @@ class Mortality:
                 "Give the data a sex column with those labels and use --by sex, or keep one sex "
                 "of that file with --mortality-where"
                 if sex is None
-                else "Recode the data's sex, leave those rows out with --where, or give a file "
-                "without sexes"
+                else "Say what the data's codes mean with --female and --male, leave those rows "
+                "out with --where, or give a file without sexes"
             )
             raise InputError(
                 f"{self.name} has no mortality for {wanted}, only for {listing(sexes)}. {remedy}."

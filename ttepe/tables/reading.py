@@ -1,6 +1,7 @@
 """The one way in: files or a DataFrame, and the roles to look for, give a `Sheet`."""
 
 import os
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,14 +14,16 @@ from ttepe.config.reading import ReadOptions
 from ttepe.messages import InputError, listing, nearest
 from ttepe.tables.file_rows import Part, select
 from ttepe.tables.files.formats import from_frame, open_file
-from ttepe.tables.files.grid import Grid, data_rows, with_units
-from ttepe.tables.headers import Role, Wanted, key
+from ttepe.tables.files.grid import Grid, data_rows, footnotes, with_units
+from ttepe.tables.headers import IDENTIFIER, Wanted, bare, key
 from ttepe.tables.hiding import count_text
-from ttepe.tables.sheet import Sheet
+from ttepe.tables.roles import Role
+from ttepe.tables.sheet import Entry, Sheet
 from ttepe.tables.wide import Wide, lengthen
 
 One: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 Source: TypeAlias = One | Sequence[One]
+_PERSONAL = re.compile(r"name|navn|nom\b|address|post.?code|date|dob|patient|person\b", re.I)
 
 
 def read_sheet(
@@ -33,13 +36,15 @@ def read_sheet(
     wide: Wide | None = None,
     flag: str = "--",
     derived: Sequence[str] = (),
+    needs: Sequence[Sequence[str]] = (),
 ) -> Sheet:
     """Read the rows that `options.where` keeps.
 
     `extra` names further columns that must be there. `individual` says, or tells from the
     columns, whether rows are people. `flag` is how this file's options start, as in
     '--population-'. The caller can work out the `derived` roles, so conditions on them are left to
-    it (`Sheet.deferred`) if a file lacks the column or the rows are people.
+    it (`Sheet.deferred`) if a file lacks the column or the rows are people. Each of `needs` lists
+    roles of which one must be there; all that are missing are named in one message.
     """
     names = [role.name for role in roles]
     for role in options.column:
@@ -50,18 +55,19 @@ def read_sheet(
             )
     named = [*extra, *(condition.removesuffix("!").strip() for condition in options.where)]
     wanted = Wanted(roles, options.column, named, wide is not None, flag)
-    log: list[str] = []
+    log: list[Entry] = []
     optional = {key(role) for role in derived} - set(map(key, extra))
     read = [_part(grid, wanted, wide, optional, log) for grid in _grids(source, wanted, options)]
     parts = [part for part, _ in read]
-    _note_remarks({part.grid.source: rows for part, rows in read if rows}, log)
-    sheet = Sheet(tuple(parts), wanted, options, False, log)
+    unproven = any(_may_be_people(part, wanted) for part in parts)
+    sheet = Sheet(tuple(parts), wanted, options, False, log, unproven=unproven)
     sheet = replace(sheet, individual=individual(sheet) if callable(individual) else individual)
-    for required in (role.name for role in roles if role.required):
-        sheet.require(required)
+    _note_remarks({part.grid.source: rows for part, rows in read if rows}, sheet)
+    sheet.require_all(*([role.name] for role in roles if role.required), *needs)
     if not len(sheet):
         raise InputError(f"{sheet.source}: there are no rows below the header.")
     log.insert(0, _summary(sheet))
+    sheet.state("Files", sheet.source if flag == "--" else f"{sheet.source} ({flag.strip('-')})")
 
     deferred = []
     for condition, values in options.where.items():
@@ -71,7 +77,7 @@ def read_sheet(
         if is_derived and (not present or (sheet.individual and any(values))):
             deferred.append(condition)
         else:
-            parts = select(parts, condition, values, flag, sheet.individual)
+            parts = select(parts, condition, values, flag, sheet.private)
         verb = "Left out" if condition.endswith("!") else "Kept only"
         shown = " or ".join(value or "blank" for value in values)
         if sheet.is_private(name) and any(values):
@@ -84,15 +90,39 @@ def read_sheet(
     return sheet
 
 
-def _note_remarks(remarks: dict[str, list[int]], log: list[str]) -> None:
+def _may_be_people(part: Part, wanted: Wanted) -> bool:
+    """Only a column of counts or rates shows that rows are not people.
+
+    One with a vague name, such as n or number, does not show it beside a column of names.
+    """
+    figures = [
+        role
+        for role in wanted.roles
+        if role.name in part.columns and (role.measure.is_count or role.measure.unit == "rate")
+    ]
+    if part.origin is not None or not any(role.measure.is_count for role in wanted.roles):
+        return False
+    if any(bare(part.columns[role.name]) not in map(key, role.guesses) for role in figures):
+        return False
+    return not figures or any(_PERSONAL.search(h) or IDENTIFIER.search(h) for h in part.grid.cells)
+
+
+def _hides_rows(sheet: Sheet) -> bool:
+    """The number of people, less the counts that are shown, would give the hidden ones."""
+    return sheet.individual and sheet.options.hide_below > 0
+
+
+def _note_remarks(remarks: dict[str, list[int]], sheet: Sheet) -> None:
     places = [
-        f"row{'s' * (len(rows) > 1)} {listing(rows, 5)} of {source}"
+        source
+        if _hides_rows(sheet)
+        else f"row{'s' * (len(rows) > 1)} {listing(rows, 5)} of {source}"
         for source, rows in remarks.items()
     ]
     if places:
         more = f"; and the like in {len(places) - 2} more files" if len(places) > 3 else ""
         shown = "; ".join(places[:2] if more else places)
-        log.append(f"Left out remarks or headings without data: {shown}{more}.")
+        sheet.note(f"Left out remarks or headings without data: {shown}{more}.")
 
 
 def _grids(source: Source, wanted: Wanted, options: ReadOptions) -> list[Grid]:
@@ -125,7 +155,7 @@ def _grids(source: Source, wanted: Wanted, options: ReadOptions) -> list[Grid]:
 
 
 def _part(
-    grid: Grid, wanted: Wanted, wide: Wide | None, optional: set[str], log: list[str]
+    grid: Grid, wanted: Wanted, wide: Wide | None, optional: set[str], log: list[Entry]
 ) -> tuple[Part, list[int]]:
     """A file's rows of data with their roles, and the numbers of its rows of remarks."""
     grid = with_units(grid)
@@ -136,6 +166,7 @@ def _part(
             f"{grid.source}, row {min(uneven)} does not have as many cells as the header. Put "
             "quotation marks round any cell that holds the separator, or give --separator."
         )
+    grid = replace(grid, footnotes=footnotes(grid, remarks))
     headers = list(grid.cells)
     columns = wanted.match(headers, grid.source)
     # A name of the user's may also be a role, which a wide table gains only when it is made long.
@@ -156,7 +187,6 @@ def _part(
 
 
 def _summary(sheet: Sheet) -> str:
-    hidden = sheet.options.hide_below if sheet.individual else 0
     is_wide = sheet.is_wide
     renamed = dict.fromkeys(
         f"{header!r} as {role.name}"
@@ -167,6 +197,5 @@ def _summary(sheet: Sheet) -> str:
     )
     files = listing((part.grid.source for part in sheet.parts), 12)
     taking = f", taking {listing(renamed, 12)}" if renamed else ""
-    return (
-        f"Read {count_text(len(sheet), hidden, 'cell' if is_wide else 'row')} from {files}{taking}."
-    )
+    rows = "rows" if _hides_rows(sheet) else count_text(len(sheet), 0, "cell" if is_wide else "row")
+    return f"Read {rows} from {files}{taking}."

@@ -1,6 +1,5 @@
 """The rows of one or more files, with typed columns and errors that name the file and row."""
 
-import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
@@ -10,10 +9,10 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from ttepe.config.reading import ReadOptions
-from ttepe.messages import InputError, listing
-from ttepe.tables import limits
+from ttepe.messages import InputError, Notice, listing
+from ttepe.tables import limits, statements
 from ttepe.tables.file_rows import Part
-from ttepe.tables.headers import Wanted, quoted
+from ttepe.tables.headers import Wanted, columns_of, quoted
 from ttepe.tables.hiding import count_text
 from ttepe.tables.values.dates import TIME, parse_dates
 from ttepe.tables.values.labels import is_marker, tidy, total_labels
@@ -21,28 +20,28 @@ from ttepe.tables.values.numbers import CellError, parse_numbers
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
-_MULTIPLE = re.compile(
-    r"(?<![a-z])(thousands|millions)|[(\[](in |x ?)?(thousand|million|'?000s?|1[, ]?000s?)[)\]]",
-    re.I,
-)
+Entry = str | Notice | tuple[str, str]
+"""A note, a warning, or a label and value for the head of the report."""
+_LABELS = ("Files", "People", "Cases", "Years", "Ages", "Strata", "Units", "Codes")
 
 
 @dataclass(frozen=True)
 class Sheet:
     """Columns are asked for by role, or by a name given to `read_sheet` as `extra`.
 
-    With `individual` rows, no message quotes a cell. Sheets made from one another by `keep` share
-    their list of notes.
+    With `individual` rows, each row is a person. With `unproven` rows it might be, since no column
+    of counts was found. Sheets made from one another by `keep` share their `log`.
     """
 
     parts: tuple[Part, ...]
     wanted: Wanted
     options: ReadOptions
     individual: bool
-    log: list[str]
+    log: list[Entry]
     before_where: tuple[Part, ...] = ()
     deferred: tuple[str, ...] = ()
     """Conditions of `options.where` that are left for the caller to apply."""
+    unproven: bool = False
 
     def __len__(self) -> int:
         return sum(len(part.rows) for part in self.parts)
@@ -55,7 +54,25 @@ class Sheet:
     @property
     def notes(self) -> tuple[str, ...]:
         """What has been read, assumed and left out so far."""
-        return tuple(dict.fromkeys(self.log))
+        return tuple(dict.fromkeys(entry for entry in self.log if isinstance(entry, str)))
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        """The assumptions so far that could change the answer."""
+        return tuple(dict.fromkeys(entry for entry in self.log if isinstance(entry, Notice)))
+
+    @property
+    def read(self) -> tuple[tuple[str, str], ...]:
+        """What was read, for the head of a report: files, people, cases, years, units, codes."""
+        facts = dict.fromkeys(entry for entry in self.log if isinstance(entry, tuple))
+        labels = dict.fromkeys([*_LABELS, *(label for label, _ in facts)])
+        rows = ((label, "; ".join(v for own, v in facts if own == label)) for label in labels)
+        return tuple((label, value) for label, value in rows if value)
+
+    @property
+    def private(self) -> bool:
+        """Whether the rows may be people, so that no message may quote a cell."""
+        return self.individual or self.unproven
 
     @property
     def is_wide(self) -> bool:
@@ -63,6 +80,13 @@ class Sheet:
 
     def note(self, sentence: str) -> None:
         self.log.append(sentence)
+
+    def warn(self, code: str, message: str) -> None:
+        self.log.append(Notice(code, message))
+
+    def state(self, label: str, value: str) -> None:
+        """Add to `read`. Values under one label are joined."""
+        self.log.append((label, value))
 
     def has(self, name: str) -> bool:
         return any(name in part.columns for part in self.parts)
@@ -81,14 +105,24 @@ class Sheet:
         headers = (h for p in self.parts for h in p.grid.cells if h not in p.columns.values())
         return list(dict.fromkeys(headers))
 
+    def only(self, part: Part) -> "Sheet":
+        return replace(self, parts=(part,))
+
     def require(self, *roles: str) -> None:
         """Refuse a file that has none of these roles."""
+        self.require_all(roles)
+
+    def require_all(self, *needs: Sequence[str]) -> None:
+        """Refuse a file that lacks any of these, naming all of them. Each lists alternatives."""
         for part in self.parts:
-            if not any(role in part.columns for role in roles):
+            lacking = [roles for roles in needs if not part.columns.keys() & set(roles)]
+            if lacking:
+                what = ", nor for ".join(" or ".join(roles) for roles in lacking)
+                how = dict.fromkeys(f"{self.wanted.flag}column {r[0]}=NAME" for r in lacking)
                 raise InputError(
-                    f"{part.grid.source} has no column for {' or '.join(roles)}. Name it with "
-                    f"{self.wanted.flag}column {roles[0]}=NAME; the columns are "
-                    f"{quoted(list(part.grid.cells), 12)}."
+                    f"{part.grid.source} has no column for {what}. Name "
+                    f"{'them' if len(how) > 1 else 'it'} with {' '.join(how)}; "
+                    f"{columns_of(list(part.grid.cells), part.grid.named)}."
                 )
 
     def place(self, i: int) -> str:
@@ -168,19 +202,24 @@ class Sheet:
 
     def parsed(self, name: str, other: Callable[..., float | None], problem: str) -> Floats:
         """Numbers, with `other` to read any other text. Where it gives None, refuse the row."""
-        count = any(role.count for role in self.wanted.roles if role.name == name)
+        measure = self.wanted.role(name).measure
 
         def parse(values: pd.Index, part: Part) -> Floats:
-            numbers, texts, note = parse_numbers(values, part.grid, self.options.decimal, count)
-            if note:
-                self.note(note)
+            factor = self._multiple(part, name) if measure.is_count else 1
+            numbers, texts, notes = parse_numbers(
+                values,
+                part.grid,
+                self.options.decimal,
+                count=measure.is_count and factor == 1,
+                flags=measure.is_count or measure.unit == "rate",
+            )
+            self.log.extend(notes)
             for position, text in texts.items():
                 if (value := other(text)) is None:
                     raise CellError(position, problem)
                 numbers[position] = value
-            if count and (factor := _multiple(part, name)) != 1:
-                self.note(f"{part.grid.source}: {name} is given in units of {factor:,}.")
-                numbers = numbers * factor
+            if factor != 1:
+                numbers = (numbers * factor).round(6)
             return np.append(numbers, np.nan)
 
         return self._convert(name, parse)
@@ -189,15 +228,25 @@ class Sheet:
         """Days, as datetime64[D]. Blanks are NaT if `blank` allows them."""
 
         def parse(values: pd.Index, part: Part) -> NDArray[np.datetime64]:
-            days, notes = parse_dates(values, part.grid, self.options)
-            for note in notes:
-                self.note(f"In {part.grid.source}, {note}.")
-            return np.append(days, np.datetime64("NaT"))
+            first, last = self._spans(values, part, partial=False).T
+            if (first < last).any():
+                self.note(f"In {part.grid.source}, dates without a day were put on the 15th.")
+            return np.where(first < last, first + 14, first)
 
         result = self._convert(name, parse, cut=TIME)
         if not blank:
             self.refuse(np.isnat(result), "is missing. Fill it in, or leave the row out", name)
         return result
+
+    def date_spans(self, name: str) -> NDArray[np.datetime64]:
+        """The first and last day [row, 2] that dates such as 2010-03 can mean, in any century."""
+        return self._convert(name, lambda values, part: self._spans(values, part, True), cut=TIME)
+
+    def _spans(self, values: pd.Index, part: Part, partial: bool) -> NDArray[np.datetime64]:
+        spans, notes = parse_dates(values, part.grid, self.options, partial)
+        for note in notes:
+            self.note(f"In {part.grid.source}, {note}.")
+        return np.vstack([spans, np.full((1, 2), "NaT", "M8[D]")])
 
     def strata(self, by: Sequence[str]) -> pd.Categorical:
         """Each row's stratum: 'all', or its values in the `by` columns joined by ' / '."""
@@ -246,6 +295,19 @@ class Sheet:
                 sheet = sheet.keep(~total, f"of totals ({sheet.header(name)} {quoted(labels, 4)})")
         return sheet
 
+    def _multiple(self, part: Part, name: str) -> int:
+        factor, named = statements.multiple(part, name, self.wanted)
+        if factor != 1:
+            self.state("Units", f"{name} in {'thousands' if factor == 1000 else 'millions'}")
+            self.note(f"{part.grid.source}: {name} is given in units of {factor:,}.")
+        if not named:
+            self.warn(
+                "unit_assumed",
+                f"{part.grid.source} gives a unit of {factor:,} without naming a column, and "
+                f"{name} was multiplied by it. If that is wrong, put the unit in the header.",
+            )
+        return factor
+
     def _convert(self, name: str, parse: Callable[[pd.Index, Part], Any], cut: str = "") -> Any:
         pieces = []
         for part in self.parts:
@@ -269,17 +331,8 @@ class Sheet:
         subject = ""
         if name is not None:
             header = part.columns.get(name, name)
-            present = header in part.grid.cells and not self.individual
+            present = header in part.grid.cells and not self.private
             value = tidy(part.grid.cells[header].iloc[part.rows[at]]) if present else ""
             subject = f"{name if part.origin is not None else header} "
             subject += f"{value[:40]!r} " if value else ""
         raise InputError(f"{part.place(at)}{more}: {subject}{problem.rstrip('.')}.") from None
-
-
-def _multiple(part: Part, name: str) -> int:
-    """1,000 for a column in thousands, by its header or, for a population, by a title."""
-    texts = [part.columns.get(name, "")]
-    if name == "population":
-        texts += [t for t in part.grid.titles if re.search(r"popul|^\W*(in )?\w+\W*$", t, re.I)]
-    found = next(filter(None, map(_MULTIPLE.search, texts)), None)
-    return 1 if not found else 10**6 if "million" in found[0].lower() else 1000

@@ -5,14 +5,21 @@ from pathlib import Path
 from pydantic import ConfigDict
 
 from ttepe.config.base import Pairs, option
-from ttepe.config.reading import Columns, Conditions, MortalityFile, ReadOptions
+from ttepe.config.reading import Columns, Conditions, MortalityFile, ReadOptions, SexCodes
 
 
-class SurveyOptions(ReadOptions):
+class SurveyOptions(SexCodes, ReadOptions):
     model_config = ConfigDict(title="Prevalence table")
 
     by: Columns = option((), "Treat each value of this column as a stratum.", "COLUMN")
     sum_over: Columns = option((), "Add up the rows that differ in this column.", "COLUMN")
+    rate_per: float | None = option(
+        None,
+        "Cases are given per this many people: 100 for percentages, 1 for proportions, 0 for "
+        "counts.",
+        "N",
+        ge=0,
+    )
     year: float | None = option(None, "The survey's year, if the table has no such column.", "YEAR")
     completed_age: bool = option(
         False, "Read an `age` of 50 as the year from 50 to 51, not as the point 50.0."

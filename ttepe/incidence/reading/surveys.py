@@ -1,40 +1,24 @@
 """Tables of how many people of each age have a condition, or lists with one row a person."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ttepe.incidence.reading import counts
 from ttepe.incidence.reading.options import SurveyOptions
-from ttepe.messages import InputError, listing
+from ttepe.messages import InputError, Notice, listing
+from ttepe.tables import codes, columns
+from ttepe.tables.axes import AXES, read_age_groups
 from ttepe.tables.groups import without_unlabelled_totals
-from ttepe.tables.headers import Role
+from ttepe.tables.headers import quoted
 from ttepe.tables.reading import Source, read_sheet
 from ttepe.tables.sheet import Floats, Sheet
-from ttepe.tables.values.age_groups import AXES, periods, refuse_overlaps, whole_years
-from ttepe.tables.values.labels import yes_or_no
+from ttepe.tables.values.age_groups import periods, refuse_overlaps
 
-_ROLES = (
-    *AXES,
-    Role(
-        "cases",
-        ("case", "n_cases", "prevalent_cases", "positive", "positives", "seropositive", "diseased"),
-        ("status", "number_with_condition", "condition", "disease", "affected"),
-        count=True,
-    ),
-    Role(
-        "population",
-        ("people", "persons", "sample_size", "tested", "examined", "denominator", "pop"),
-        ("N", "total", "number_observed"),
-        required=False,
-        count=True,
-    ),
-)
-_STATUS = {
-    **dict.fromkeys(["positive", "pos", "case"], True),
-    **dict.fromkeys(["negative", "neg"], False),
-}
+_ROLES = (*AXES, *counts.ROLES)
 _KEYS = ["stratum", "year", "age_from", "age_to"]
 
 
@@ -50,6 +34,11 @@ class Surveys:
     sexes: dict[str, str]
     name: str
     notes: tuple[str, ...]
+    warnings: tuple[Notice, ...] = ()
+    read: tuple[tuple[str, str], ...] = ()
+    hide_below: int = 0
+    by: tuple[str, ...] = ()  # the headers of the columns that make the strata
+    sex_codes: tuple[str, ...] = ()  # for `Mortality.check_sexes`
 
 
 def read_prevalence(source: Source | Surveys, **options: Any) -> Surveys:
@@ -58,16 +47,21 @@ def read_prevalence(source: Source | Surveys, **options: Any) -> Surveys:
         return source
     given = SurveyOptions.parse(options)
     groupings = [*given.by, *given.sum_over]
+    needs = ("age", "age_min"), ("cases", "rate")
     sheet = read_sheet(
-        source, _ROLES, given, extra=groupings, individual=lambda s: not s.has("population")
+        source, _ROLES, given, extra=groupings, individual=counts.are_people, needs=needs
     )
     sheet = sheet.without_totals(filter(sheet.has, ["age", "age_min", "year", *groupings]))
-    if sheet.has("population"):
-        sheet.require("age", "age_min")
-        sheet = without_unlabelled_totals(sheet, groupings, ["age", "age_min", "year"], "cases")
-    cases, population = _counts(sheet)
+    if not sheet.individual:
+        # Percentages do not add up, but the people do.
+        role = counts.figure_of(sheet, given)
+        role = "population" if columns.rate_base(sheet, role, given.rate_per) else role
+        sheet = without_unlabelled_totals(sheet, groupings, ["age", "age_min", "year"], role)
+    cases, population = counts.read_counts(sheet, given)
     persons = bool((population == 1).all())
     low, high = _ages(sheet, given, persons)
+    if sheet.individual:
+        counts.refuse_groups_as_people(sheet, low, given)
     rows = pd.DataFrame(
         {
             "stratum": np.asarray(sheet.strata(given.by), dtype=object),
@@ -80,7 +74,8 @@ def read_prevalence(source: Source | Surveys, **options: Any) -> Surveys:
     )
     if not persons:
         summed = {f"over {name}": sheet.text(name) for name in given.sum_over}
-        refuse_overlaps(sheet, rows.assign(**summed), [*_KEYS[:2], *summed], _remedy(sheet))
+        keys = rows[_KEYS].assign(**summed)
+        refuse_overlaps(sheet, keys, [*_KEYS[:2], *summed], _remedy(sheet, keys))
     refuse_overlaps(sheet, rows.drop_duplicates(_KEYS), _KEYS[:2], "")
     if given.sum_over:
         sheet.note(f"Added up the rows that differ in {listing(given.sum_over)}.")
@@ -89,7 +84,13 @@ def read_prevalence(source: Source | Surveys, **options: Any) -> Surveys:
     if not persons:  # a sum that lacks one of its parts would be of other people
         whole = pd.Series(known).groupby([rows[key] for key in _KEYS], dropna=False)
         known = whole.transform("all").to_numpy()
-    why = "with a missing or suppressed count. If those counts were small, estimates are too high"
+    if not known.all():
+        sheet.warn(
+            "counts_left_out",
+            f"Rows of {sheet.source} with a missing or suppressed count were left out. If those "
+            "counts were small, the estimates are too high.",
+        )
+    why = "with a missing or suppressed count"
     sheet.keep(known, why).keep(population[known] > 0, "with no people")
     usable = known & (population > 0)
     if not usable.any():
@@ -97,48 +98,47 @@ def read_prevalence(source: Source | Surveys, **options: Any) -> Surveys:
     cells = rows[usable].groupby(_KEYS, dropna=False, as_index=False).sum()
     sexes = {}
     if sheet.has("sex"):
-        seen = pd.Series(sheet.text("sex")).groupby(rows["stratum"]).unique()
+        seen = codes.sexes(sheet, given).fillna("").groupby(rows["stratum"]).unique()
         sexes = {
             str(name): found[0] for name, found in seen.items() if len(found) == 1 and found[0]
         }
-    return Surveys(cells.astype({"stratum": "str"}), sexes, sheet.source, sheet.notes)
+    _describe(sheet, cells)
+    return Surveys(
+        cells.astype({"stratum": "str"}),
+        sexes,
+        sheet.source,
+        sheet.notes,
+        sheet.warnings,
+        sheet.read,
+        hide_below=given.hide_below,
+        by=tuple(map(sheet.header, given.by)),
+        sex_codes=codes.sex_labels(sheet, given) if sexes else (),
+    )
 
 
-def _counts(sheet: Sheet) -> tuple[Floats, Floats]:
-    if not sheet.has("population"):
-        advice = (
-            "is not 0 or 1 (or no or yes), as it must be with one row a person. For a table of "
-            "counts, name the number of people with --column population=NAME"
-        )
-        cases = sheet.parsed(
-            "cases", lambda text: _STATUS.get(text.casefold(), yes_or_no(text)), advice
-        )
-        sheet.refuse(~np.isin(cases, [0, 1]) & ~np.isnan(cases), advice, "cases")
-        sheet.note("There is no population column, so each row is one person, without weights.")
-        return cases, np.ones(len(cases))
-    sheet.require("population")
-    cases, population = (sheet.numbers(name, markers=True) for name in ("cases", "population"))
-    sheet.refuse(cases < 0, "is negative. Correct it", "cases")
-    sheet.refuse(population < 0, "is negative. Correct it", "population")
-    problem = "is more than the number of people. Correct it, or check the two columns' roles"
-    sheet.refuse(cases > population, problem, "cases")
-    fraction = cases % 1 > 0
-    if not (cases > 1).any():
-        sheet.refuse(fraction, "looks like a share. Give the number of cases", "cases")
-    if fraction.any() or (population % 1 > 0).any():
-        sheet.note("Some counts are not whole. The intervals treat them as numbers of people.")
-    return cases, population
+def _describe(sheet: Sheet, cells: pd.DataFrame) -> None:
+    """With --hide-below there are no totals, from which a hidden count could be worked out."""
+    if not sheet.options.hide_below:
+        sheet.state("People", f"{cells['population'].sum():,.0f}")
+        sheet.state("Cases", f"{cells['cases'].sum():,.0f}")
+    if len(years := cells["year"].dropna().unique()):
+        shown = [f"{year:g}" for year in sorted(years)]
+        sheet.state("Years", listing(shown) if len(shown) < 4 else f"{shown[0]} to {shown[-1]}")
+    low, high = cells["age_from"].min(), cells["age_to"].max()
+    sheet.state("Ages", f"from {low:.3g}" if np.isinf(high) else f"{low:.3g} to {high:.3g}")
 
 
 def _ages(sheet: Sheet, given: SurveyOptions, persons: bool) -> tuple[Floats, Floats]:
-    first, last = whole_years(sheet)
-    if sheet.has("age_min") or (last > first).any() or given.completed_age:
+    ages = read_age_groups(sheet)
+    first = ages.start
+    if sheet.has("age_min") or (ages.last > ages.first).any() or given.completed_age:
         problem = "is not a whole year, but other ages are groups of whole years. Use one kind"
-        sheet.refuse((first != np.floor(first)) | (last != np.floor(last)), problem, "age")
+        sheet.refuse(~ages.are_whole, problem, "age")
+        is_open = np.isinf(ages.last)
         if given.open_end is not None:
-            late = np.isinf(last) & (first >= given.open_end)
+            late = is_open & (first >= given.open_end)
             sheet.refuse(late, f"its open group starts after --open-end {given.open_end:g}")
-        return first, np.where(np.isinf(last), given.open_end or np.inf, last + 1)
+        return first, np.where(is_open, given.open_end or np.inf, ages.end)
     if (first == np.floor(first)).all():
         sheet.note(
             "Each age was read as an exact point. If 50 means anyone from 50 to just under 51, "
@@ -170,10 +170,24 @@ def _years(sheet: Sheet, given: float | None, persons: bool) -> Floats:
     return (first + last) / 2
 
 
-def _remedy(sheet: Sheet) -> str:
-    named = [sheet.header("sex")] if sheet.has("sex") else sheet.others()
-    column = named[0] if len(named) == 1 else "COLUMN"
+def _remedy(sheet: Sheet, keys: pd.DataFrame) -> str:
+    """What to do about rows of the same ages, naming the columns that tell them apart."""
+    repeated = keys.duplicated(keep=False).to_numpy()
+    cell = keys.groupby(list(keys), dropna=False).ngroup()[repeated]
+    differing = []
+    for name in [*filter(sheet.has, ["sex"]), *sheet.others()] if repeated.any() else ():
+        level = pd.Series(sheet.labels(name).codes[repeated], cell.index)
+        pairs = level.groupby(cell).nunique().sum()
+        # A column of figures or row numbers differs too, but its values do not recur.
+        is_group = name == "sex" or 2 * level.nunique() <= pairs or not sheet.is_numeric(name)
+        if pairs > cell.nunique() and is_group:
+            differing.append(sheet.header(name))
+    if not differing:
+        return "No other column tells them apart, so remove the repeat"
+    options = SurveyOptions.of(sheet.options)
+    word = differing[0] if re.fullmatch(r"[\w.]+", differing[0]) else repr(differing[0])
     return (
-        f"Remove the repeat or, if the rows are of different groups, give --by {column}, "
-        f"--sum-over {column} or --where {column}=VALUE"
+        f"They differ in {quoted(differing, 4)}. Keep the groups apart with --by "
+        f"{','.join([*options.by, word])}, add them up with --sum-over "
+        f"{','.join([*options.sum_over, word])}, or pick one with --where {word}=VALUE"
     )

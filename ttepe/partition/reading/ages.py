@@ -5,17 +5,17 @@ import numpy as np
 from ttepe.messages import InputError, listing
 from ttepe.partition.reading.options import PartitionReading
 from ttepe.partition.reading.table import Array
-from ttepe.tables.headers import Role
+from ttepe.tables.axes import AGES, read_age_groups
 from ttepe.tables.reading import Source, read_sheet
-from ttepe.tables.sheet import Sheet
-from ttepe.tables.values.age_groups import AXES, read_ages, whole_years
+from ttepe.tables.roles import PEOPLE, Role
+from ttepe.tables.sheet import Entry, Sheet
 
-AGES = tuple(role for role in AXES if role.name.startswith("age"))
-_WEIGHT = Role(
+_WEIGHT = Role.of(
     "population",
-    ("weight", "share", "standard", "standard_population", "person_years"),
-    ("pop", "n", "count", "percent", "proportion"),
-    count=True,
+    "weight share standard standard_population person_years",
+    "pop n count percent proportion",
+    required=True,
+    measure=PEOPLE,
 )
 
 
@@ -24,8 +24,11 @@ def age_edges(sheet: Sheet) -> tuple[Array, Array]:
     sheet.require("age", "age_min")
     name = "age_min" if sheet.has("age_min") else "age"
     stated = name == "age_min" and sheet.has("age_max")
-    low, high = whole_years(sheet) if stated else read_ages(sheet, name)
-    sheet.refuse(low % 1 != 0, "is not a whole age. Give the age at which the cell starts", name)
+    groups = read_age_groups(sheet, None if stated else name)
+    lone = groups.first == groups.last
+    low, high = groups.start, np.where(lone, groups.start, groups.end - 1)
+    problem = "is not a whole age in years. Give the age at which the cell starts"
+    sheet.refuse((low % 1 != 0) | (high != np.floor(high)), problem, name)
     starts, row = np.unique(low, return_inverse=True)
     ends = np.zeros(len(starts))
     ends[row] = high + 1
@@ -50,10 +53,12 @@ def age_edges(sheet: Sheet) -> tuple[Array, Array]:
 
 def read_standard(
     source: Source, edges: Array, options: PartitionReading
-) -> tuple[Array, list[str]]:
+) -> tuple[Array, list[Entry]]:
     """The standard's weight between each pair of `edges`, spread evenly within its own groups."""
     own = options.secondary("standard")
-    sheet = read_sheet(source, (*AGES, _WEIGHT), own, flag="--standard-")
+    sheet = read_sheet(
+        source, (*AGES, _WEIGHT), own, flag="--standard-", needs=[("age", "age_min")]
+    )
     sheet = sheet.without_totals(filter(sheet.has, ["age", "age_min"]))
     cuts, row = age_edges(sheet)
     weight = sheet.numbers("population", blank=False)
@@ -77,4 +82,4 @@ def read_standard(
     if not shares.any():
         raise InputError(f"{sheet.source} gives no weight to any of the table's ages. Correct it.")
     sheet.note(f"Ages are weighted by the standard population in {sheet.source}.")
-    return shares, list(sheet.notes)
+    return shares, sheet.log

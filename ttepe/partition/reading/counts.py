@@ -1,33 +1,37 @@
 """Read counts by age and year, and the files that go with them, for the partition."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ttepe.messages import InputError, listing
-from ttepe.partition.reading.ages import AGES, age_edges, read_standard
+from ttepe.partition.reading.ages import age_edges, read_standard
+from ttepe.partition.reading.life_table import life_rates
 from ttepe.partition.reading.options import PartitionReading
 from ttepe.partition.reading.records import read_records
-from ttepe.partition.reading.table import Array, PartitionTable
-from ttepe.tables import limits
+from ttepe.partition.reading.table import Array, PartitionTable, StratifiedTable
+from ttepe.tables import columns, limits
+from ttepe.tables.axes import AGES
 from ttepe.tables.groups import without_unlabelled_totals
-from ttepe.tables.headers import Role, key, quoted
-from ttepe.tables.mortality import Mortality, read_named
+from ttepe.tables.headers import key, quoted
+from ttepe.tables.mortality import Mortality
 from ttepe.tables.reading import Source, read_sheet
-from ttepe.tables.sheet import Sheet
+from ttepe.tables.roles import CASES, PEOPLE, YEAR, Role
+from ttepe.tables.sheet import Entry, Sheet
 
 # The guesses are the names that R's Epi package uses.
-_NONCASE_YEARS = Role.of("noncase_person_years", "healthy_person_years", "Y.nD", count=True)
-_NONCASE_DEATHS = Role.of("noncase_deaths", "healthy_deaths", "D.nD", count=True)
+_NONCASE_YEARS = Role.of("noncase_person_years", "healthy_person_years", "Y.nD", measure=PEOPLE)
+_NONCASE_DEATHS = Role.of("noncase_deaths", "healthy_deaths", "D.nD", measure=CASES)
 ROLES = (
     *AGES,
-    Role("year", ("calendar_year", "period"), ("P",)),
-    Role.of("person_years", "pyrs pyears exposure population", count=True),
-    Role.of("deaths", "all_deaths total_deaths", count=True),
-    Role.of("diagnoses", "new_cases incident_cases new_diagnoses", "X", required=True, count=True),
-    Role.of("case_person_years", "case_pyrs ill_person_years", "Y.DM", required=True, count=True),
-    Role.of("case_deaths", "deaths_of_cases ill_deaths", "D.DM", count=True),
+    Role.of("year", "calendar_year period", "P", measure=YEAR),
+    Role.of("diagnoses", "new_cases incident_cases new_diagnoses", "X", measure=CASES),
+    Role.of("person_years", "pyrs pyears exposure population", measure=PEOPLE),
+    Role.of("deaths", "all_deaths total_deaths", measure=CASES),
+    Role.of("case_person_years", "case_pyrs ill_person_years", "Y.DM", measure=PEOPLE),
+    Role.of("case_deaths", "deaths_of_cases ill_deaths", "D.DM", measure=CASES),
     _NONCASE_YEARS,
     _NONCASE_DEATHS,
 )
@@ -41,68 +45,99 @@ def read_partition(
     mortality: Source | Mortality | None = None,
     standard: Source | None = None,
     **options: Any,
-) -> PartitionTable:
-    """Check the table and its companions, each a path or a DataFrame.
+) -> PartitionTable | StratifiedTable:
+    """Read and check the counts and the files that go with them.
 
-    The options are those of `PartitionReading`.
+    Parameters
+    ----------
+    source
+        Counts by age and year: a path, several paths or a DataFrame.
+    records, mortality, standard
+        The cases' follow-up, the general population's mortality and a standard population.
+    **options
+        Those of `PartitionReading`.
+
+    Returns
+    -------
+    PartitionTable or StratifiedTable
+        The latter with `by`.
     """
     settings = PartitionReading.parse(options)
     if isinstance(records, tuple) and not records:
         records = None
     if standard is not None and settings.standard_year is not None:
         raise InputError("--standard and --standard-year each set the standard; give one.")
-    sheet = read_sheet(source, ROLES, settings, extra=settings.sum_over)
-    sheet.require("person_years", "noncase_person_years")
-    if mortality is None and not (sheet.has("deaths") or sheet.has("noncase_deaths")):
-        raise InputError(
-            f"{sheet.source} has no column for the deaths of the whole population. Name it with "
-            "--column deaths=NAME (or noncase_deaths=NAME), or give --mortality."
-        )
-    if records is None and not sheet.has("case_deaths"):
-        raise InputError(
-            f"{sheet.source} has no column for the deaths of cases. Name it with "
-            "--column case_deaths=NAME, or give individual follow-up with --records."
-        )
+    sheet = read_sheet(source, ROLES, settings, extra=[*settings.by, *settings.sum_over])
+    _require(sheet, has_records=records is not None, has_mortality=mortality is not None)
     sheet, edges, years, cell = _cells(sheet, settings)
-    shape = len(edges) - 1, len(years)
-    counts = {
-        name: np.bincount(cell, values).reshape(shape) for name, values in _counts(sheet).items()
-    }
-    sheet.note(f"Used ages {edges[0]:g} to {edges[-1] - 1:g} in {years[0]} to {years[-1]}.")
-    people = counts["person_years"]
+    strata = sheet.strata(settings.by)
+    names = list(strata.categories)
+    shape = len(names), len(edges) - 1, len(years)
+    place = strata.codes.astype(int) * shape[1] * shape[2] + cell
+    counts = {name: np.bincount(place, row).reshape(shape) for name, row in _counts(sheet).items()}
+    people = counts["person_years"].sum(axis=0)
     if not people.any():
         raise InputError(f"{sheet.source}: person_years is 0 in every cell. Check that column.")
+    _describe(sheet, edges, years, counts)
 
-    notes = list(sheet.notes)
     if standard is None:
         weights, said = _own_standard(people, years, settings.standard_year)
     else:
         weights, said = read_standard(standard, edges, settings)
-    notes += said
-    cases = rates = None
-    if records is not None:
-        cases, said = read_records(records, settings)
-        notes += said
-    if mortality is not None:
-        rates, said = _life_rates(mortality, edges, years, settings)
-        notes += said
-    return PartitionTable(
-        edges=edges,
-        years=years,
-        standard=weights / weights.sum(),
-        life_rates=rates,
-        records=cases,
-        hide_below=settings.hide_below,
-        notes=tuple(notes),
-        **counts,
-    )
+    sheet.log.extend(said)
+    cases = {} if records is None else read_records(records, sheet, settings)
+    rates = {} if mortality is None else life_rates(mortality, sheet, edges, years, settings)
+    tables = {
+        name: PartitionTable(
+            edges=edges,
+            years=years,
+            standard=weights / weights.sum(),
+            life_rates=rates.get(name),
+            records=cases.get(name),
+            hide_below=settings.hide_below,
+            **{role: block[i] for role, block in counts.items()},
+        )
+        for i, name in enumerate(names)
+    }
+    if not settings.by:
+        return replace(tables["all"], notes=sheet.notes, warnings=sheet.warnings, read=sheet.read)
+    by = tuple(map(sheet.header, settings.by))
+    return StratifiedTable(tables, by, sheet.notes, sheet.warnings, sheet.read)
+
+
+def _require(sheet: Sheet, has_records: bool, has_mortality: bool) -> None:
+    """Name every missing column at once, with the files that can stand in for some."""
+    needs = [("age", "age_min"), ("year",), ("diagnoses",), ("case_person_years",)]
+    needs.append(("person_years", "noncase_person_years"))
+    instead = []
+    if not (has_mortality or sheet.has("deaths") or sheet.has("noncase_deaths")):
+        needs.append(("deaths", "noncase_deaths"))
+        instead.append(" The whole population's deaths can come from --mortality instead.")
+    if not (has_records or sheet.has("case_deaths")):
+        needs.append(("case_deaths",))
+        instead.append(" The deaths of cases can come from individual follow-up, with --records.")
+    try:
+        sheet.require_all(*needs)
+    except InputError as error:
+        raise InputError(f"{error}{''.join(instead)}") from None
+
+
+def _describe(sheet: Sheet, edges: Array, years: Array, counts: dict[str, Array]) -> None:
+    """With --hide-below there is no total of cases, from which a hidden count would follow."""
+    sheet.note(f"Used ages {edges[0]:g} to {edges[-1] - 1:g} in {years[0]} to {years[-1]}.")
+    sheet.state("People", f"{counts['person_years'].sum():,.0f} person-years")
+    if not sheet.options.hide_below:
+        sheet.state("Cases", f"{counts['diagnoses'].sum():,.0f} diagnoses")
+    sheet.state("Years", f"{years[0]} to {years[-1]}")
+    sheet.state("Ages", f"{edges[0]:g} to {edges[-1] - 1:g}")
 
 
 def _cells(sheet: Sheet, options: PartitionReading) -> tuple[Sheet, Array, Array, Array]:
     """The rows in use, the edges of the age groups, the years, and each row's cell."""
     axes = [name for name in ("age", "age_min", "year") if sheet.has(name)]
-    sheet = sheet.without_totals([*axes, *options.sum_over])
-    sheet = without_unlabelled_totals(sheet, options.sum_over, axes, "diagnoses")
+    groupings = [*options.by, *options.sum_over]
+    sheet = sheet.without_totals([*axes, *groupings])
+    sheet = without_unlabelled_totals(sheet, groupings, axes, "diagnoses")
     year = sheet.numbers("year", blank=False)
     odd = (year % 1 != 0) | (year < 0) | (year > limits.YEAR)
     sheet.refuse(
@@ -135,44 +170,52 @@ def _cells(sheet: Sheet, options: PartitionReading) -> tuple[Sheet, Array, Array
     )
     cell = ((row - np.searchsorted(all_edges, first)) * len(years) + year - start)[used].astype(int)
 
-    strata = sheet.strata(options.sum_over)
-    repeated = pd.DataFrame({"cell": cell, "stratum": strata}).duplicated()
+    _check_complete(sheet, options, edges, years, cell)
+    return sheet, edges, years, cell
+
+
+def _check_complete(
+    sheet: Sheet, options: PartitionReading, edges: Array, years: Array, cell: Array
+) -> None:
+    """Each stratum needs each cell once, and once for each group that is added up."""
+    strata, parts = sheet.strata(options.by), sheet.strata(options.sum_over)
+    repeated = pd.DataFrame({"cell": cell, "stratum": strata, "part": parts}).duplicated()
     others = f" The other columns are {quoted(sheet.others())}." if sheet.others() else ""
     sheet.refuse(
         repeated,
-        "this age and year has more than one row. Choose a stratum with --where COLUMN=VALUE, or "
-        f"add strata up with --sum-over COLUMN.{others}",
+        "this age and year has more than one row. Keep strata apart with --by COLUMN, choose one "
+        f"with --where COLUMN=VALUE, or add them up with --sum-over COLUMN.{others}",
     )
-    if len(absent := np.setdiff1d(np.arange((len(edges) - 1) * len(years)), cell)):
-        where = (
-            f"age {edges[i]:g} in {years[j]}"
-            for i, j in zip(*np.divmod(absent, len(years)), strict=True)
-        )
-        raise InputError(
-            f"{sheet.source} has no row for {listing(where, 5)}. Add the rows, or narrow --ages "
-            "or --years."
-        )
-    if options.sum_over:
+    for code, name in enumerate(strata.categories):
+        own = strata.codes == code
+        rows = np.bincount(cell[own], minlength=(len(edges) - 1) * len(years))
+        if len(absent := np.flatnonzero(rows == 0)):
+            ages, periods = np.divmod(absent, len(years))
+            where = (f"age {edges[i]:g} in {years[j]}" for i, j in zip(ages, periods, strict=True))
+            stratum = f" in the stratum {name!r}" if options.by else ""
+            raise InputError(
+                f"{sheet.source} has no row for {listing(where, 5)}{stratum}. Add the rows, or "
+                "narrow --ages or --years."
+            )
         sheet.refuse(
-            np.bincount(cell)[cell] < len(strata.categories),
+            own & (rows[cell] < len(np.unique(parts.codes[own]))),
             f"this age and year lacks a row for one of the groups of {listing(options.sum_over)}, "
             "so its sum would be too low. Add the row, with zeros if it holds nobody",
         )
+    if options.sum_over:
         sheet.note(f"Added up the rows that differ in {listing(options.sum_over)}.")
-    return sheet, edges, years, cell
 
 
 def _counts(sheet: Sheet) -> dict[str, Array]:
     """Each row's counts, with person-years and deaths for the whole population."""
     found = {}
-    for name in (role.name for role in ROLES if role.count and sheet.has(role.name)):
-        found[name] = sheet.numbers(name, markers=True)
+    for name in (role.name for role in ROLES if role.measure.is_count and sheet.has(role.name)):
+        found[name] = columns.values(sheet, name, markers=True)
         problem = (
             "is missing or suppressed. Every cell is needed: fill it in, use wider age groups, or "
             "narrow --ages or --years"
         )
         sheet.refuse(np.isnan(found[name]), problem, name)
-        sheet.refuse(found[name] < 0, "is negative. Correct it", name)
     for name, rest in (("person_years", _NONCASE_YEARS), ("deaths", _NONCASE_DEATHS)):
         own = f"case_{name}"
         if key(sheet.header(name)) in map(key, (rest.name, *rest.synonyms, *rest.guesses)):
@@ -208,7 +251,7 @@ def _counts(sheet: Sheet) -> dict[str, Array]:
     return found
 
 
-def _own_standard(people: Array, years: Array, year: int | None) -> tuple[Array, list[str]]:
+def _own_standard(people: Array, years: Array, year: int | None) -> tuple[Array, list[Entry]]:
     if year is None:
         return people.sum(axis=1), [
             "Ages are weighted by their person-years in all years together."
@@ -219,26 +262,3 @@ def _own_standard(people: Array, years: Array, year: int | None) -> tuple[Array,
             f"{years[-1]}, or give a file with --standard."
         )
     return people[:, year - years[0]], [f"Ages are weighted by their person-years in {year}."]
-
-
-def _life_rates(
-    source: Source | Mortality, edges: Array, years: Array, options: PartitionReading
-) -> tuple[Array, list[str]]:
-    life = read_named(source, options.mortality_per, options)
-    chosen = [
-        v for name, v in options.where.items() if key(name) in ("sex", "gender") and "!" not in name
-    ]
-    sex = options.mortality_sex or (chosen[0][0] if chosen and len(chosen[0]) == 1 else None)
-    try:
-        sex = life.sex_for(sex)
-    except InputError:
-        raise InputError(
-            f"{life.name} has mortality for {listing(life.cells['sex'].unique())}. Say which "
-            "matches the table with --mortality-sex."
-        ) from None
-    single = life.rate(np.arange(edges[0], edges[-1])[:, None] + 0.5, years + 0.5, sex)
-    rates = np.add.reduceat(single, (edges[:-1] - edges[0]).astype(int)) / np.diff(edges)[:, None]
-    notes = [*life.notes, f"General mortality is from {life.name} (sex: {sex}), smoothed."]
-    if not life.by_year:
-        notes.append(f"{life.name} has no years, so general mortality is taken to be constant.")
-    return rates, notes

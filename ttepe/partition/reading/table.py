@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ttepe.messages import Notice
+
 Array = np.ndarray[Any, Any]
 
 
@@ -42,6 +44,8 @@ class PartitionTable:
     records: Records | None = None
     hide_below: int = 0
     notes: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
+    read: tuple[tuple[str, str], ...] = ()
 
     @property
     def ages(self) -> Array:
@@ -52,3 +56,17 @@ class PartitionTable:
     def times(self) -> Array:
         """The centre of each year."""
         return self.years + 0.5
+
+
+@dataclass(frozen=True)
+class StratifiedTable:
+    """A table for each stratum of `--by`, all with the same ages, years and standard.
+
+    `by` has the columns' headers. What was read and assumed is stated here, once for all strata.
+    """
+
+    strata: dict[str, PartitionTable]
+    by: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
+    read: tuple[tuple[str, str], ...] = ()

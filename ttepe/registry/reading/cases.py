@@ -8,18 +8,24 @@ import numpy as np
 import pandas as pd
 
 from ttepe.messages import InputError, Notice, nearest
+from ttepe.registry.reading.histories import read_histories, without_spare_roles
 from ttepe.registry.reading.options import RegistryReading
-from ttepe.tables import limits
-from ttepe.tables.headers import Role, bare, key
-from ttepe.tables.hiding import count_text
+from ttepe.tables import codes, follow_up, limits
+from ttepe.tables.axes import SEX
+from ttepe.tables.headers import bare, key
 from ttepe.tables.reading import Source, read_sheet
-from ttepe.tables.sheet import Floats, Mask, Sheet
-from ttepe.tables.values import follow_up
+from ttepe.tables.roles import Role
+from ttepe.tables.sheet import Floats, Sheet
 from ttepe.tables.values.dates import YEAR
-from ttepe.tables.values.follow_up import NO_STATUS, has_died
 from ttepe.tables.values.labels import MISSING, sex_of
 
-_ROLES = (*follow_up.ROLES, Role.of("sex", "gender"), Role.of("id", "person_id patient_id"))
+_ROLES = (*follow_up.ROLES, SEX, Role.of("id", "person_id patient_id"))
+_NEEDS = (
+    ("entry_date", "year"),
+    ("exit_date", "death_date", "time"),
+    ("status", "death_date"),
+    ("age", "birth_date"),
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,8 @@ class Registry:
     hide_below: int
     notes: tuple[str, ...]
     warnings: tuple[Notice, ...]
+    read: tuple[tuple[str, str], ...] = ()
+    sex_codes: tuple[str, ...] = ()  # for `Mortality.check_sexes`
 
     def column(self, name: str, flag: str) -> str:
         """The column of `traits` that a user means by `name`."""
@@ -61,20 +69,9 @@ def read_registry(source: Source | Registry, keep: Iterable[str] = (), **options
         return source
     settings = RegistryReading.parse(options)
     keep = [keep] if isinstance(keep, str) else list(keep)
-    sheet = read_sheet(source, _ROLES, settings, extra=keep, individual=True)
-    sheet.require("entry_date")
-    sheet.require("exit_date", "death_date")
-    sheet.require("status", "death_date")
-    sheet.require("age", "birth_date")
-    read = len(sheet)
-
-    sheet = sheet.keep(~np.isnan(_days(sheet, "entry_date")), "without an entry date")
-    if len(sheet) and sheet.has("status"):
-        unknown = sheet.test("status", _is_missing) & np.isnan(_days(sheet, "death_date"))
-        sheet = sheet.keep(~unknown, "without a status")
-    if not len(sheet):
-        raise InputError(f"{sheet.source}: no row has both an entry date and a status.")
-    cases = _histories(sheet, settings)
+    sheet = read_sheet(source, _ROLES, settings, extra=keep, individual=True, needs=_NEEDS)
+    rows_read = len(sheet)
+    sheet, cases = read_histories(without_spare_roles(sheet, settings), settings)
     backwards = (cases["exit"] < cases["entry"]).to_numpy()
     if not settings.skip_reversed or backwards.all():
         sheet.refuse(
@@ -85,12 +82,12 @@ def read_registry(source: Source | Registry, keep: Iterable[str] = (), **options
     sheet = sheet.keep(~backwards, "with an exit before the entry")
     cases = cases[~backwards].reset_index(drop=True)
 
-    traits: dict[str, Any] = {"age": _ages(sheet, cases["entry"].to_numpy())}
+    traits: dict[str, Any] = {"age": _ages(sheet, cases["entry"].to_numpy(), settings)}
     if sheet.has("sex") and not sheet.test("sex", _is_missing).all():
-        traits["sex"] = _sexes(sheet)
+        traits["sex"] = _sexes(sheet, settings)
     else:
         sheet.note("Found no sex, so it is neither a stratum nor a covariate.")
-    taken = {sheet.header(role.name) for role in _ROLES}
+    taken = {sheet.header(role.name) for role in _ROLES if role.name != "year"}
     asked = {sheet.header(name): name for name in keep}
     for header, name in ({header: header for header in sheet.others()} | asked).items():
         if header not in taken and header not in traits:
@@ -98,9 +95,17 @@ def read_registry(source: Source | Registry, keep: Iterable[str] = (), **options
     headers: dict[str, str] = {
         role: sheet.header(role) for role in ("age", "sex") if role in traits
     }
-    warnings = _warnings(sheet, read)
+    _describe(sheet, cases)
+    _warn(sheet, rows_read)
     return Registry(
-        cases, pd.DataFrame(traits), headers, settings.hide_below, sheet.notes, warnings
+        cases,
+        pd.DataFrame(traits),
+        headers,
+        settings.hide_below,
+        sheet.notes,
+        sheet.warnings,
+        sheet.read,
+        codes.sex_labels(sheet, settings),
     )
 
 
@@ -108,67 +113,18 @@ def _is_missing(text: str) -> bool:
     return text.casefold() in MISSING
 
 
-def _days(sheet: Sheet, role: str) -> Floats:
-    if not sheet.has(role):
-        return np.full(len(sheet), np.nan)
-    dates = sheet.dates(role)
-    return np.where(np.isnat(dates), np.nan, dates.astype(np.int64))
-
-
-def _died(sheet: Sheet, dated: Mask) -> Mask:
-    if not sheet.has("status"):
-        sheet.note("Took those with a date of death to have died then, and the rest to be alive.")
-        return dated
-    unknown = sheet.test("status", lambda text: not _is_missing(text) and has_died(text) is None)
-    sheet.refuse(unknown, NO_STATUS, "status")
-    sheet.refuse(
-        dated & sheet.test("status", lambda text: has_died(text) is False),
-        "says alive, but there is a date of death. Correct one of them",
-        "status",
-    )
-    return dated | sheet.test("status", has_died)
-
-
-def _histories(sheet: Sheet, settings: RegistryReading) -> pd.DataFrame:
-    death = _days(sheet, "death_date")
-    died = _died(sheet, ~np.isnan(death))
-    exit_ = np.where(np.isnan(death), _days(sheet, "exit_date"), death)
-    open_ended, undated = np.isnan(exit_) & ~died, np.isnan(exit_) & died
-    fate = "counted as lost at entry"
-    if settings.follow_up_end:
-        exit_[open_ended] = np.datetime64(settings.follow_up_end).astype(np.int64)
-        fate = f"taken as alive until {settings.follow_up_end}"
-    elif open_ended.sum() > (~died).sum() / 2:
-        raise InputError(
-            f"{sheet.source}: most of the living have no exit date. Give --follow-up-end, the last "
-            "day on which a death would have been recorded, or --column exit_date=NAME."
-        )
-    if undated.sum() > died.sum() / 2:
-        raise InputError(
-            f"{sheet.source}: most deaths have no date. Name the column that holds it with "
-            "--column death_date=NAME."
-        )
-    for rows, what in (
-        (open_ended, f"alive without an exit date: {fate}"),
-        (
-            undated,
-            "dead without a date: kept for incidence, and taken to have died before the index date",
-        ),
-    ):
-        if rows.any():
-            sheet.note(f"Found {count_text(rows.sum(), settings.hide_below, 'case')} {what}.")
-    return pd.DataFrame({"entry": _days(sheet, "entry_date"), "exit": exit_, "died": died})
-
-
-def _ages(sheet: Sheet, entry: Floats) -> Floats:
-    age = sheet.numbers("age") if sheet.has("age") else np.full(len(sheet), np.nan)
-    problem = f"is not an age from 0 to {limits.AGE}. Give it in years, or blank if unknown"
-    sheet.refuse((age < 0) | (age > limits.AGE), problem, "age")
-    if sheet.has("birth_date") and np.isnan(age).any():
-        age = np.where(np.isnan(age), (entry - _days(sheet, "birth_date")) / YEAR, age)
+def _ages(sheet: Sheet, entry: Floats, settings: RegistryReading) -> Floats:
+    age, grouped = np.full(len(sheet), np.nan), np.zeros(len(sheet), dtype=bool)
+    if sheet.has("age"):
+        age, grouped = follow_up.ages(sheet, settings)
+    if sheet.has("birth_date") and (np.isnan(age) | grouped).any():
+        birth = follow_up.spans(sheet, "birth_date").within(-np.inf, entry)
+        dated = (np.isnan(age) | grouped) & birth.known
+        age, grouped = np.where(dated, (entry - birth.at()) / YEAR, age), grouped & ~dated
         problem = f"is after the entry, or over {limits.AGE} years before it. Correct it"
         sheet.refuse((age < 0) | (age > limits.AGE), problem, "birth_date")
         sheet.note("Worked out the age at entry from the date of birth.")
+    follow_up.warn_of_age_groups(sheet, grouped)
     if np.isnan(age).all():
         raise InputError(f"{sheet.source}: no row has an age. Name it with --column age=NAME.")
     return age
@@ -178,9 +134,9 @@ def _categories(sheet: Sheet, name: str) -> pd.Series:
     return pd.Series(sheet.text(name), dtype="str").mask(sheet.test(name, _is_missing))
 
 
-def _sexes(sheet: Sheet) -> pd.Series:
+def _sexes(sheet: Sheet, settings: RegistryReading) -> pd.Series:
     """M, m and Male are one category, under its most common spelling."""
-    labels, usual = _categories(sheet, "sex"), dict[str, str]()
+    labels, usual = codes.sexes(sheet, settings), dict[str, str]()
     spellings = labels.value_counts().index
     merged = {s: usual.setdefault(sex_of(s) or s.casefold(), s) for s in spellings}
     if len(usual) < len(spellings):
@@ -197,18 +153,25 @@ def _covariate(sheet: Sheet, name: str, strict: bool) -> pd.Series | Floats:
     return sheet.numbers(name) if strict and numbers.mean() > 0.9 else labels
 
 
-def _warnings(sheet: Sheet, read: int) -> tuple[Notice, ...]:
-    notices = []
-    if len(sheet) < 0.99 * read:
-        message = (
+def _describe(sheet: Sheet, cases: pd.DataFrame) -> None:
+    """With --hide-below there are no totals, from which a hidden count could be worked out."""
+    if not sheet.options.hide_below:
+        sheet.state("People", f"{len(cases):,}, of whom {cases['died'].sum():,} died")
+    days = cases["entry"].min(), cases["entry"].max(), cases[["entry", "exit"]].max().max()
+    first, last, end = np.array(days).astype("M8[D]").astype("M8[Y]")
+    sheet.state("Years", f"entries {first} to {last}, followed to {end}")
+
+
+def _warn(sheet: Sheet, rows_read: int) -> None:
+    if len(sheet) < 0.99 * rows_read:
+        sheet.warn(
+            "rows_left_out",
             "Over 1% of the rows were left out for their dates or status, which makes prevalence "
-            "too low. See what was read, and complete them if you can."
+            "too low. See what was read, and complete them if you can.",
         )
-        notices.append(Notice("rows_left_out", message))
     if sheet.has("id") and _categories(sheet, "id").dropna().duplicated().any():
-        message = (
+        sheet.warn(
+            "repeated_people",
             "Some identifiers appear on several rows, and each row is counted as a person. To "
-            "count people rather than diagnoses, keep each person's first entry only."
+            "count people rather than diagnoses, keep each person's first entry only.",
         )
-        notices.append(Notice("repeated_people", message))
-    return tuple(notices)

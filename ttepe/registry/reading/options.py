@@ -3,10 +3,10 @@
 from pydantic import ConfigDict
 
 from ttepe.config.base import option
-from ttepe.config.reading import Day, ReadOptions
+from ttepe.config.reading import Day, FollowUpOptions, ReadOptions, SexCodes
 
 
-class RegistryReading(ReadOptions):
+class RegistryReading(SexCodes, FollowUpOptions, ReadOptions):
     model_config = ConfigDict(title="Reading")
 
     follow_up_end: Day | None = option(

@@ -58,7 +58,14 @@ def read_text(
     cells.columns = pd.Index(distinct(names))[kept]
     notes = [f"{source} is not UTF-8 and was read as {encoding}; --encoding names another."]
     return Grid(
-        source, cells, "text", separator, header.titles, tuple(notes * guessed), frozenset(uneven)
+        source,
+        cells,
+        "text",
+        separator,
+        header.titles,
+        tuple(notes * guessed),
+        frozenset(uneven),
+        named=header.is_certain,
     )
 
 

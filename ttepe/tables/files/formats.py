@@ -4,6 +4,7 @@ import gzip
 import struct
 import warnings
 import zlib
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,15 +14,15 @@ import pandas as pd
 from ttepe.config.reading import ReadOptions
 from ttepe.messages import InputError
 from ttepe.tables import limits
+from ttepe.tables.files.archive import unpacked
 from ttepe.tables.files.delimited import read_text
 from ttepe.tables.files.grid import Grid
+from ttepe.tables.files.labelled import SAS, SPSS, read_sas_or_spss, read_stata
 from ttepe.tables.files.workbook import read_workbook
 from ttepe.tables.headers import Header, Wanted, check_header, distinct
 from ttepe.tables.values.labels import tidy
 
 _NARROW_BYTES = 2**26  # In larger files, columns that nobody asked for are not kept.
-_SPSS = (b"$FL2", b"$FL3")
-_SAS = b"\x00" * 12 + b"\xc2\xea\x81\x60"
 
 
 def open_file(path: Path, source: str, wanted: Wanted, options: ReadOptions) -> Grid:
@@ -30,21 +31,26 @@ def open_file(path: Path, source: str, wanted: Wanted, options: ReadOptions) -> 
         if not path.is_file():
             problem = "is not a regular file" if path.exists() else "does not exist"
             raise InputError(f"{path} {problem}. Give the path of a table.")
-        size = path.stat().st_size
-        if size > limits.FILE_BYTES:
-            raise InputError(limits.too_large(source, limits.FILE_BYTES))
-        with path.open("rb") as stream:
-            start = stream.read(32)
-        narrow = size > _NARROW_BYTES
-        if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            return read_workbook(path, source, wanted, options)
-        if _typed_form(start):
-            return _read_typed(path, source, start, wanted, options, narrow)
-        opener: Any = partial(gzip.open if start.startswith(b"\x1f\x8b") else open, path, "rb")
-        return read_text(opener, source, wanted, options, narrow)
+        with unpacked(path, source) as (table, name):
+            return _open(table, name, wanted, options)
     except (OSError, EOFError, zlib.error) as error:
         reason = getattr(error, "strerror", None) or "it is damaged or incomplete"
         raise InputError(f"{source} cannot be read: {reason}.") from None
+
+
+def _open(path: Path, source: str, wanted: Wanted, options: ReadOptions) -> Grid:
+    size = path.stat().st_size
+    if size > limits.FILE_BYTES:
+        raise InputError(limits.too_large(source, limits.FILE_BYTES))
+    with path.open("rb") as stream:
+        start = stream.read(32)
+    narrow = size > _NARROW_BYTES
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return read_workbook(path, source, wanted, options)
+    if _typed_form(start):
+        return _read_typed(path, source, start, wanted, options, narrow)
+    opener: Any = partial(gzip.open if start.startswith(b"\x1f\x8b") else open, path, "rb")
+    return read_text(opener, source, wanted, options, narrow)
 
 
 def from_frame(frame: pd.DataFrame, source: str, form: str = "DataFrame") -> Grid:
@@ -69,9 +75,9 @@ def _typed_form(start: bytes) -> str:
     old_stata = len(start) > 3 and 102 <= start[0] <= 115 and start[1:3] in (b"\1\1", b"\2\1")
     if old_stata or start.startswith(b"<stata_dta>"):
         return "Stata"
-    if start.startswith(_SPSS):
+    if start.startswith(SPSS):
         return "SPSS"
-    return "SAS" if start.startswith((_SAS, b"HEADER RECORD*******LIB")) else ""
+    return "SAS" if start.startswith((SAS, b"HEADER RECORD*******LIB")) else ""
 
 
 def _read_typed(
@@ -81,11 +87,8 @@ def _read_typed(
     try:
         with warnings.catch_warnings(action="ignore"):  # They quote values.
             if form == "Parquet":
-                frame = _parquet(path, source, wanted, narrow)
-            elif form == "Stata":
-                frame = _stata(path)
-            else:
-                frame = _readstat(path, start, options.encoding)
+                return from_frame(_parquet(path, source, wanted, narrow), source, form)
+            data = read_stata(path) if form == "Stata" else read_sas_or_spss(path, start, options)
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, OSError, StopIteration, struct.error):
@@ -93,7 +96,10 @@ def _read_typed(
             f"{source} starts as a {form} file but cannot be read as one. "
             "Copy it again, give --encoding if its text is not UTF-8, or export it as CSV."
         ) from None
-    return from_frame(frame, source, form)
+    grid = from_frame(data.frame, source, form)
+    return replace(
+        grid, titles=data.titles, descriptions=data.descriptions, value_labels=data.value_labels
+    )
 
 
 def _parquet(path: Path, source: str, wanted: Wanted, narrow: bool) -> pd.DataFrame:
@@ -109,25 +115,3 @@ def _parquet(path: Path, source: str, wanted: Wanted, narrow: bool) -> pd.DataFr
             names = [name for name in names if wanted.needs(tidy(name))] or names
         table = file.read([name for name in names if not name.startswith("__index_level_")])
         return table.to_pandas(date_as_object=False, ignore_metadata=True)
-
-
-def _stata(path: Path) -> pd.DataFrame:
-    with path.open("rb") as stream:
-        try:
-            return pd.read_stata(stream, order_categoricals=False)
-        except ValueError:  # Two codes share a value label, so the codes must do.
-            stream.seek(0)
-            return pd.read_stata(stream, convert_categoricals=False)
-
-
-def _readstat(path: Path, start: bytes, encoding: str | None) -> pd.DataFrame:
-    """pandas reads SAS too, but can lose the last row of a transport file."""
-    import pyreadstat
-
-    read: Any = pyreadstat.read_sas7bdat if start.startswith(_SAS) else pyreadstat.read_xport
-    if start.startswith(_SPSS):
-        read = partial(pyreadstat.read_sav, apply_value_formats=True)
-    try:
-        return read(str(path), encoding=encoding)[0]
-    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
-        raise ValueError from error

@@ -1,7 +1,7 @@
 """The cells of one file below its header, before any of them has a meaning."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -30,6 +30,15 @@ class Grid:
     notes: tuple[str, ...] = ()
     overlong: frozenset[int] = frozenset()
     """Rows with more cells than the header, or (where spaces separate them) fewer."""
+    footnotes: tuple[str, ...] = ()
+    descriptions: Mapping[str, str] = field(default_factory=dict)
+    """Each header's variable label, in a Stata, SAS or SPSS file."""
+    value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """For each header, the labels that have replaced its codes."""
+    named: bool = True
+    """Whether the header is surely one, and not the first person's record."""
+    day_zero: str = ""
+    """The origin of day numbers, as `--date-origin` names it, where the file states one."""
     evidence: dict[str, object] = field(default_factory=dict, compare=False)
     """What the whole file has been found to say about its decimal mark and dates."""
 
@@ -73,6 +82,14 @@ def data_rows(grid: Grid) -> tuple[NDArray[np.bool_], list[int]]:
         else:
             at_end = at_end and is_total(next(filter(None, row)))
     return keep, remarks[::-1]
+
+
+def footnotes(grid: Grid, remarks: Sequence[int]) -> tuple[str, ...]:
+    """The text of the rows of remarks. A separator may have cut one into several cells."""
+    rows = grid.cells.loc[list(remarks[-_LAST_ROWS:])].to_numpy(dtype=object)
+    texts = ((grid.separator or " ").join(filter(None, _row(row))) for row in rows)
+    header = (grid.separator or " ").join(grid.cells.columns)
+    return tuple(text for text in texts if text != header)
 
 
 def with_units(grid: Grid) -> Grid:

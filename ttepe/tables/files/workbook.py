@@ -1,8 +1,10 @@
 """Excel and OpenDocument workbooks."""
 
-import re
+import struct
 import zipfile
 from pathlib import Path
+from typing import Any
+from xml.parsers.expat import ExpatError
 
 import pandas as pd
 
@@ -10,6 +12,7 @@ from ttepe.config.reading import ReadOptions
 from ttepe.messages import InputError
 from ttepe.tables import limits
 from ttepe.tables.files.grid import Grid
+from ttepe.tables.files.workbook_scan import check_size, scan
 from ttepe.tables.headers import Wanted, check_header, distinct, find_header, key, quoted
 from ttepe.tables.values.labels import is_marker
 
@@ -19,20 +22,23 @@ def read_workbook(path: Path, source: str, wanted: Wanted, options: ReadOptions)
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
-        _check_size(path, source)
+        check_size(path, source)
         with path.open("rb") as stream:
             book = CalamineWorkbook.from_filelike(stream)
         tabs = [tab for tab in book.sheets_metadata if tab.typ == SheetTypeEnum.WorkSheet]
         names = [tab.name for tab in tabs if tab.visible == SheetVisibleEnum.Visible]
         if options.sheet is not None:
             names = [_chosen(options.sheet, [tab.name for tab in tabs], source, wanted.flag)]
+        scans = scan(path, source, names)
         opened = {name: book.get_sheet_by_name(name) for name in names}
         sheets = {name: tab.to_python(skip_empty_area=False) for name, tab in opened.items()}
-    except (CalamineError, zipfile.BadZipFile):
+    except (CalamineError, zipfile.BadZipFile, ExpatError, KeyError, struct.error):
         raise InputError(
-            f"{source} cannot be opened as a workbook. If it is a zip archive, unpack it; "
-            "if it has a password, save a copy without."
+            f"{source} cannot be opened as a workbook. Copy it again or, if it has a password, "
+            "save a copy without."
         ) from None
+    for name, rows in sheets.items():
+        _restore(rows, scans[name].unread)
     headers = {
         name: find_header(rows[: limits.TITLE_ROWS], wanted)
         for name, rows in sheets.items()
@@ -57,7 +63,27 @@ def read_workbook(path: Path, source: str, wanted: Wanted, options: ReadOptions)
             _fill_down(cells, cells.columns[left], top + 1, bottom + 1, wanted)
     others = [other for other in headers if other != name]
     notes = (f"Read {source}, and not {quoted(others)}.",) if others else ()
-    return Grid(source, cells, "workbook", titles=header.titles, notes=notes)
+    return Grid(
+        source,
+        cells,
+        "workbook",
+        titles=header.titles,
+        notes=notes,
+        named=header.is_certain,
+        day_zero="excel1904" if scans[name].from_1904 else "",
+    )
+
+
+def _restore(rows: list[list[Any]], unread: dict[tuple[int, int], str]) -> None:
+    """Put back the cells that came as blanks, since a blank date of death means alive."""
+    if unread:
+        height, width = (max(cell[axis] for cell in unread) + 1 for axis in (0, 1))
+        width = max([width, *map(len, rows[:1])])
+        rows += [[] for _ in range(height - len(rows))]
+        for row in rows:
+            row += [""] * (width - len(row))
+    for (i, j), text in unread.items():
+        rows[i][j] = text
 
 
 def _fill_down(cells: pd.DataFrame, name: str, top: int, bottom: int, wanted: Wanted) -> None:
@@ -76,25 +102,3 @@ def _chosen(sheet: str, names: list[str], source: str, flag: str) -> str:
     if sheet.isdecimal() and 1 <= int(sheet) <= len(names):
         return names[int(sheet) - 1]
     raise InputError(f"{source} has no sheet {sheet!r}. Give {flag}sheet one of {quoted(names)}.")
-
-
-def _check_size(path: Path, source: str) -> None:
-    """A sheet is held as a full rectangle, so one stray cell far away could fill the memory."""
-    if not zipfile.is_zipfile(path):
-        return
-    with zipfile.ZipFile(path) as archive:
-        if sum(item.file_size for item in archive.infolist()) > limits.WORKBOOK_BYTES:
-            raise InputError(limits.too_large(source, limits.WORKBOOK_BYTES))
-        for name in archive.namelist():
-            if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                continue
-            with archive.open(name) as stream:
-                corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', stream.read(4096))
-            if corner:
-                width = sum((letter - 64) * 26**i for i, letter in enumerate(corner[1][::-1]))
-                if width * int(corner[2]) > limits.WORKBOOK_CELLS:
-                    raise InputError(
-                        f"{source} has a sheet that reaches cell {(corner[1] + corner[2]).decode()}"
-                        f", over the limit of {limits.WORKBOOK_CELLS:,} cells. Delete the empty "
-                        "rows and columns, or save the table as CSV."
-                    )

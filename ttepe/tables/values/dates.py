@@ -1,5 +1,6 @@
 """Dates in the usual spellings. Where two readings are possible, the user must choose."""
 
+import calendar
 import re
 from collections.abc import Iterable
 from datetime import date
@@ -19,7 +20,12 @@ Days = NDArray[np.datetime64]
 YEAR = 365.25  # days
 TIME = r"(?:[T ,]+|:)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AaPp][Mm])? ?(?:Z|UTC|GMT|[-+][\d:]+)?$"
 _FIRST_YEAR = 1800
-_ORIGINS = {"excel": "1899-12-30", "stata": "1960-01-01", "sas": "1960-01-01", "r": "1970-01-01"}
+_ORIGINS = {
+    **{"excel": "1899-12-30", "excel1904": "1904-01-01"},
+    **{"stata": "1960-01-01", "sas": "1960-01-01", "r": "1970-01-01"},
+}
+_UNKNOWN = ("00", "0", "99")
+_PERIODS = {"m": 1, "q": 3, "h": 6}  # in months
 _MONTH_NAMES = [
     "january janvier januar enero januari gennaio",
     "february fevrier februar febrero februari febbraio",
@@ -36,48 +42,65 @@ _MONTH_NAMES = [
 ]
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
 _NOT_A_DATE = "is not a date. Write dates as YYYY-MM-DD"
+_NO_MONTH = "is only a year, or a part of one. Give full dates, or decimal years"
+OUTSIDE = (
+    f"is not between the years {_FIRST_YEAR} and {limits.YEAR}. Correct it, or leave it blank if "
+    "it stands for no date"
+)
 
 
-def parse_dates(values: pd.Index, grid: Grid, options: ReadOptions) -> tuple[Days, list[str]]:
-    """Days for the distinct values of a column, and what was assumed."""
+def parse_dates(
+    values: pd.Index, grid: Grid, options: ReadOptions, partial: bool = False
+) -> tuple[Days, list[str]]:
+    """The first and last day that each distinct value can mean [value, 2], and what was assumed.
+
+    The two differ for a date without its day. With `partial`, a lone year is a date too, and the
+    caller checks the range, since it may know 9999-12-31 for a placeholder.
+    """
     if isinstance(values.dtype, pd.ArrowDtype) and values.dtype.kind == "M":
         values = pd.Index(values.tolist())
     if isinstance(values, pd.DatetimeIndex):
-        return _in_range(values.tz_localize(None).to_numpy().astype("M8[D]")), []
+        days = values.tz_localize(None).to_numpy().astype("M8[D]")
+        spans, notes = np.column_stack([days, days]), list[str]()
+    else:
+        spans, notes = _parse(values, grid, options)
+    if not partial:
+        for bad, problem in (
+            (is_outside(spans[:, 0]), OUTSIDE),
+            (np.diff(spans)[:, 0] > np.timedelta64(31, "D"), _NO_MONTH),
+        ):
+            if bad.any():
+                raise CellError(int(bad.argmax()), problem)
+    return spans, notes
+
+
+def is_outside(days: Days) -> NDArray[np.bool_]:
+    return (days < np.datetime64(f"{_FIRST_YEAR}")) | (days > np.datetime64(f"{limits.YEAR}"))
+
+
+def _parse(values: pd.Index, grid: Grid, options: ReadOptions) -> tuple[Days, list[str]]:
     try:
         numbers, texts, _ = parse_numbers(values, grid, options.decimal, count=False)
     except CellError as error:
         raise CellError(error.position, _NOT_A_DATE) from None
-    days, notes = _from_numbers(numbers, grid, options)
+    spans, notes = _from_numbers(numbers, grid, options)
     parts = {position: _parts(text) for position, text in texts.items()}
     order = options.date_order
     if order == "auto":
         order = _order(parts, grid)  # type: ignore[assignment]
     for position, found in parts.items():
-        days[position] = _day(position, found, order, options.latest_year)
+        spans[position] = _span(position, found, order, options.latest_year)
     _check_half_converted(values, parts)
     if any(map(_needs_order, parts.values())):
         notes.append(f"dates were read with the {'month' if order == 'mdy' else 'day'} first")
-    if any(len(found) == 2 for found in parts.values()):
-        notes.append("dates that give only a month were put on the 15th")
-    return _in_range(days), notes
-
-
-def _in_range(days: Days) -> Days:
-    outside = (days < np.datetime64(f"{_FIRST_YEAR}")) | (days > np.datetime64(f"{limits.YEAR}"))
-    if outside.any():
-        raise CellError(
-            int(outside.argmax()),
-            f"is not between the years {_FIRST_YEAR} and {limits.YEAR}. Correct it, or leave "
-            "it blank if it stands for no date",
-        )
-    return days
+    return spans, notes
 
 
 def _parts(text: str) -> list[str]:
     """The numbers and month name of a date, without the weekday and the time of day."""
     text = _WEEKDAY.sub("", re.sub(TIME, "", text.translate(DASHES)).casefold())
     text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b|[\u5e74\u6708\u65e5]", " ", text)
+    text = re.sub(r"(?<![a-z])(xx|uu|unk?|nk|na|\?\?|\*\*)(?![a-z])", " 00 ", text)
     return re.findall(r"[0-9]+|[^\W\d_]+", text)
 
 
@@ -127,10 +150,22 @@ def _month(word: str) -> int:
     return months[0] if len(months) == 1 else 0
 
 
-def _day(position: int, parts: list[str], order: str, latest_year: int | None) -> date:
-    if len(parts) == 2 and 4 in (len(p) for p in parts if p.isdecimal()):
+def _span(
+    position: int, parts: list[str], order: str, latest_year: int | None
+) -> tuple[date | None, date | None]:
+    """Registries write an unknown day or month as 00 or 99, and no date at all as only those."""
+    if parts and not "".join(parts).strip("09") and len(set("".join(parts))) == 1:
+        return None, None
+    months = 1
+    if len(parts) == 3 and parts[1] in _PERIODS:  # Stata's 2010m3 and 2010q1
+        months = _PERIODS[parts[1]]
+        first = months * (int(parts[2]) - 1) + 1 if parts[2].isdecimal() else 13
+        year, month, day = parts[0], str(first), "00"
+    elif len(parts) == 1 and re.fullmatch(r"\d{4}", parts[0]):
+        year, month, day = parts[0], "00", "00"
+    elif len(parts) == 2 and 4 in (len(p) for p in parts if p.isdecimal()):
         year, month = parts if parts[0].isdecimal() and len(parts[0]) == 4 else parts[::-1]
-        day = "15"
+        day = "00"
     elif len(parts) != 3:
         raise CellError(position, _NOT_A_DATE)
     elif parts[0].isdecimal() and (len(parts[0]) > 2 or order == "ymd"):
@@ -149,7 +184,14 @@ def _day(position: int, parts: list[str], order: str, latest_year: int | None) -
                     "--latest-year, and --date-order ymd if the year comes first",
                 )
             full_year = latest_year - (latest_year - full_year) % 100
-        return date(full_year, _month(month), int(day))
+        if month in _UNKNOWN:
+            return date(full_year, 1, 1), date(full_year, 12, 31)
+        if day not in _UNKNOWN:
+            return (date(full_year, _month(month), int(day)),) * 2
+        last = _month(month) + months - 1
+        return date(full_year, _month(month), 1), date(
+            full_year, last, calendar.monthrange(full_year, last)[1]
+        )
     except (ValueError, OverflowError):
         raise CellError(position, "is not a date in the calendar. Correct it") from None
 
@@ -170,29 +212,28 @@ def _check_half_converted(values: pd.Index, parts: dict[int, list[str]]) -> None
 def _from_numbers(
     numbers: NDArray[np.float64], grid: Grid, options: ReadOptions
 ) -> tuple[Days, list[str]]:
-    days = np.full(len(numbers), "NaT", dtype="M8[D]")
+    spans = np.full((len(numbers), 2), "NaT", dtype="M8[D]")
     at = np.flatnonzero(~np.isnan(numbers))
     x = numbers[at]
     if not len(x):
-        return days, []
+        return spans, []
     typical = np.median(x)
-    if typical > 1e6:
-        for position, digits in zip(at.tolist(), (f"{v:08.0f}" for v in x), strict=True):
-            if options.date_order in ("dmy", "mdy") and digits[4:6] > "12":
-                parts = [digits[:2], digits[2:4], digits[4:]]
-            else:
-                parts = [digits[:4], digits[4:6], digits[6:]]
-            days[position] = _day(position, parts, options.date_order, None)
-        return days, []
+    counts_days = options.date_origin != "auto"
+    is_year = (x >= _FIRST_YEAR) & (x <= limits.YEAR) & (x == np.floor(x))
+    # 20100315, or 201003 and 2010 where the day or the month is unknown
+    if typical > 1e5 or (x > 1e7).mean() > 0.1 or (is_year.all() and not counts_days):
+        for position, value in zip(at.tolist(), x, strict=True):
+            parts = _digits(f"{value:.0f}", options.date_order)
+            spans[position] = _span(position, parts, options.date_order, None)
+        return spans, []
     if (np.abs(x) > 1e6).any():
         raise CellError(int(at[np.abs(x).argmax()]), _NOT_A_DATE)
-    if options.date_origin == "auto" and _FIRST_YEAR <= typical <= limits.YEAR:
-        if (x == np.floor(x)).all():
-            raise CellError(int(at[0]), "is only a year. Give full dates, or decimal years")
+    if not counts_days and _FIRST_YEAR <= typical <= limits.YEAR:
         year = (np.floor(x) - 1970).astype(int).astype("M8[Y]")
         length = ((year + 1).astype("M8[D]") - year).astype(int)
-        days[at] = year + np.minimum(np.round(x % 1 * length), length - 1).astype("m8[D]")
-        return days, ["dates were read as decimal years"]
+        day = np.minimum(np.round(x % 1 * length), length - 1).astype("m8[D]")
+        spans[at] = (year + day)[:, None]
+        return spans, ["dates were read as decimal years"]
     origin = _origin(options.date_origin, grid, typical)
     if origin is None:
         raise CellError(
@@ -200,14 +241,27 @@ def _from_numbers(
             "is a number. If it counts days, give --date-origin excel, stata, sas or r; "
             "otherwise write dates as YYYY-MM-DD",
         )
-    days[at] = np.datetime64(_ORIGINS[origin]) + np.floor(x).astype("m8[D]")
-    return days, [f"numbers were read as days since {_ORIGINS[origin]} (--date-origin {origin})"]
+    spans[at] = (np.datetime64(_ORIGINS[origin]) + np.floor(x).astype("m8[D]"))[:, None]
+    return spans, [f"numbers were read as days since {_ORIGINS[origin]} (--date-origin {origin})"]
+
+
+def _digits(digits: str, order: str) -> list[str]:
+    """The parts of a date that is written without marks between them."""
+    if len(digits) <= 6:
+        return [part for part in (digits[:4], digits[4:]) if part]
+    digits = digits.zfill(8)
+    if order in ("dmy", "mdy") and "12" < digits[4:6] < "99":
+        return [digits[:2], digits[2:4], digits[4:]]
+    return [digits[:4], digits[4:6], digits[6:]]
 
 
 def _origin(given: str, grid: Grid, typical: float) -> str | None:
+    if grid.day_zero and given in ("auto", "excel"):
+        return grid.day_zero if given == "excel" or 28_000 <= typical < 60_000 else None
     if given != "auto":
         return given
     if grid.form in ("Stata", "SAS"):
-        return grid.form.lower() if typical < 30_000 else None
+        # Months since 1960 look like the days of 1960 to 1962.
+        return grid.form.lower() if typical < 30_000 and not 0 <= typical < 1000 else None
     # Counted from 1960 or 1970, these days would lie in the 2040s or later.
     return "excel" if 30_000 <= typical < 60_000 else None

@@ -13,12 +13,14 @@ _FORMULA_TEXT = re.compile(r'="(.*)"|\'([=+\-@].*)')
 
 _NO_VALUE = "na n/a n.a. n.a nan nat null none <na> #n/a (na) [x] [z] \\n . .. ... : - -- --- ?"
 MISSING = frozenset(
-    ["", "\u2026", "missing", "unknown", "not available", "not applicable", *_NO_VALUE.split()]
+    ["", "\u2026", "missing", "unknown", "not available", "not applicable", "blank(s)"]
+    + [f": {flag}" for flag in "bdenpuz"]  # Eurostat's
+    + _NO_VALUE.split()
 )
 """Ways to say that there is no value. In a column of text they are just text."""
 SUPPRESSED = re.compile(
-    r"\*+|x+|[\[(]?[cds][\])]?|\(x\)|~|\^|\u2020|\u2021|#+|np|n\.p\.|supp\.?|suppressed"
-    r"|masked|redacted|confidential"
+    r"\*+|x+|(: ?)?[\[(]?[cds][\])]?|\(x\)|~|\^|\u2020|\u2021|#+|np|n\.p\."
+    r"|[\[(<]?(supp\.?|suppressed|masked|redacted|confidential|withheld|low)[\])>]?"
 )
 _TOTAL = re.compile(
     r"(grand |sub[ -]?)?totals?( .*|:)?|.*[ (-](sub)?totals?\)?:?|sum|overall|combined|both"
@@ -30,10 +32,11 @@ _ANSWERS = {
     **dict.fromkeys(["1", "true", "t", "yes", "y"], True),
     **dict.fromkeys(["0", "false", "f", "no", "n"], False),
 }
-_SEXES = {
-    **dict.fromkeys(["m", "male", "males", "man", "men", "boy", "boys"], "male"),
-    **dict.fromkeys(["f", "female", "females", "woman", "women", "girl", "girls"], "female"),
-}
+_MALE = "m male males man men boy boys mand m\u00e6nd m\u00e4n menn m\u00e4nnlich m\u00e4nner"
+_MALE += " mannen homme hommes masculin hombre hombres masculino maschi"
+_FEMALE = "f female females woman women girl girls kvinde kvinder kvinnor kvinner weiblich frauen"
+_FEMALE += " vrouw vrouwen femme femmes f\u00e9minin mujer mujeres femenino feminino femmine"
+_SEXES = {**dict.fromkeys(_MALE.split(), "male"), **dict.fromkeys(_FEMALE.split(), "female")}
 
 
 def tidy(value: object) -> str:

@@ -29,6 +29,12 @@ def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
 
 _GRAMMAR = {"point": _grammar(".", ","), "comma": _grammar(",", ".")}
 _TYPED = DASHES | {0xFF00 + i: chr(0x20 + i) for i in range(1, 0x5F)}  # and full-width forms
+# Eurostat's flags are these letters. 12 k and 12 m are left out, as they may be multiples.
+_FLAGGED = re.compile(
+    r"(?P<number>[-+]?[\d.,' ]*\d) ?[%\u2030]?"
+    r"(?P<flag> ?\[(?:note )?\w{1,2}\]| ?\([a-jln-z]{1,2}\)| [bdefprsuz]{1,3}| [EFPR]"
+    r"| ?[*\u2020\u2021\u00a7\u00b9\u00b2\u00b3\u2074-\u2079\u1d43-\u1d4d]+)*"
+)
 _PLAIN = {
     "point": str.maketrans("", "", ", '\u2019"),
     "comma": str.maketrans(",", ".", ". '\u2019"),
@@ -42,13 +48,16 @@ def number(text: str, mark: str) -> float | None:
 
 
 def parse_numbers(
-    values: pd.Index, grid: Grid, decimal: str, count: bool
-) -> tuple[NDArray[np.float64], dict[int, str], str | None]:
-    """Numbers for the distinct values of a column; the texts that are none; a note on a guess."""
+    values: pd.Index, grid: Grid, decimal: str, count: bool, flags: bool = False
+) -> tuple[NDArray[np.float64], dict[int, str], list[str]]:
+    """Numbers for the distinct values of a column; the texts that are none; notes on guesses.
+
+    With `flags`, a footnote mark, an agency's flag or a sign such as % may follow a number.
+    """
     if pd.api.types.is_numeric_dtype(values) or pd.api.types.is_bool_dtype(values):
         if str(values.dtype).lower() == "float32":  # Its shortest spelling is what was meant.
-            return values.to_numpy(np.float32).astype(str).astype(float), {}, None
-        return values.to_numpy(dtype=float, na_value=np.nan), {}, None
+            return values.to_numpy(np.float32).astype(str).astype(float), {}, []
+        return values.to_numpy(dtype=float, na_value=np.nan), {}, []
     result = np.full(len(values), np.nan)
     rest = np.arange(len(values))
     evidence = set()
@@ -66,16 +75,22 @@ def parse_numbers(
             result[position] = float(value)  # type: ignore[arg-type]
         elif (text := tidy(value)).casefold() not in MISSING:
             texts[position] = text
-    note = None
+    notes = []
+    for position, text in list(texts.items()) if flags else ():
+        if found := _FLAGGED.fullmatch(text):
+            texts[position] = found["number"]
+            if found["flag"]:
+                notes.append(f"{grid.source}: flags and footnote marks after numbers were ignored.")
     if decimal == "auto":
         decimal, note = _decimal_mark(texts, evidence, result, grid, count)
+        notes += filter(None, [note])
     others = {}
     for position, text in texts.items():
         if (value := number(text, decimal)) is None:
             others[position] = text
         else:
             result[position] = value
-    return result, others, note
+    return result, others, notes
 
 
 def _marks(texts: Iterable[str]) -> set[str]:
@@ -133,7 +148,7 @@ def _likely_mark(
     if elsewhere:
         return None if looks_grouped and elsewhere[0] == as_decimal else elsewhere[0]
     if grid.separator == ",":
-        doubt = looks_grouped or (count and unclear >= 3 and not grid.evidence["ungrouped"])
+        doubt = looks_grouped or (count and not grid.evidence["ungrouped"])
         return None if doubt and sign == "." else "point"
     if looks_grouped:
         return as_thousands

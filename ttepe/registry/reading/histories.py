@@ -1,0 +1,128 @@
+"""Each case's entry, exit and fate, from dates or from a duration. No message quotes a cell."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ttepe.messages import InputError
+from ttepe.registry.reading.options import RegistryReading
+from ttepe.tables import follow_up
+from ttepe.tables.follow_up import Spans
+from ttepe.tables.hiding import count_text
+from ttepe.tables.sheet import Floats, Mask, Sheet
+from ttepe.tables.values.dates import YEAR
+
+_GOLDEN = (5**0.5 - 1) / 2  # Its multiples fill the unit interval evenly, in any run of them.
+
+
+def without_spare_roles(sheet: Sheet, settings: RegistryReading) -> Sheet:
+    """Beside dates, a year of diagnosis or a time is just another column, unless it was chosen."""
+    dated_exit = sheet.has("exit_date") or (
+        sheet.has("death_date") and settings.follow_up_end is not None
+    )
+    spare = {"year": sheet.has("entry_date"), "time": dated_exit}
+    for role, date_role in (("year", "entry_date"), ("time", "exit_date")):
+        if role in settings.column and date_role not in settings.column:
+            spare |= {role: False, date_role: True}
+    parts = [
+        replace(part, columns={r: h for r, h in part.columns.items() if not spare.get(r)})
+        for part in sheet.parts
+    ]
+    return replace(sheet, parts=tuple(parts))
+
+
+def read_histories(sheet: Sheet, settings: RegistryReading) -> tuple[Sheet, pd.DataFrame]:
+    """The rows with an entry and a status, and their `entry`, `exit` (days since 1970), `died`."""
+    entry = _entries(sheet)
+    death, seen = (follow_up.spans(sheet, role, entry) for role in ("death_date", "exit_date"))
+    status = follow_up.status(sheet, settings)
+    sheet.refuse(
+        death.known & (status == 0),
+        "says alive, but there is a date of death. Correct one of them, or list the codes that "
+        "mean death with --dead",
+        "status",
+    )
+    if not sheet.has("status"):
+        sheet.note("Took those with a date of death to have died then, and the rest to be alive.")
+    died = death.known | (status == 1)
+    start, exit_ = _days(sheet, entry, death.otherwise(seen), died, settings)
+    follow_up.check_deaths(sheet, exit_, died, settings)
+
+    stated = death.known | ~np.isnan(status) | (not sheet.has("status"))
+    sheet = sheet.keep(entry.known, "without an entry date")
+    sheet = sheet.keep(stated[entry.known], "without a status")
+    if not len(sheet):
+        raise InputError(f"{sheet.source}: no row has both an entry date and a status.")
+    cases = pd.DataFrame({"entry": start, "exit": exit_, "died": died})[entry.known & stated]
+    return sheet, _with_open_ends(sheet, cases.reset_index(drop=True), settings)
+
+
+def _entries(sheet: Sheet) -> Spans:
+    if sheet.has("entry_date"):
+        return follow_up.spans(sheet, "entry_date")
+    return follow_up.spans(sheet, "year")
+
+
+def _days(
+    sheet: Sheet, entry: Spans, exit_: Spans, died: Mask, settings: RegistryReading
+) -> tuple[Floats, Floats]:
+    """One day for each entry and exit. Partial dates are kept in order where they can be."""
+    length = np.full(len(sheet), np.nan)
+    if sheet.has("time"):
+        if not follow_up.has_time_unit(sheet, settings):
+            raise InputError(
+                f"{sheet.source} does not give the unit of {sheet.header('time')!r}. Say "
+                "--time-unit days, weeks, months or years."
+            )
+        years, in_whole_years = follow_up.durations(sheet, settings)
+        length = np.round(years * YEAR)
+        if in_whole_years:
+            sheet.warn(
+                "time_in_whole_years",
+                "Follow-up is in whole years, so each exit may be half a year out. Who is alive "
+                "on the index date is uncertain, and early survival is poorly known.",
+            )
+    end = np.inf
+    if settings.follow_up_end:
+        end = float(np.datetime64(settings.follow_up_end).astype(np.int64))
+    entry = entry.within(-np.inf, np.fmin(exit_.last, end - np.nan_to_num(length)))
+    # Entries known only by year are spread over it. All on 1 July, they would pass for a registry
+    # that began and ended in mid-year. The order of the rows must not decide who comes first.
+    by_year = entry.last - entry.first > 31
+    rank = np.lexsort([died, length, exit_.first, entry.first]).argsort()
+    start = entry.at(np.where(by_year, rank * _GOLDEN % 1, 0.5))
+    if by_year.any():
+        sheet.note("Entries without a month were spread evenly over their year.")
+    return start, np.where(exit_.known, exit_.within(start, end).at(), start + length)
+
+
+def _with_open_ends(sheet: Sheet, cases: pd.DataFrame, settings: RegistryReading) -> pd.DataFrame:
+    died, unknown = cases["died"], cases["exit"].isna()
+    open_ended, undated = unknown & ~died, unknown & died
+    fate = "counted as lost at entry"
+    if settings.follow_up_end:
+        cases.loc[open_ended, "exit"] = np.datetime64(settings.follow_up_end).astype(np.int64)
+        fate = f"taken as alive until {settings.follow_up_end}"
+    elif open_ended.sum() > (~died).sum() / 2:
+        why = [f" {w.message}" for w in sheet.warnings if w.code == "placeholder_date"]
+        raise InputError(
+            f"{sheet.source}: most of the living have no exit date. Give --follow-up-end, the last "
+            f"day on which a death would have been recorded, or --column exit_date=NAME."
+            + "".join(why)
+        )
+    if undated.sum() > died.sum() / 2:
+        raise InputError(
+            f"{sheet.source}: most deaths have no date. Name the column that holds it with "
+            "--column death_date=NAME, or list the codes that mean death with --dead."
+        )
+    for rows, what in (
+        (open_ended, f"alive without an exit date: {fate}"),
+        (
+            undated,
+            "dead without a date: kept for incidence, and taken to have died before the index date",
+        ),
+    ):
+        if rows.any():
+            sheet.note(f"Found {count_text(rows.sum(), settings.hide_below, 'case')} {what}.")
+    return cases

@@ -1,0 +1,233 @@
+"""Individual follow-up, as the registry and the partition share it. No message quotes a cell.
+
+Dates are days since 1970, and NaN where there is none.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ttepe.config.reading import FollowUpOptions
+from ttepe.messages import InputError
+from ttepe.tables import columns, limits, statements
+from ttepe.tables.axes import age_label
+from ttepe.tables.codes import vital_status
+from ttepe.tables.hiding import count_text
+from ttepe.tables.roles import AGE, DATE, DURATION, YEAR, Role
+from ttepe.tables.sheet import Floats, Mask, Sheet
+from ttepe.tables.values import dates, units
+from ttepe.tables.values.age_groups import read_bands
+
+ROLES = (
+    Role.of(
+        "entry_date",
+        "entry date_of_entry diagnosis_date date_of_diagnosis date_diagnosis dx_date diag_date "
+        "incidence_date",
+        "dodm doe dodx datediag date_dx start_date dg_date diag",
+        measure=DATE,
+    ),
+    Role.of(
+        "exit_date",
+        "exit date_of_exit event_date last_contact last_contact_date date_of_last_contact "
+        "last_follow_up follow_up_date last_seen",
+        "dox end_date ex_date",
+        measure=DATE,
+    ),
+    Role.of("status", "vital_status", "dead died death event stat vital_status_recode"),
+    Role.of("death_date", "date_of_death date_death", "dodth dod", measure=DATE),
+    Role.of(
+        "age",
+        "age_at_entry age_at_diagnosis age_diagnosis diagnosis_age age_dx entry_age",
+        "dg_age age_recode_with_single_ages_and_90 age_recode_with_single_ages_and_85 "
+        "age_recode_with_single_ages_and_100 age_recode_with_1_year_olds "
+        "age_recode_with_1_year_olds_and_90",
+        measure=AGE,
+    ),
+    Role.of("birth_date", "date_of_birth date_birth", "dobth dob bi_date bdate", measure=DATE),
+    Role.of("year", "", "year_of_diagnosis diagnosis_year entry_year year_dx yydx", measure=YEAR),
+    Role.of(
+        "time",
+        "",
+        "follow_up follow_up_time survival survival_time surv_time futime fu_time",
+        measure=DURATION,
+    ),
+)
+_SHARED = 5  # Fewer rows with one impossible date are slips, not a convention.
+# Chance does not put ten deaths on one day, ten times as many as on any other.
+_PILE = 10
+_OPEN_GROUP = 5  # years: 85+ is taken as 85-89
+_UNKNOWN_AGE = 999  # in SEER and NAACCR files
+_OLDEST_IN_MONTHS = 12 * limits.AGE
+
+
+@dataclass(frozen=True)
+class Spans:
+    """The first and last day that each row's date can mean. They differ for 2010-03 or 2010."""
+
+    first: Floats
+    last: Floats
+
+    @property
+    def known(self) -> Mask:
+        return ~np.isnan(self.first)
+
+    def otherwise(self, other: "Spans") -> "Spans":
+        return Spans(*np.where(self.known, [self.first, self.last], [other.first, other.last]))
+
+    def within(self, low: Floats | float, high: Floats | float) -> "Spans":
+        """Partial dates narrowed by limits, where those leave them any day."""
+        first, last = np.fmax(self.first, low), np.fmin(self.last, high)
+        fits = self.known & (first <= last)
+        return Spans(np.where(fits, first, self.first), np.where(fits, last, self.last))
+
+    def at(self, share: Floats | float = 0.5) -> Floats:
+        """The day that lies this far through each span: half way, that is the 15th or 16th."""
+        return self.first + np.floor(share * (self.last - self.first))
+
+
+def spans(sheet: Sheet, role: str, entry: Spans | None = None) -> Spans:
+    """A column of dates. Given the entries, a placeholder such as 1900-01-01 is no date."""
+    if not sheet.has(role):
+        return Spans(*np.full((2, len(sheet)), np.nan))
+    found = sheet.date_spans(role)
+    days = np.where(np.isnat(found), np.nan, found.astype(np.int64))
+    outside = dates.is_outside(found[:, 0])
+    if entry is not None:
+        blank = _placeholders(sheet, role, days, outside, entry)
+        days[blank], outside[blank] = np.nan, False
+    sheet.refuse(outside, dates.OUTSIDE, role)
+    width = days[:, 1] - days[:, 0]
+    rows = f"dates in {sheet.header(role)!r} of {sheet.source}"
+    if ((width > 0) & (width <= 31)).any():
+        sheet.note(f"Some {rows} have no day, and were put in the middle of their month.")
+    if (width > 31).any():
+        sheet.warn(
+            "dates_without_month",
+            f"Some {rows} have no month, so follow-up is only roughly known. Who is alive on a "
+            "given day may be wrong for those who entered or died within a year of it.",
+        )
+    return Spans(days[:, 0], days[:, 1])
+
+
+def _placeholders(sheet: Sheet, role: str, days: Floats, outside: Mask, entry: Spans) -> Mask:
+    """Rows with a date that many share and that cannot be what the column says."""
+    first = days[:, 0]
+    values, counts = np.unique(first[first == days[:, 1]], return_counts=True)
+    if not len(values) or not entry.known.any():
+        return np.zeros(len(first), dtype=bool)
+    early = (values < np.nanmin(entry.first)) & (counts >= _SHARED)
+    # Databases write 9999-12-31 for 'not yet', and so no slip of the hand gives it.
+    impossible = np.isin(values, first[outside]) & ((counts >= _SHARED) | (values > 2.9e6))
+    if role == "death_date":
+        late = values[-1] >= np.nanmax(entry.first)
+        impossible[-1] |= late and counts[-1] >= _PILE * counts[:-1].max(initial=1)
+    rows = np.isin(first, values[early | impossible])
+    if rows.any():
+        sheet.warn(
+            "placeholder_date",
+            f"In {sheet.source}, {count_text(rows.sum(), sheet.options.hide_below, 'row')} share "
+            f"one date in {sheet.header(role)!r} that lies before or after all the others. It was "
+            "taken to stand for no date; if it is a real one, the results are wrong.",
+        )
+    return rows
+
+
+def status(sheet: Sheet, options: FollowUpOptions) -> Floats:
+    """1 for a death, 0 for the living, and NaN where the file has no status."""
+    if sheet.has("status"):
+        return vital_status(sheet, options.dead)
+    if options.dead:
+        sheet.require("status")
+    return np.full(len(sheet), np.nan)
+
+
+def check_deaths(sheet: Sheet, exit_: Floats, died: Mask, options: FollowUpOptions) -> None:
+    """Deaths are spread over time, while the living leave when follow-up ends.
+
+    The opposite shows that the codes are the other way round, or that one of them is no death.
+    """
+    deaths, living = (exit_[rows & ~np.isnan(exit_)] for rows in (died, ~died))
+    if len(deaths) < _PILE or not sheet.has("status"):
+        return
+    days, counts = np.unique(deaths, return_counts=True)
+    end = np.nanmax(exit_)
+    top = int(counts.argmax())
+    how_many = count_text(counts[top], sheet.options.hide_below)
+    if days[top] > end - dates.YEAR and counts[top] >= _PILE * np.delete(counts, top).max(
+        initial=1
+    ):
+        problem = f"{how_many} of the deaths fall on one day, at the end of follow-up"
+    elif _late_share(deaths, end) > 0.5 + _late_share(living, end) and len(living) >= _PILE:
+        problem = "the deaths fall in the last year of follow-up, and the living leave before it"
+    else:
+        return
+    if not options.dead:
+        raise InputError(
+            f"{sheet.source}: {problem}, so the status seems to be misread. List the codes that "
+            "mean death with --dead; in SEER and NAACCR files that is --dead 0."
+        )
+    sheet.warn(
+        "deaths_pile_up",
+        f"In {sheet.source}, {problem}. Check that --dead lists only codes for death; if it does "
+        "not, the living are counted as dead.",
+    )
+
+
+def _late_share(exits: Floats, end: float) -> float:
+    return float((exits > end - dates.YEAR).mean()) if len(exits) else 0.0
+
+
+def has_time_unit(sheet: Sheet, options: FollowUpOptions) -> bool:
+    return options.time_unit != "auto" or all(
+        columns.stated_time_unit(sheet, part, "time")
+        or statements.unit_column(part, "time", sheet.wanted)
+        or any(map(units.time_unit, sheet.only(part).labels("time").categories[-3:]))
+        for part in sheet.parts
+    )
+
+
+def durations(sheet: Sheet, options: FollowUpOptions) -> tuple[Floats, bool]:
+    """Follow-up in years, and whether it was given in whole years.
+
+    Whole weeks, months or years are completed ones, so half of one is added.
+    """
+    first, last = read_bands(sheet, "time", age_label, "is not a length of time. Correct it")
+    sheet.refuse(last > first, "is a range, but follow-up must be one number. Correct it", "time")
+    per_year = columns.units_per_year(sheet, "time", options.time_unit)
+    years = columns.in_years(sheet, "time", first, per_year)
+    rough = per_year < dates.YEAR
+    if (first % 1 > 0).any() or not rough.any():
+        return years, False
+    sheet.note("Follow-up is in completed weeks, months or years, so half of one was added.")
+    return years + 0.5 * rough / per_year, bool((per_year == 1).all())
+
+
+def ages(sheet: Sheet, options: FollowUpOptions) -> tuple[Floats, Mask]:
+    """Ages in years, and which of them are the middle of a group such as 70-74 or 85+."""
+    first, last = read_bands(sheet, "age", age_label, "is not a number or an age group. Correct it")
+    per_year = columns.units_per_year(sheet, "age")
+    unstated = sheet.options.age_unit == "auto" and (per_year == 1).all()
+    known = first[~np.isnan(first)]
+    in_days = len(known) and np.median(known) > _OLDEST_IN_MONTHS and known.max() > limits.YEAR
+    if unstated and in_days and options.time_unit == "days":
+        per_year = np.full(len(sheet), dates.YEAR)
+        sheet.state("Units", "age in days")
+        sheet.note("Ages are too large for years or months, so were read in days, as follow-up is.")
+    elif unstated and (first == _UNKNOWN_AGE).any() and np.median(known) <= limits.AGE:
+        sheet.note(f"An age of {_UNKNOWN_AGE} was taken as unknown.")
+        first = np.where(first == _UNKNOWN_AGE, np.nan, first)
+    grouped = last > first
+    end = np.where(np.isinf(last), first + _OPEN_GROUP * per_year, last + 1)
+    return columns.in_years(
+        sheet, "age", np.where(grouped, (first + end) / 2, first), per_year
+    ), grouped
+
+
+def warn_of_age_groups(sheet: Sheet, grouped: Mask) -> None:
+    if grouped.any():
+        sheet.warn(
+            "grouped_ages",
+            f"In {sheet.source}, {count_text(grouped.sum(), sheet.options.hide_below, 'age')} "
+            "came as a group. Each was put at the group's middle, and an open group such as 85+ "
+            f"{_OPEN_GROUP / 2:g} years above its start; modelled survival depends on that.",
+        )
