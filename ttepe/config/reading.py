@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, PositiveFloat, model_validator
 
 from ttepe.config.base import Numbers, Options, Pairs, Several, option
+from ttepe.lazy import loader
 
 
 def _conditions(value: Any) -> Any:
@@ -177,3 +178,6 @@ class MortalityFile(Options):
     )
     mortality_where: Conditions = option({}, "As --where, for the mortality file.", "COLUMN=VALUE")
     mortality_sheet: str | None = option(None, "As --sheet, for the mortality file.")
+
+
+__getattr__ = loader("ttepe", {"DiagnosesOptions": "birth.reading.options"})  # its released home

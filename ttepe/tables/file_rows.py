@@ -63,7 +63,12 @@ class Part:
         """For each wanted value, the rows that have it, whatever its case and padding."""
         codes, values = self.distinct(name)
         labels = [*map(folded, values), ""]
-        return np.array([matching(labels, folded(value))[codes] for value in wanted])
+        # A code finds the rows of the value label that has replaced it.
+        meant = self.grid.value_labels.get(self.columns.get(name, name), {})
+        spelt = (
+            folded(v) if folded(v) in labels else folded(meant.get(folded(v), v)) for v in wanted
+        )
+        return np.array([matching(labels, value)[codes] for value in spelt])
 
 
 def matching(labels: list[str], wanted: str) -> NDArray[np.bool_]:
@@ -79,7 +84,8 @@ def matching(labels: list[str], wanted: str) -> NDArray[np.bool_]:
 
 
 def _ends(label: str) -> tuple[float | None, float | None]:
-    value = number(label, "point")
+    dated = re.fullmatch(r"(\d{4})(?:-\d\d-\d\d.*|[ -]?[qkmh]\d\d?)", label)  # or a quarter
+    value = number(dated[1] if dated else label, "point")
     return (value, value) if value is not None else band(label) or (None, None)
 
 

@@ -1,4 +1,4 @@
-"""Find the header row of a table, and the column that plays each role."""
+"""Which column of a table plays each role."""
 
 import re
 import unicodedata
@@ -19,6 +19,9 @@ _ASIDE = re.compile(r"\s*(\(.*\)|\[.*\]|[*\u2020\u2021\u00b9\u00b2\u00b3]+)$")
 IDENTIFIER = re.compile(
     r"(?i:(?<![a-z])(id|key|no|nr|num|number|ref)\.?$|^id[_ ])|[a-z](I[Dd]|Key|No)$"
 )
+_UNCERTAINTY = r"(?:\d\d ?% ?)?(?:c\.?i\.?|[lu]c[il]|s\.?e\.?|lower|upper)\b.*"
+STATISTIC = re.compile(rf"n|no\.?|number|count|{_UNCERTAINTY}", re.I)
+"""Words under a spanning header that name a figure and not a group."""
 NOT_YEARS = re.compile(r"month|week|day|(?<![a-z])(mo|mos|wks?)\b", re.I)
 _PER = re.compile(
     r"[\s_,(]*(?:(?<![a-z])per|(?<![\d/])/)[\s_]*(?:10|1[,. ]0|million|thousand|cent).*$", re.I
@@ -90,6 +93,16 @@ class Wanted:
     def knows(self, header: str) -> bool:
         return bool(header) and (key(header) in self._keys or _without_time(header) in self._keys)
 
+    def knows_as(self, header: str, unit: str) -> bool:
+        """Whether a header is, or was chosen as, the name of a role with this unit."""
+        roles = [role for role in self.roles if role.measure.unit == unit]
+        names = [n for role in roles for n in (*role.names, self.chosen.get(role.name)) if n]
+        return bool(header) and not {key(header), bare(header)}.isdisjoint(map(key, names))
+
+    def knows_count(self, header: str) -> bool:
+        is_rate = units.names_a_rate(header)
+        return not is_rate and (self.knows_as(header, "cases") or self.knows_as(header, "people"))
+
     def needs(self, header: str) -> bool:
         wide = self.wide and numbered(header) is not None
         return (
@@ -102,6 +115,8 @@ class Wanted:
         known = sum(map(self.knows, words))
         runs = families(row).values() if self.wide else ()
         bands = [sorted(years for _, years in run) for run in runs]
+        # Years or ages over columns follow one another, unlike the figures in a row of data.
+        bands = [run for run in bands if any(b[0] - a[1] <= 10 for a, b in pairwise(run))]
         if known:
             return known + 1.5 * any(len(run) > 1 for run in bands)
         return 0.5 * any(
@@ -156,11 +171,13 @@ def _fits(header: str, keys: set[str], exact: bool, role: Role) -> bool:
     """'Age (months)' is an age, which is converted, but 'Cases per 1,000' is no count."""
     if exact:
         return key(header) in keys
+    if re.search(rf"\({_UNCERTAINTY}", header, re.I):
+        return False
     if role.measure.unit == "years":
         return bare(header) in keys or _without_time(header) in keys
     if role.name.startswith("age") and NOT_YEARS.search(header):
         return False
-    if role.measure.is_count and units.rate_bases(header):
+    if role.measure.is_count and units.names_a_rate(header):
         return False
     return bare(header) in keys
 
@@ -196,77 +213,3 @@ def columns_of(headers: Sequence[str], named: bool) -> str:
 
 def quoted(names: Sequence[str], most: int = 8) -> str:
     return listing((repr(name[:60]) for name in names), most)
-
-
-@dataclass(frozen=True)
-class Header:
-    """The names of the columns, the number of rows up to the data, and the titles above."""
-
-    names: list[str]
-    rows: int
-    score: float
-    titles: tuple[str, ...]
-
-    @property
-    def is_certain(self) -> bool:
-        """Whether the row is names of columns. A person's record has a number or a date."""
-        return self.score >= 2 or not any(re.search(r"\d", name) for name in self.names)
-
-
-def find_header(top: Sequence[Sequence[object]], wanted: Wanted) -> Header:
-    """The first row that is most like a header, joined with the row above if it is split."""
-    rows = [[tidy(cell) for cell in row] for row in top]
-    filled = [sum(map(bool, row)) for row in rows]
-    # Where no name is known, the first full row is the one to show in the message.
-    full = next((i for i, n in enumerate(filled) if n >= max(2, 0.6 * max(filled))), 0)
-    score, at, names = 0.0, full, rows[full]
-    for i, row in enumerate(rows):
-        if score >= 3 and i > at + 10:  # What follows a clear header is data.
-            break
-        for candidate in (row, *(_joined(rows[i - 1], row) if i and filled[i] else ())):
-            if filled[i] and (own := wanted.score(candidate)) > score:
-                score, at, names = own, i, candidate
-    titles = tuple(cell for row in rows[:at] for cell in row if cell)
-    return Header(names, at + 1, score, titles)
-
-
-def check_header(header: Header, source: str) -> None:
-    """Refuse a first row of data, which a message must not quote as the names of the columns."""
-    if len(header.names) > limits.COLUMNS:
-        raise InputError(f"{source} has more than the limit of {limits.COLUMNS:,} columns.")
-    data = any(re.match(r"\d|.*\d{4}", name) for name in header.names)
-    if not any(header.names) or (data and header.score < 2 and not _mostly_names(header)):
-        raise InputError(
-            f"{source}: found no row of column names that ttepe knows. Add a header row, or say "
-            "which column is which with --column ROLE=NAME."
-        )
-
-
-def _mostly_names(header: Header) -> bool:
-    dated = any(re.search(r"\d[-/. ]?\w+[-/. ]\d|\d{5}", name) for name in header.names)
-    return header.score > 0 and not dated
-
-
-def _joined(upper: list[str], lower: list[str]) -> list[list[str]]:
-    """The ways in which two rows can make one header."""
-    width = max(len(upper), len(lower))
-    pairs = list(zip([*upper, *[""] * width], [*lower, *[""] * (width - len(lower))], strict=False))
-    ways = []
-    # Cells merged downwards leave gaps at the start of the lower row. So does a row of data with
-    # a blank, but there every column has its own name above.
-    if not pairs[0][1] and any(b and not a for a, b in pairs):
-        ways.append([b or a for a, b in pairs])
-    if not any(map(str.isdigit, "".join(lower))):
-        ways.append([f"{a} {b}".strip() for a, b in pairs])
-    return ways
-
-
-def distinct(names: Sequence[str]) -> list[str]:
-    """Names by which every column can be told apart, and a repeated one is still recognised."""
-    seen: dict[str, int] = {}
-    result = []
-    for position, name in enumerate(names, start=1):
-        seen[name] = seen.get(name, 0) + 1
-        again = "" if seen[name] == 1 else f" ({seen[name]})"
-        result.append(name + again if name else f"column {position}")
-    return result

@@ -19,6 +19,7 @@ from ttepe.tables.headers import IDENTIFIER, Wanted, bare, key
 from ttepe.tables.hiding import count_text
 from ttepe.tables.roles import Role
 from ttepe.tables.sheet import Entry, Sheet
+from ttepe.tables.split_columns import has_groups, join_groups
 from ttepe.tables.wide import Wide, lengthen
 
 One: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -57,7 +58,8 @@ def read_sheet(
     wanted = Wanted(roles, options.column, named, wide is not None, flag)
     log: list[Entry] = []
     optional = {key(role) for role in derived} - set(map(key, extra))
-    read = [_part(grid, wanted, wide, optional, log) for grid in _grids(source, wanted, options)]
+    grids = _grids(source, wanted, options)
+    read = [_part(grid, wanted, options, wide, optional, log) for grid in grids]
     parts = [part for part, _ in read]
     unproven = any(_may_be_people(part, wanted) for part in parts)
     sheet = Sheet(tuple(parts), wanted, options, False, log, unproven=unproven)
@@ -155,11 +157,15 @@ def _grids(source: Source, wanted: Wanted, options: ReadOptions) -> list[Grid]:
 
 
 def _part(
-    grid: Grid, wanted: Wanted, wide: Wide | None, optional: set[str], log: list[Entry]
+    grid: Grid,
+    wanted: Wanted,
+    options: ReadOptions,
+    wide: Wide | None,
+    optional: set[str],
+    log: list[Entry],
 ) -> tuple[Part, list[int]]:
     """A file's rows of data with their roles, and the numbers of its rows of remarks."""
     grid = with_units(grid)
-    log += grid.notes
     keep, remarks = data_rows(grid)
     if uneven := grid.overlong and grid.overlong.intersection(grid.cells.index[keep]):
         raise InputError(
@@ -167,6 +173,10 @@ def _part(
             "quotation marks round any cell that holds the separator, or give --separator."
         )
     grid = replace(grid, footnotes=footnotes(grid, remarks))
+    if has_groups(grid, wanted):
+        grid = join_groups(replace(grid, cells=grid.cells[keep]), wanted, options)
+        keep = np.ones(len(grid.cells), dtype=bool)
+    log += grid.notes
     headers = list(grid.cells)
     columns = wanted.match(headers, grid.source)
     # A name of the user's may also be a role, which a wide table gains only when it is made long.

@@ -18,7 +18,7 @@ Family = list[tuple[str, Band]]
 _AXIS_WORDS = {
     "birth_year": "birthyear|yearofbirth|birthcohort|cohort|bornin|born|yob",
     "age": "age[ds]?(?:years?)?",
-    "year": "year|yr|fy|sy",
+    "year": "year|yr|fy|sy|timeperiod|time",
 }
 
 

@@ -69,7 +69,9 @@ def read_partition(
         raise InputError("--standard and --standard-year each set the standard; give one.")
     sheet = read_sheet(source, ROLES, settings, extra=[*settings.by, *settings.sum_over])
     _require(sheet, has_records=records is not None, has_mortality=mortality is not None)
-    sheet, edges, years, cell = _cells(sheet, settings)
+    whole = _without_totals(sheet, settings)
+    sheet, edges, years, cell = _cells(whole, settings)
+    openings = _openings(whole, settings, edges, years)
     strata = sheet.strata(settings.by)
     names = list(strata.categories)
     shape = len(names), len(edges) - 1, len(years)
@@ -95,6 +97,7 @@ def read_partition(
             life_rates=rates.get(name),
             records=cases.get(name),
             hide_below=settings.hide_below,
+            opening=openings.get(name),
             **{role: block[i] for role, block in counts.items()},
         )
         for i, name in enumerate(names)
@@ -132,12 +135,32 @@ def _describe(sheet: Sheet, edges: Array, years: Array, counts: dict[str, Array]
     sheet.state("Ages", f"{edges[0]:g} to {edges[-1] - 1:g}")
 
 
-def _cells(sheet: Sheet, options: PartitionReading) -> tuple[Sheet, Array, Array, Array]:
-    """The rows in use, the edges of the age groups, the years, and each row's cell."""
+def _without_totals(sheet: Sheet, options: PartitionReading) -> Sheet:
     axes = [name for name in ("age", "age_min", "year") if sheet.has(name)]
     groupings = [*options.by, *options.sum_over]
     sheet = sheet.without_totals([*axes, *groupings])
-    sheet = without_unlabelled_totals(sheet, groupings, axes, "diagnoses")
+    return without_unlabelled_totals(sheet, groupings, axes, "diagnoses")
+
+
+def _openings(
+    sheet: Sheet, options: PartitionReading, edges: Array, years: Array
+) -> dict[str, tuple[int, float, float]]:
+    """Each stratum's cases in the file's first year, which show whether a register opened empty."""
+    sheet = replace(sheet, log=[])  # These rows are not analysed, so nothing is said of them.
+    year, (all_edges, row) = sheet.numbers("year"), age_edges(sheet)
+    if year.min() >= years[0]:
+        return {}
+    first = sheet.keep((year == year.min()) & np.isin(all_edges[row], edges[:-1]))
+    names = "case_person_years", "diagnoses"
+    if not len(first) or not all(map(first.is_numeric, names)):
+        return {}
+    sums = pd.DataFrame({name: first.numbers(name) for name in names})
+    sums = sums.groupby(first.strata(options.by), observed=True).sum(skipna=False).dropna()
+    return {str(name): (int(year.min()), time, new) for name, time, new in sums.itertuples()}
+
+
+def _cells(sheet: Sheet, options: PartitionReading) -> tuple[Sheet, Array, Array, Array]:
+    """The rows in use, the edges of the age groups, the years, and each row's cell."""
     year = sheet.numbers("year", blank=False)
     odd = (year % 1 != 0) | (year < 0) | (year > limits.YEAR)
     sheet.refuse(

@@ -46,6 +46,9 @@ class PartitionTable:
     notes: tuple[str, ...] = ()
     warnings: tuple[Notice, ...] = ()
     read: tuple[tuple[str, str], ...] = ()
+    opening: tuple[int, float, float] | None = None
+    """If `--years` starts after the file does: its first year, with that year's case
+    person-years and diagnoses at the chosen ages."""
 
     @property
     def ages(self) -> Array:

@@ -18,10 +18,13 @@ from ttepe.messages import InputError
 from ttepe.tables import limits
 from ttepe.tables.files.encoding import Opener, find_encoding
 from ttepe.tables.files.grid import Grid
-from ttepe.tables.headers import Header, Wanted, check_header, distinct, find_header
+from ttepe.tables.files.header_rows import Header, check_header, distinct, find_header
+from ttepe.tables.headers import Wanted
 
 _SEPARATORS = ",;\t| "
 _TEXT = pd.ArrowDtype(pa.string())
+# Eurostat packs a row's keys into its first cell: 'freq,age,sex,geo\\TIME_PERIOD', then a tab.
+_PACKED = re.compile(r"\w+(,\w+)+\\\w+ ?\t")
 _BROKEN = "Look there for a quotation mark that is never closed."
 
 
@@ -34,6 +37,8 @@ def read_text(
         head = stream.read(2**20).removeprefix("\ufeff")
     if not head.strip():
         raise InputError(f"{source} is empty.")
+    if _PACKED.match(head):
+        opener, head = _unpacked(opener), head.replace(",", "\t")
     lines = list(islice(io.StringIO(head, newline=""), 5 * limits.TITLE_ROWS))
     declared = re.match(r'"?sep=(.)"?\s*$', lines[0])
     marks = options.separator or (declared[1] if declared else _SEPARATORS)
@@ -67,6 +72,12 @@ def read_text(
         frozenset(uneven),
         named=header.is_certain,
     )
+
+
+def _unpacked(opener: Opener) -> Opener:
+    with opener() as stream:
+        data = stream.read().replace(b",", b"\t")
+    return lambda: io.BytesIO(data)
 
 
 def _records(lines: Iterable[str], separator: str) -> Iterator[list[str]]:

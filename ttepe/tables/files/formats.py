@@ -17,9 +17,10 @@ from ttepe.tables import limits
 from ttepe.tables.files.archive import unpacked
 from ttepe.tables.files.delimited import read_text
 from ttepe.tables.files.grid import Grid
+from ttepe.tables.files.header_rows import Header, check_header, distinct
 from ttepe.tables.files.labelled import SAS, SPSS, read_sas_or_spss, read_stata
 from ttepe.tables.files.workbook import read_workbook
-from ttepe.tables.headers import Header, Wanted, check_header, distinct
+from ttepe.tables.headers import Wanted
 from ttepe.tables.values.labels import tidy
 
 _NARROW_BYTES = 2**26  # In larger files, columns that nobody asked for are not kept.

@@ -95,10 +95,10 @@ def footnotes(grid: Grid, remarks: Sequence[int]) -> tuple[str, ...]:
 def with_units(grid: Grid) -> Grid:
     """Move a row of units from below the header into it, as in 'population (thousands)'."""
     cells = grid.cells
-    if grid.form not in ("text", "workbook") or len(cells) < 3:
+    if grid.form not in ("text", "workbook") or len(cells) < 2:
         return grid
     row = _row(cells.iloc[0].tolist())
-    if any(_is_value(cell) and cell != "-" for cell in row) or any(map(is_total, row)):
+    if any(_is_value(cell) and cell != "-" for cell in row) or is_total(row[0]):
         return grid
     units = [
         cell * is_numeric for cell, is_numeric in zip(row, _numeric(cells.iloc[1:50]), strict=True)

@@ -32,7 +32,7 @@ _RATE = re.compile(r"(?<![a-z])rates?(?![a-z])")
 _MULTIPLE = re.compile(
     r"(?<![a-z])(?<!of )(thousands|millions|milliers|tusinder?|in tausend|in 1[,. ]?000s?\b)"
     r"|(?:[(\[]|^|\bx ?|\u00d7 ?)(?:in |x ?)?(thousand|million|ths|'?000s?|1[,. ]?000s?)"
-    r"(?: persons| people)?(?:[)\]]|$)"
+    r"(?: persons| people| per)?(?:[)\]]|$)"
 )
 _CODE = re.compile(r"(?<![\w.])(\d{1,2}) ?[=:] ?([^\W\d_][^\d=:,;/()\[\].]*)")
 _CODE_LAST = re.compile(r"([^\W\d_]+) ?= ?(\d{1,2})(?![\w.]\d)")
@@ -61,7 +61,7 @@ def rate_bases(text: str) -> set[float]:
     bases = {size for size in sizes if size >= 100 and math.log10(size) % 1 == 0}
     if "\u2030" in text:
         bases.add(1000.0)
-    if _PERCENT.search(text):
+    if _PERCENT.search(text) or re.fullmatch(r"pc( pop)?", text):  # Eurostat's code
         bases.add(100.0)
     return bases or ({1.0} if _SHARE.search(text) else set())
 
