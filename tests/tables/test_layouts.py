@@ -116,7 +116,7 @@ def test_populations_as_eurostat_writes_them(write, rows, text):
 
 @pytest.mark.parametrize("cell", ["12 [a]", "12*", "12\u00b9", "12 (p)", "12 e", "12[1][b]"])
 def test_a_footnote_mark_on_a_count(write, rows, cell):
-    path = write(f"{HEAD}|2000,0,{cell},900")
+    path = write(f"year,age,cases,population|2000,0,{cell},900")
     assert rows(read_diagnoses(path)) == [(2000, 0, 12, 900)]
     assert read_prevalence(path).cells["cases"].tolist() == [12]
 

@@ -161,10 +161,19 @@ class Wanted:
                 return same[0]
             if same:
                 raise InputError(f"{source}: {name!r} could be {quoted(same)}. Give one exactly.")
-        raise InputError(
-            f"{source} has no column {name!r}; the nearest is {nearest(name, headers)!r}. "
-            f"Its columns are {quoted(headers, 12)}."
-        )
+        hint = f"the nearest is {nearest(name, headers)!r}, and " * self._are_names(headers)
+        raise InputError(f"{source} has no column {name!r}; {hint}{self.shown(headers)}.")
+
+    def shown(self, headers: Sequence[str]) -> str:
+        """The columns, for a message. A first row that may be a person's record is not quoted."""
+        if self._are_names(headers):
+            return f"the columns are {quoted(headers, 12)}"
+        return "its first row looks like data, so add a header if it has none"
+
+    def _are_names(self, headers: Sequence[str]) -> bool:
+        """A person's record has an age or a date."""
+        given = (header for header in headers if not header.startswith("column "))
+        return self.score(headers) >= 2 or not any(re.match(r"\d", header) for header in given)
 
 
 def _fits(header: str, keys: set[str], exact: bool, role: Role) -> bool:
@@ -202,13 +211,6 @@ def families(headers: Sequence[str]) -> dict[str, list[tuple[str, Band]]]:
         if all(years[0] <= limits.AGE for _, years in found[stem]):
             found[f"{stem}age"] += found.pop(stem)
     return found
-
-
-def columns_of(headers: Sequence[str], named: bool) -> str:
-    """The columns, for a message. A first row that may be a person's record is not quoted."""
-    if named:
-        return f"the columns are {quoted(headers, 12)}"
-    return f"the first row has {len(headers)} cells and no name that ttepe knows"
 
 
 def quoted(names: Sequence[str], most: int = 8) -> str:

@@ -12,7 +12,7 @@ from ttepe.config.reading import ReadOptions
 from ttepe.messages import InputError, Notice, listing
 from ttepe.tables import limits, statements
 from ttepe.tables.file_rows import Part
-from ttepe.tables.headers import Wanted, columns_of, quoted
+from ttepe.tables.headers import Wanted, quoted
 from ttepe.tables.hiding import count_text
 from ttepe.tables.values.dates import TIME, parse_dates
 from ttepe.tables.values.labels import is_marker, tidy, total_labels
@@ -122,7 +122,7 @@ class Sheet:
                 raise InputError(
                     f"{part.grid.source} has no column for {what}. Name "
                     f"{'them' if len(how) > 1 else 'it'} with {' '.join(how)}; "
-                    f"{columns_of(list(part.grid.cells), part.grid.named)}."
+                    f"{self.wanted.shown(list(part.grid.cells))}."
                 )
 
     def place(self, i: int) -> str:

@@ -70,7 +70,6 @@ def read_text(
         header.titles,
         tuple(notes * guessed),
         frozenset(uneven),
-        named=header.is_certain,
     )
 
 

@@ -35,8 +35,6 @@ class Grid:
     """Each header's variable label, in a Stata, SAS or SPSS file."""
     value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """For each header, the labels that have replaced its codes."""
-    named: bool = True
-    """Whether the header is surely one, and not the first person's record."""
     day_zero: str = ""
     """The origin of day numbers, as `--date-origin` names it, where the file states one."""
     evidence: dict[str, object] = field(default_factory=dict, compare=False)

@@ -21,11 +21,6 @@ class Header:
     score: float
     titles: tuple[str, ...]
 
-    @property
-    def is_certain(self) -> bool:
-        """Whether the row is names of columns. A person's record has a number or a date."""
-        return self.score >= 2 or not any(re.search(r"\d", name) for name in self.names)
-
 
 def find_header(top: Sequence[Sequence[object]], wanted: Wanted) -> Header:
     """The first row that is most like a header, joined with the row above if it is split."""

@@ -70,7 +70,6 @@ def read_workbook(path: Path, source: str, wanted: Wanted, options: ReadOptions)
         "workbook",
         titles=header.titles,
         notes=notes,
-        named=header.is_certain,
         day_zero="excel1904" if scans[name].from_1904 else "",
     )
 
