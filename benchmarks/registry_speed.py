@@ -48,7 +48,7 @@ def main() -> int:
     else:
         name, table, index = "1,000 synthetic cases", synthetic(1000), INDEX
     seconds, peak = measure(f"{name}, 1,000 bootstraps", estimate_prevalence, table, index)
-    measure("  survival checks, with importing statsmodels", check_survival, table, index)
+    measure("  survival checks", check_survival, table, index)
     times = []
     for cases in (10_000, 100_000):
         table = synthetic(cases)

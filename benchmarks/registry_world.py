@@ -33,6 +33,7 @@ class World:
     female_advantage: float = 0.4
     loss_rate: float = 0
     cure_years: float | None = None
+    improvement: float = 0  # in log survival time, with each later year of entry
 
     def people(self, rng: np.random.Generator, times: float = 1) -> pd.DataFrame:
         """Everyone's true history, in days from the index date, for `times` the population."""
@@ -48,6 +49,7 @@ class World:
             "lognormal": rng.lognormal(-0.4, 1.6, size),
         }[self.distribution]
         life = 7 * np.exp(self.female_advantage * woman - 0.04 * (age - 65)) * noise
+        life *= np.exp(self.improvement * entry / _YEAR)
         if self.cure_years:
             hazard = _GOMPERTZ_LEVEL * np.exp(_GOMPERTZ_SLOPE * (age + self.cure_years))
             rest = np.log1p(_GOMPERTZ_SLOPE * rng.exponential(1, size) / hazard) / _GOMPERTZ_SLOPE

@@ -16,7 +16,8 @@ def cases():
 @pytest.fixture(scope="session")
 def estimate():
     def run(frame, **options):
-        settings = {"index_date": INDEX, "years": (5, 20), "bootstraps": 100, **options}
+        settings = {"index_date": INDEX, "years": (5, 20), "bootstraps": 100}
+        settings |= {"backtest_years": 0, **options}
         return estimate_prevalence(read_registry(frame), **settings)
 
     return run

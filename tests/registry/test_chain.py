@@ -15,7 +15,6 @@ from ttepe.registry.chain import Result, compute, describe, example
 from ttepe.registry.model.disclosure import _cover
 from ttepe.registry.model.estimate import estimate_prevalence
 from ttepe.registry.options import RegistryJob
-from ttepe.report.page import Plot
 from ttepe.report.render import render
 
 
@@ -31,7 +30,7 @@ def run(frame, folder, **options):
 def draw_all(report):
     """Every block, with the figures drawn but not saved, which is most of their cost."""
     blocks = [block for section in report.sections for block in section.blocks]
-    for plot in (block for block in blocks if isinstance(block, Plot)):
+    for plot in report.plots:
         plot.draw(Figure(layout="constrained"))
     return blocks
 

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
@@ -123,3 +124,18 @@ def test_danish_diabetes_register_runs_as_it_is(reference):
     assert counts["Rows with no follow-up"] == 4
     assert counts["Entries on or after the index date"] == np.sum(entry >= 12784)
     assert any("--incidence trend" in notice.message for notice in result.warnings)
+
+
+def test_both_trends_recover_the_survivors_of_years_cut_from_a_real_registry(reference):
+    """popEpi's sire, whose survival improved. The whole file counts the truth."""
+    raw = pd.read_csv(reference / "cancer-registries/sire.csv").query("ex_date >= dg_date")
+    columns = {"dg_date": "entry_date", "ex_date": "exit_date", "dg_age": "age"}
+    cases = raw[list(columns)].rename(columns=columns).assign(status=1 * (raw["status"] > 0))
+    truth = ((cases["status"] == 0) & (cases["entry_date"] < "2012-12-31")).sum()
+    late = read_registry(cases[cases["entry_date"] >= "2003"])
+    options = {"index_date": "2012-12-31", "years": 20, "bootstraps": 200, "backtest_years": 0}
+    plain = estimate_prevalence(late, **options).prevalence.iloc[0]
+    both = estimate_prevalence(late, incidence="trend", survival_trend=True, **options)
+    estimate, lower, upper = both.prevalence.loc[0, ["estimate", "lower", "upper"]]
+    assert truth == 3648 < plain["lower"]
+    assert lower < truth < upper and estimate == approx(truth, rel=0.05)

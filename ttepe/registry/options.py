@@ -55,6 +55,9 @@ class RegistryOptions(Options):
     distribution: Literal["weibull", "lognormal", "exponential"] = option(
         "weibull", "The survival model."
     )
+    survival_trend: bool = option(
+        False, "Let survival depend on the year of entry, also before the registry began."
+    )
     covariates: OrNone | None = option(
         None, "Columns of the survival model, or none. By default, age, sex and --by.", "COLUMN"
     )
@@ -67,6 +70,12 @@ class RegistryOptions(Options):
         "alive",
         "People lost before the index date: count them as alive, or weight them by their "
         "modelled chance of being so.",
+    )
+    backtest_years: int | None = option(
+        None,
+        "Withhold so many of the registry's first years, and test the assumptions by predicting "
+        "their survivors. By default, half of its years; 0 for no backtest.",
+        ge=0,
     )
     bootstraps: int = option(1000, "Bootstrap replicates.", ge=100, le=100_000)
     level: Level = 0.95

@@ -46,17 +46,17 @@ def simulate_cases(models: Models, lifespan: Lifespan) -> pd.DataFrame:
         weights = rng.standard_exponential((1, len(blurred)))
         fitted = models.fit(weights)
         for name in sorted(cohort.strata, key=lambda name: cohort.strata[name][0]):
-            daily = fitted.rates[name](days / YEAR)[0] / YEAR
+            daily = fitted.incidence.rates[name](days / YEAR)[0] / YEAR
             rows_so_far += daily.sum()
             if rows_so_far * options.simulate / number > _MOST_ROWS:
                 raise InputError(f"--simulate would write over {_MOST_ROWS:,} rows; ask for fewer.")
             back = np.repeat(days, rng.poisson(daily))[::-1]
             donors = cohort.examples(name)
-            chances = weights[0, donors] / weights[0, donors].sum()
-            people = blurred.iloc[rng.choice(donors, len(back), p=chances)].reset_index(drop=True)
+            shares = weights[0, donors] / weights[0, donors].sum()
+            people = blurred.iloc[rng.choice(donors, len(back), p=shares)].reset_index(drop=True)
             since = back[:, None] / YEAR
-            chance = lifespan.points(people, since, since).chance(fitted.survival)[0, :, 0]
-            alive = rng.random(len(back)) < chance
+            survival = lifespan.points(people, since, since).alive(fitted.survival.function)
+            alive = rng.random(len(back)) < survival[0, :, 0]
             columns = {
                 "synthetic": True,
                 "population": number,

@@ -1,8 +1,6 @@
 """Cox models: proportional hazards, the shape of the age effect, and change with year of entry."""
 
-import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,23 +8,30 @@ import pandas as pd
 from ttepe.numerics import Array
 from ttepe.numerics.intervals import chi_square_p, critical, invert
 from ttepe.numerics.splines import natural_spline
+from ttepe.registry.thresholds import DEATHS_A_TERM
 from ttepe.tables.values.dates import YEAR
 
-_KNOTS = [0.05, 0.275, 0.5, 0.725, 0.95]  # Harrell's quantiles for five knots
+AGE_KNOTS = [0.05, 0.275, 0.5, 0.725, 0.95]  # Harrell's quantiles for five knots
 _DEATHS_A_BIN = 15
 _RUNAWAY_SE = 100  # per standard deviation of a covariate
+_SMALL_STEP, _MOST_STEPS = 1e-3, 20  # in standard units, such a step leaves an error near 1e-6
 
 
 @dataclass(frozen=True)
 class Cox:
-    """A fit with Efron's ties. `residuals` are Schoenfeld's, for the deaths in order of time."""
+    """A fit with Efron's ties.
+
+    `death_days`, Schoenfeld's `residuals` and Breslow's cumulative `hazard` at the covariates'
+    means have one entry a death, in order of time. `likelihood_ratio` is against no effect.
+    """
 
     terms: list[str]
     beta: Array
     covariance: Array
     death_days: Array
     residuals: Array
-    fit: Any  # statsmodels' own result, in standard units
+    hazard: Array
+    likelihood_ratio: float
 
 
 @dataclass(frozen=True)
@@ -43,26 +48,72 @@ class AgeEffect:
 
 def fit_cox(days: Array, died: Array, columns: dict[str, Array]) -> Cox | None:
     """None if the data do not determine the coefficients. Columns are centred on their means."""
-    from statsmodels.duration.hazard_regression import PHReg  # takes a second to import
-
     x = np.column_stack(list(columns.values()))
     x = x - x.mean(axis=0)
-    if died.sum() < 5 * len(columns) or np.isinf(invert((x.T @ x)[None]).se()).any():
+    if died.sum() < DEATHS_A_TERM * len(columns) or np.isinf(invert((x.T @ x)[None]).se()).any():
         return None
-    # Newton's steps are slow here. In standard units, one under 1e-3 leaves an error near 1e-6.
-    units = x.std(axis=0)
-    model = PHReg(days, x / units, died.astype(int), ties="efron")
-    with warnings.catch_warnings(action="ignore"):  # a failure shows in the check below
+    units, order = x.std(axis=0), np.argsort(days, kind="stable")
+    sets = _RiskSets(days[order], died[order], x[order] / units)
+    beta = np.zeros(len(units))
+    with np.errstate(all="ignore"):  # a coefficient that runs away shows in its standard error
+        null, score, information = sets.partial_likelihood(beta)
         try:
-            fit = model.fit(tol=1e-3, maxiter=20)
-        except (np.linalg.LinAlgError, ValueError):
+            for _ in range(_MOST_STEPS):
+                step = np.linalg.solve(information, score)
+                beta = beta + step
+                log_likelihood, score, information = sets.partial_likelihood(beta)
+                if not np.abs(step).max() > _SMALL_STEP:
+                    break
+            covariance = np.linalg.inv(information)
+        except np.linalg.LinAlgError:
             return None
-        if not (fit.bse < _RUNAWAY_SE).all():
+        if not (np.sqrt(np.diag(covariance)) < _RUNAWAY_SE).all():
             return None
-    order = np.argsort(days[died], kind="stable")
-    residuals = fit.schoenfeld_residuals[died][order] * units
-    covariance = fit.cov_params() / np.outer(units, units)
-    return Cox(list(columns), fit.params / units, covariance, days[died][order], residuals, fit)
+    at_risk, _ = sets.sums(np.exp(sets.x @ beta))
+    return Cox(
+        list(columns),
+        beta / units,
+        covariance / np.outer(units, units),
+        sets.days[sets.died],
+        (sets.x[sets.died] - at_risk[:, 1:] / at_risk[:, :1]) * units,
+        np.cumsum(1 / at_risk[:, 0]),
+        2 * (log_likelihood - null),
+    )
+
+
+class _RiskSets:
+    """Who is at risk at each death, for people in order of their time.
+
+    A few running sums do here what takes statsmodels, with its import, a third of the command.
+    """
+
+    def __init__(self, days: Array, died: Array, x: Array) -> None:
+        self.days, self.died, self.x = days, died, x
+        _, self.first, self.tie, ties = np.unique(
+            days[died], return_index=True, return_inverse=True, return_counts=True
+        )
+        # Efron: the k-th of d tied deaths finds k / d of the tied people already gone.
+        self.gone = (np.arange(len(self.tie)) - self.first[self.tie]) / ties[self.tie]
+        self.start = np.searchsorted(days, days[died])
+        self.deaths_so_far = np.searchsorted(days[died], days, side="right")
+
+    def sums(self, risk: Array) -> tuple[Array, Array]:
+        """Of `risk` and `risk` times x, for each death: over its risk set, and over its ties."""
+        terms = np.column_stack([risk, risk[:, None] * self.x])
+        at_risk = np.cumsum(terms[::-1], axis=0)[::-1][self.start]
+        return at_risk, np.add.reduceat(terms[self.died], self.first)[self.tie]
+
+    def partial_likelihood(self, beta: Array) -> tuple[float, Array, Array]:
+        """Its logarithm, the score and the observed information."""
+        risk = np.exp(self.x @ beta)
+        at_risk, tied = self.sums(risk)
+        sums = at_risk - self.gone[:, None] * tied
+        total, means = sums[:, 0], sums[:, 1:] / sums[:, :1]
+        hazard = np.append(0, np.cumsum(1 / total))[self.deaths_so_far]
+        hazard[self.died] -= np.add.reduceat(self.gone / total, self.first)[self.tie]
+        dead = self.x[self.died].sum(axis=0)
+        information = self.x.T * (risk * hazard) @ self.x - means.T @ means
+        return dead @ beta - np.log(total).sum(), dead - means.sum(axis=0), information
 
 
 def cox_table(cox: Cox, scale: Array, level: float) -> pd.DataFrame:
@@ -87,37 +138,34 @@ def cox_table(cox: Cox, scale: Array, level: float) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def binned_residuals(cox: Cox, level: float, fewest: int) -> pd.DataFrame:
+def binned_residuals(cox: Cox, level: float, hide_below: int) -> pd.DataFrame:
     """The first coefficient over time: means of scaled residuals, since each is one person's."""
     deaths = len(cox.residuals)
     scaled = cox.beta[0] + deaths * cox.residuals @ cox.covariance[:, 0]
-    count = min(10, deaths // max(_DEATHS_A_BIN, fewest))
+    count = min(10, deaths // max(_DEATHS_A_BIN, hide_below))
     rows = []
-    for part in np.array_split(np.arange(deaths), count) if count else ():
-        mean, se = scaled[part].mean(), scaled[part].std(ddof=1) / len(part) ** 0.5
-        margin = critical(level, len(part) - 1) * se
-        rows.append((cox.death_days[part].mean() / YEAR, mean, mean - margin, mean + margin))
+    for run in np.array_split(np.arange(deaths), count) if count else ():
+        mean, se = scaled[run].mean(), scaled[run].std(ddof=1) / len(run) ** 0.5
+        margin = critical(level, len(run) - 1) * se
+        rows.append((cox.death_days[run].mean() / YEAR, mean, mean - margin, mean + margin))
     return pd.DataFrame(rows, columns=["years", "estimate", "lower", "upper"], dtype=float)
 
 
 def cox_survival(cox: Cox, centred: Array, days: Array) -> Array:
     """Breslow's curve at `days`, averaged over people with the given centred first covariate."""
-    times, before, _ = cox.fit.baseline_cumulative_hazard[0]
-    # statsmodels gives the hazard just before each death, which holds back to the previous one.
-    hazard = before[np.minimum(np.searchsorted(times, days, side="right"), len(times) - 1)]
+    hazard = np.append(0, cox.hazard)[np.searchsorted(cox.death_days, days, side="right")]
     return np.exp(-np.outer(hazard, np.exp(cox.beta[0] * centred))).mean(axis=1)
 
 
 def age_effect(days: Array, died: Array, age: Array, linear: Cox, level: float) -> AgeEffect | None:
-    knots = np.quantile(age, _KNOTS)
+    knots = np.quantile(age, AGE_KNOTS)
     if len(np.unique(knots)) < len(knots):
         return None
     basis = natural_spline(age, knots)
     spline = fit_cox(days, died, {str(i): column for i, column in enumerate(basis.T)})
     if spline is None:
         return None
-    ratio = 2 * (spline.fit.llf - linear.fit.model.loglike(np.zeros(1)))
-    nonlinear = 2 * (spline.fit.llf - linear.fit.llf)
+    ratio, nonlinear = spline.likelihood_ratio, spline.likelihood_ratio - linear.likelihood_ratio
     low, middle, high = np.quantile(age, [0.02, 0.5, 0.98]).round()
     grid = np.linspace(low, high, 61)
     contrast = natural_spline(grid, knots) - natural_spline(middle, knots)

@@ -1,20 +1,23 @@
 """Is incidence a Poisson process of the shape that the estimate assumes?"""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from ttepe.messages import Notice
 from ttepe.numerics import Array
 from ttepe.numerics.intervals import chi_square_p, critical, invert
 from ttepe.numerics.quadrature import gauss_legendre
 from ttepe.numerics.splines import natural_spline
+from ttepe.registry.checks.sensitivity import Sensitivity, SizedNotice
 from ttepe.registry.model import entries
 from ttepe.registry.model.bootstrap import poisson_interval
 from ttepe.registry.model.cohort import ALL, Cohort, day, year_edges
 from ttepe.registry.options import RegistryOptions
+from ttepe.registry.thresholds import FEWEST_FOR_TREND, significance
 from ttepe.tables.values.dates import YEAR
 
 _SMOOTH_KNOTS = np.array([0.05, 0.35, 0.65, 0.95])  # four degrees of freedom with the constant
@@ -31,10 +34,12 @@ class IncidenceChecks:
     smooth: pd.DataFrame
     ages: pd.DataFrame
     entry_quartiles: tuple[float, ...]  # years since the registry began
-    warnings: tuple[Notice, ...]
+    warnings: tuple[SizedNotice, ...]
 
 
-def check_incidence(cohort: Cohort, options: RegistryOptions) -> IncidenceChecks:
+def check_incidence(sensitivity: Sensitivity, margin: float) -> IncidenceChecks:
+    """`margin` is half the width of the answer's interval, in people."""
+    cohort, options = sensitivity.models.cohort, sensitivity.options
     window = cohort.window
     # A year that lacks one day is kept, since users take 31 December for the end of a year.
     years = [
@@ -58,7 +63,7 @@ def check_incidence(cohort: Cohort, options: RegistryOptions) -> IncidenceChecks
         _smooth(cohort, since, options.level),
         _ages(cohort.traits["age"].iloc[cohort.entered].dropna().to_numpy()),
         tuple(quartiles.tolist()),
-        _warnings(rates, options),
+        tuple(_warnings(pd.DataFrame(rates), len(years), sensitivity, margin)),
     )
 
 
@@ -68,7 +73,7 @@ def _rate(cohort: Cohort, rows: Array, options: RegistryOptions) -> dict[str, fl
     lower, upper = poisson_interval(np.array(len(rows)), options.level)
     fit = entries.fit_rate(cohort.since[rows], np.ones((1, len(rows))), near, far, trend=True)
     slope, se = fit.theta[0, 1], invert(fit.information).se()[0, 1]
-    if len(rows) < entries.FEWEST_FOR_TREND or np.isinf(se):
+    if len(rows) < FEWEST_FOR_TREND or np.isinf(se):
         slope = se = np.nan
     with np.errstate(over="ignore"):
         change = np.expm1(slope + np.array([0, -1, 1]) * critical(options.level) * se)
@@ -135,21 +140,26 @@ def _ages(ages: Array) -> pd.DataFrame:
     return pd.DataFrame({"age": labels, "cases": counts})
 
 
-def _warnings(rates: list[dict], options: RegistryOptions) -> tuple[Notice, ...]:
-    def fails(test: str) -> bool:  # Bonferroni, or many strata would always raise the alarm
-        return any(row[test] < 0.05 / len(rates) for row in rates)
-
-    notices = []
-    if options.incidence == "constant" and fails("p_trend"):
-        message = (
+def _warnings(
+    rates: pd.DataFrame, years: int, sensitivity: Sensitivity, margin: float
+) -> Iterator[SizedNotice]:
+    options = sensitivity.options
+    threshold = significance(options.level, len(rates))
+    if options.incidence == "constant" and (rates["p_trend"] < threshold).any():
+        yield sensitivity.warning(
+            "poor_fit",
+            "incidence_trend",
             "Incidence changes over the registry's years, but the modelled cases assume that it "
-            "was constant, so they may be far off. Compare with --incidence trend."
+            "was constant.",
+            "With --incidence trend",
+            np.nan if sensitivity.models.own_incidence else sensitivity.under(incidence="trend"),
         )
-        notices.append(Notice("poor_fit", message))
-    if fails("p_over_trend"):
-        message = (
+    if (p := rates["p_over_trend"].min()) < threshold:
+        dispersion = special.chdtri(years - 2, p) / (years - 2)
+        yield sensitivity.doubt(
+            "overdispersed",
             "Yearly counts vary more than a Poisson process does, even about a trend, so the "
-            "intervals are too narrow. If the first years are incomplete, give --registry-start."
+            "intervals are too narrow.",
+            margin * (np.sqrt(dispersion) - 1),  # what quasi-Poisson limits would add to each side
+            "If the first years are incomplete, give --registry-start.",
         )
-        notices.append(Notice("overdispersed", message))
-    return tuple(notices)

@@ -8,25 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ttepe.messages import Notice, listing
+from ttepe.messages import listing
 from ttepe.numerics import Array
-from ttepe.numerics.intervals import critical
+from ttepe.numerics.splines import natural_spline
+from ttepe.registry import thresholds
 from ttepe.registry.checks import cox
 from ttepe.registry.checks.cox import AgeEffect
+from ttepe.registry.checks.kaplan_meier import curve_on_grid, product_limit
+from ttepe.registry.checks.sensitivity import Sensitivity, SizedNotice, ranked
 from ttepe.registry.model.cohort import ALL, Cohort, prepare, year_edges
 from ttepe.registry.model.models import Models, SurvivalModel
-from ttepe.registry.model.survival import design
+from ttepe.registry.model.survival import ENTRY_YEAR, design
 from ttepe.registry.model.survivors import Lifespan, case_mix
 from ttepe.registry.options import RegistryOptions
 from ttepe.registry.reading.cases import Registry, read_registry
 from ttepe.tables.mortality import Mortality, read_mortality
 from ttepe.tables.reading import Source
 from ttepe.tables.values.dates import YEAR
-
-ENTRY_YEAR = "year of entry"
-_FEWEST_AT_RISK = 10
-_VISIBLE_GAP = 0.02  # in the share alive
-_ALPHA = 0.01  # several checks are made, and each warning should mean something
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ class SurvivalChecks:
     cox: pd.DataFrame | None
     schoenfeld: pd.DataFrame | None
     age_effect: AgeEffect | None
-    warnings: tuple[Notice, ...]
+    warnings: tuple[SizedNotice, ...]
 
 
 def check_survival(
@@ -51,14 +49,22 @@ def check_survival(
     survival_model: SurvivalModel | None = None,
     **options: Any,
 ) -> SurvivalChecks:
-    """Kaplan-Meier and Cox checks of the model that `estimate_prevalence` fits with `options`."""
-    from statsmodels.duration.survfunc import SurvfuncRight  # takes a second to import
+    """Check the survival model of `estimate_prevalence` against Kaplan-Meier and Cox estimates.
 
+    Parameters
+    ----------
+    table, mortality, survival_model, **options
+        As for `estimate_prevalence`.
+
+    Returns
+    -------
+    SurvivalChecks
+        The curves by years since entry, the Cox models, and warnings in order of consequence.
+    """
     settings, table = RegistryOptions.parse(options), read_registry(table)
     general = None if mortality is None else read_mortality(mortality)
     cohort, lifespan = prepare(table, settings), Lifespan(settings, general)
-    everyone = np.ones((1, len(cohort.since)))
-    fitted = Models(cohort, settings, survival=survival_model).fit(everyone)
+    models = Models(cohort, settings, survival=survival_model)
     rows = np.flatnonzero(cohort.followed)
     days, died = (cohort.follow_up[rows] * YEAR).round(1), cohort.died[rows]
     age = cohort.traits["age"].to_numpy()[rows]
@@ -66,12 +72,11 @@ def check_survival(
 
     grid, curves = _grid(days.max() / YEAR, settings), []
     for split, label, members in _groups(cohort, rows, settings):
-        curve = _kaplan_meier(days[members], died[members], grid, settings.level, table.hide_below)
+        curve = curve_on_grid(days[members], died[members], grid, settings.level, table.hide_below)
         if curve.empty:
             continue
-        years, mix = curve["years"].to_numpy(), case_mix(cohort.traits, rows[members])
-        points = lifespan.points(mix.profiles, years[None], cohort.since[mix.rows].mean())
-        curve["model"] = (mix.shares(everyone) @ points.chance(fitted.survival)[0])[0]
+        years = curve["years"].to_numpy()
+        curve["model"] = _model_curve(models, lifespan, rows[members], years)
         if by_age and split == "age":
             curve["cox"] = cox.cox_survival(by_age, age[members] - age.mean(), years * YEAR)
         curves.append(curve.assign(split=split, group=label))
@@ -80,13 +85,18 @@ def check_survival(
 
     _, *covariates = design(cohort.traits.iloc[rows], cohort.covariates).items()
     full = cox.fit_cox(days, died, {**dict(covariates), ENTRY_YEAR: -cohort.since[rows]})
-    overall = SurvfuncRight(days, died)
+    times, survival, _ = product_limit(days, died)
     # One minus survival just before each death spreads the deaths evenly over the time scale.
-    steps = 1 - np.append(1, overall.surv_prob)
-    scale = steps[np.searchsorted(overall.surv_times, np.sort(days[died]))]
+    scale = 1 - survival[np.searchsorted(times, np.sort(days[died]))]
     fits = {name: fit for name, fit in {"age alone": by_age, "adjusted": full}.items() if fit}
     tables = {name: cox.cox_table(fit, scale, settings.level) for name, fit in fits.items()}
     effect = cox.age_effect(days, died, age, by_age, settings.level) if by_age else None
+    sensitivity = Sensitivity(models, lifespan, table.hide_below)
+    warnings = [
+        *_curve_warnings(kaplan_meier, sensitivity),
+        *(_cox_warnings(tables["adjusted"], sensitivity) if full else ()),
+        *(_age_warnings(effect, sensitivity) if effect else ()),
+    ]
     return SurvivalChecks(
         kaplan_meier.reset_index(drop=True),
         pd.concat(tables, names=["model", None]).reset_index(0).reset_index(drop=True)
@@ -94,7 +104,7 @@ def check_survival(
         else None,
         cox.binned_residuals(by_age, settings.level, table.hide_below) if by_age else None,
         effect,
-        _warnings(kaplan_meier, tables.get("adjusted"), effect, settings),
+        ranked(warnings),
     )
 
 
@@ -120,61 +130,88 @@ def _groups(
         yield "entry", label, (since <= window.before(first)) & (since > window.before(last))
 
 
-def _kaplan_meier(days: Array, died: Array, grid: Array, level: float, fewest: int) -> pd.DataFrame:
-    """The curve while enough people are at risk, with no step of under `fewest` deaths."""
-    from statsmodels.duration.survfunc import SurvfuncRight
+def _model_curve(models: Models, lifespan: Lifespan, rows: Array, years: Array) -> Array:
+    """What the model expects of the Kaplan-Meier curve of some cases, at `years` after entry."""
+    cohort, mix = models.cohort, case_mix(models.cohort.traits, rows)
+    shares = mix.shares(np.ones((1, len(cohort.since))))
 
-    at_risk = len(days) - np.searchsorted(np.sort(days), grid * YEAR)
-    deaths = np.searchsorted(np.sort(days[died]), grid * YEAR, side="right")
-    keep, shown = at_risk >= max(_FEWEST_AT_RISK, fewest), 0
-    for i in np.flatnonzero(keep):
-        keep[i] = not 0 < deaths[i] - shown < fewest
-        shown = deaths[i] if keep[i] else shown
-    years = grid[keep]
-    survival, se = np.ones(len(years)), np.zeros(len(years))
-    if died.any() and years.size:
-        fit = SurvfuncRight(days, died)
-        step = np.searchsorted(fit.surv_times, years * YEAR, side="right")
-        survival, se = np.append(1, fit.surv_prob)[step], np.append(0, fit.surv_prob_se)[step]
-    factor = np.exp(critical(level) * se / np.where(survival > 0, survival, np.nan))
-    limits = {"lower": survival / factor, "upper": np.minimum(survival * factor, 1)}
-    return pd.DataFrame({"years": years, "survival": survival, "se": se, **limits})
+    def alive(at: Array, since: Array) -> Array:
+        points = lifespan.points(mix.profiles, at[None], since)
+        return (shares @ points.alive(models.fitted.survival.function)[0])[0]
+
+    if not models.options.survival_trend:
+        return alive(years, cohort.since[rows].mean())
+    # Only early entrants can be followed for long, so each step of the curve takes the survival
+    # of those who entered early enough to be in it.
+    last_exit = np.nanmin(cohort.since - cohort.follow_up)
+    earliest_first = np.sort(cohort.since[rows])[::-1]
+    followed = np.searchsorted(last_exit - earliest_first, -years, side="right").clip(1)
+    since = np.cumsum(earliest_first)[followed - 1] / followed
+    before, after = alive(np.append(1e-12, years[:-1]), since), alive(years, since)
+    before[0] = 1
+    return np.cumprod(np.divide(after, before, out=np.zeros_like(after), where=before > 0))
 
 
-def _warnings(
-    curves: pd.DataFrame,
-    adjusted: pd.DataFrame | None,
-    effect: AgeEffect | None,
-    settings: RegistryOptions,
-) -> tuple[Notice, ...]:
-    messages = []
+def _curve_warnings(curves: pd.DataFrame, sensitivity: Sensitivity) -> Iterator[SizedNotice]:
     overall = curves[(curves["split"] == ALL) & (curves["se"] > 0)]
     late = overall[overall["years"] >= overall["years"].max() / 2]
-    gap = late["model"] - late["survival"]
-    if len(wide := gap[(gap.abs() > 3 * late["se"]) & (gap.abs() > _VISIBLE_GAP)]):
-        side, error = ("above", "over") if wide.iloc[-1] > 0 else ("below", "under")
-        messages.append(
+    gap = (late["model"] - late["survival"]).abs()
+    wide = late[(gap > thresholds.GAP_IN_SE * late["se"]) & (gap > thresholds.VISIBLE_GAP)]
+    if len(wide):
+        observed, model = wide[["survival", "model"]].iloc[-1]
+        side, error = ("above", "over") if model > observed else ("below", "under")
+        yield sensitivity.warning(
+            "poor_fit",
+            "kaplan_meier",
             f"Late in follow-up the survival model runs {side} the Kaplan-Meier curve, so it "
-            f"probably {error}counts long-term survivors. Try another --distribution, or cure."
+            f"probably {error}counts long-term survivors.",
+            "If it is as far off for the modelled cases",
+            sensitivity.scaled(observed / model) if model > 0 else np.nan,
+            "Try another --distribution, or --cure-years.",
         )
-    if adjusted is not None:
-        terms, period = adjusted.iloc[:-1], adjusted.iloc[-1]
-        if period["p"] < _ALPHA:
-            better = period["estimate"] < 0
-            messages.append(
-                f"Survival has {'improved' if better else 'worsened'} with the year of entry, but "
-                "the model gives earlier cases the registry's survival, so it probably "
-                f"{'over' if better else 'under'}counts them."
-            )
-        drifting = terms["term"][terms["p_proportional"] * len(terms) < _ALPHA]
-        if len(drifting) and settings.distribution != "lognormal":
-            messages.append(
-                f"The effect of {listing(drifting)} on the hazard changes with time since entry, "
-                "which the model does not allow. Compare with --distribution lognormal."
-            )
-    if effect and effect.nonlinear_p < _ALPHA:
-        messages.append(
-            "The log hazard is not a straight line in age. If --covariates does not yet allow for "
-            "that, add a column of age bands or of age squared."
+
+
+def _cox_warnings(adjusted: pd.DataFrame, sensitivity: Sensitivity) -> Iterator[SizedNotice]:
+    options, models = sensitivity.options, sensitivity.models
+    threshold = thresholds.significance(options.level, thresholds.SURVIVAL_CHECKS)
+    terms, period = adjusted.iloc[:-1], adjusted.iloc[-1]
+    if period["p"] < threshold and not options.survival_trend:
+        yield sensitivity.warning(
+            "poor_fit",
+            "survival_trend",
+            f"Survival has {'improved' if period['estimate'] < 0 else 'worsened'} with the year "
+            "of entry, but the model gives earlier cases the registry's average survival.",
+            "With --survival-trend",
+            sensitivity.under(survival_trend=True),
         )
-    return tuple(Notice("poor_fit", message) for message in messages)
+    drifting = terms[terms["p_proportional"] * len(terms) < threshold]
+    if len(drifting) and options.distribution != "lognormal":
+        worst = drifting["term"][drifting["proportional_chi_square"].idxmax()]
+        values = design(models.cohort.traits, models.cohort.covariates)[worst]
+        is_number = worst in models.cohort.covariates
+        halves = f"low and high values of {worst}" if is_number else f"{worst} and the rest"
+        yield sensitivity.warning(
+            "poor_fit",
+            "proportional_hazards",
+            f"The effect of {listing(drifting['term'])} on the hazard changes with time since "
+            "entry, which the model does not allow.",
+            f"With separate models for {halves}",
+            sensitivity.in_groups(values > np.nanmean(values)),
+            "Compare with --distribution lognormal.",
+        )
+
+
+def _age_warnings(effect: AgeEffect, sensitivity: Sensitivity) -> Iterator[SizedNotice]:
+    level = sensitivity.options.level
+    if effect.nonlinear_p < thresholds.significance(level, thresholds.SURVIVAL_CHECKS):
+        # Whole years keep the distinct profiles of patients few, and so the integral quick.
+        age = sensitivity.models.cohort.traits["age"].round().to_numpy()
+        bends = natural_spline(age, np.unique(np.nanquantile(age, cox.AGE_KNOTS)))[:, 1:]
+        yield sensitivity.warning(
+            "poor_fit",
+            "age_effect",
+            "The log hazard is not a straight line in age.",
+            "With a spline in age",
+            sensitivity.with_covariates(pd.DataFrame(bends).add_prefix("age spline ")),
+            "To allow for it, add a column of age bands or of age squared to --covariates.",
+        )

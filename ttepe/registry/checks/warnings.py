@@ -1,47 +1,39 @@
-"""Warnings about an estimate. They give no count, so they hold under any rule on small counts."""
+"""Warnings about an estimate. Under a rule on small counts they give no number of people."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from ttepe.messages import Notice, listing
-from ttepe.registry.model.entries import FEWEST_FOR_TREND
+from ttepe.registry import thresholds
+from ttepe.registry.checks.sensitivity import Sensitivity
 from ttepe.registry.model.models import Models
-from ttepe.registry.model.survivors import Lifespan
-
-_FEW_DEATHS = 30
-_MATERIAL = 0.02  # share of a count by which it must be off before that is worth a warning
+from ttepe.registry.thresholds import FEW_DEATHS, FEWEST_FOR_TREND, MATERIAL, UNDETERMINED
 
 
 def undetermined(prevalence: pd.DataFrame) -> pd.Series:
     """The rows whose modelled part could be many times the whole estimate."""
-    return (prevalence["modelled"] > 0) & (prevalence["upper"] > 5 * (prevalence["estimate"] + 5))
+    # The five cases added keep the ordinary interval of a small count from passing for this.
+    wide = prevalence["upper"] > UNDETERMINED * (prevalence["estimate"] + 5)
+    return (prevalence["modelled"] > 0) & wide
 
 
-def cautions(
-    models: Models,
-    lifespan: Lifespan,
-    prevalence: pd.DataFrame,
-    agreement: pd.DataFrame,
-    alternatives: pd.DataFrame | None,
-    replicates: int,
-) -> list[Notice]:
-    options, cohort = lifespan.options, models.cohort
-    notices = []
-
-    def warn(code: str, message: str) -> None:
-        notices.append(Notice(code, message))
-
+def fitting_warnings(models: Models, prevalence: pd.DataFrame, replicates: int) -> Iterator[Notice]:
+    """Of models that did not converge, or that the data do not determine."""
     if models.parametric and not models.parametric[1].converged[0]:
-        warn("not_converged", "The survival model did not converge; use fewer --covariates.")
-    if replicates < options.bootstraps:
-        warn(
-            "not_converged",
-            f"The models could be fitted in only {replicates:,} of {options.bootstraps:,} "
-            "bootstrap replicates, so the intervals may be too narrow. Use a simpler model.",
+        yield Notice(
+            "not_converged", "The survival model did not converge; use fewer --covariates."
         )
-    categories = models.traits[list(cohort.covariates)].select_dtypes("category")
+    if replicates < (asked := models.options.bootstraps):
+        yield Notice(
+            "not_converged",
+            f"The models could be fitted in only {replicates:,} of {asked:,} bootstrap "
+            "replicates, so the intervals may be too narrow. Use a simpler model.",
+        )
+    categories = models.traits[list(models.cohort.covariates)].select_dtypes("category")
     if immortal := [k for k, v in categories.items() if v[models.died].nunique() < v.nunique()]:
-        warn(
+        yield Notice(
             "not_identified",
             f"The data cannot tell survival in every category of {listing(immortal)}, since one "
             "has too few deaths. The model lets its cases live on, and the intervals ignore that "
@@ -49,52 +41,79 @@ def cautions(
         )
     if undetermined(prevalence).any():
         years = sorted(set(prevalence["years"][undetermined(prevalence)]))
-        warn(
+        yield Notice(
             "not_identified",
             f"The data cannot tell prevalence over {listing(years)} years, overall or in a "
-            "stratum: the upper limit is over five times the estimate. Quote the count as a "
-            "minimum, or use a simpler model.",
+            f"stratum: the upper limit is over {UNDETERMINED} times the estimate. Quote the count "
+            "as a minimum, or use a simpler model.",
         )
-    if models.trend and min(map(len, cohort.strata.values())) < FEWEST_FOR_TREND:
-        warn(
+
+
+def data_warnings(sensitivity: Sensitivity, overall: pd.Series) -> Iterator[Notice]:
+    """Of few cases, few deaths, the lost and the very old. `overall` is a row of `agreement`."""
+    models, options = sensitivity.models, sensitivity.options
+    small = np.array([len(rows) < FEWEST_FOR_TREND for rows in models.cohort.strata.values()])
+    if models.trend and small.any():
+        yield sensitivity.doubt(
             "few_cases",
             f"A stratum with under {FEWEST_FOR_TREND} cases is given constant incidence.",
+            sensitivity.totals.modelled[0, 1:, -2][small].sum(),
         )
-    if models.died.sum() < _FEW_DEATHS:
-        warn(
+    if models.died.sum() < FEW_DEATHS:
+        yield sensitivity.doubt(
             "few_deaths",
-            f"With under {_FEW_DEATHS} deaths, the survival model and the intervals of modelled "
+            f"With under {FEW_DEATHS} deaths, the survival model and the intervals of modelled "
             "cases are only rough.",
+            sensitivity.modelled,
         )
-    overall = agreement.iloc[0]
-    if options.lost == "alive" and overall["weighted"] < (1 - _MATERIAL) * overall["counted"]:
-        warn(
+    if options.lost == "alive" and overall["weighted"] < (1 - MATERIAL) * overall["counted"]:
+        yield sensitivity.warning(
             "lost_counted_alive",
+            "lost",
             "People lost before the index date are counted as alive, but the survival model "
-            "expects enough of them to have died to matter. Compare with --lost weighted.",
+            "expects some of them to have died.",
+            "With --lost weighted",
+            sensitivity.totals.answer(options.but(lost="weighted")),
         )
-    off = np.abs(agreement["predicted"] - agreement["weighted"]) > _MATERIAL * agreement["counted"]
-    if (off & (agreement["p_paired"] < 0.05 / len(agreement))).any():
-        warn(
+    if np.mean(models.cohort.traits["age"] >= options.certain_death_age) > MATERIAL:
+        yield sensitivity.warning(
+            "past_certain_death",
+            "certain_death_age",
+            "Many cases enter at or above the age of certain death, so the model counts none like "
+            "them.",
+            "Without that limit",
+            sensitivity.without_certain_death(),
+            "Check that ages are in years, or raise --certain-death-age.",
+        )
+
+
+def model_warnings(
+    sensitivity: Sensitivity, agreement: pd.DataFrame, alternatives: pd.DataFrame | None
+) -> Iterator[Notice]:
+    """Of models that miss the registry's own count, and of a better distribution."""
+    options = sensitivity.options
+    off = np.abs(agreement["predicted"] - agreement["weighted"]) > MATERIAL * agreement["counted"]
+    if (off & (agreement["p_paired"] < thresholds.significance(options.level, len(off)))).any():
+        ratios = (agreement["weighted"] / agreement["predicted"]).fillna(1).to_numpy()
+        modelled = sensitivity.totals.modelled[0, 1:, -2]
+        yield sensitivity.warning(
             "poor_fit",
-            "The models do not reproduce the prevalence counted in the registry's own years, so "
-            "distrust the modelled cases. See the checks of incidence and survival.",
+            "predicted_and_counted",
+            "The models do not reproduce the prevalence counted in the registry's own years.",
+            "If they are as far off outside those years",
+            sensitivity.answer + modelled @ (ratios[-len(modelled) :] - 1),
+            "See the checks of incidence and survival.",
         )
     if alternatives is not None:
         fits = alternatives.set_index("distribution")
-        best, used = fits["aic"].idxmin(), fits.loc[options.distribution]
-        longest = prevalence.iloc[len(options.years) - 1]
-        moved = abs(fits.loc[best, "estimate"] - used["estimate"]) > _MATERIAL * longest["estimate"]
-        if moved and fits.loc[best, "aic"] < used["aic"] - 10:
-            warn(
+        name = fits["aic"].idxmin()
+        best, used = fits.loc[name], fits.loc[options.distribution]
+        moved = abs(best["estimate"] - used["estimate"]) > MATERIAL * sensitivity.answer
+        if moved and best["aic"] < used["aic"] - thresholds.MUCH_BETTER_AIC:
+            yield sensitivity.warning(
                 "poor_fit",
-                f"Survival fits the {best} model much better, and that changes the answer. "
-                f"Compare with --distribution {best}.",
+                "distribution",
+                f"Survival fits the {name} model much better.",
+                f"With --distribution {name}",
+                best["estimate"],
             )
-    if np.mean(cohort.traits["age"] >= options.certain_death_age) > _MATERIAL:
-        warn(
-            "past_certain_death",
-            "Many cases enter at or above the age of certain death, so the model counts none like "
-            "them. Check that ages are in years, or raise --certain-death-age.",
-        )
-    return notices

@@ -14,13 +14,13 @@ from ttepe.messages import InputError
 from ttepe.numerics import Array
 from ttepe.numerics.intervals import percentile_interval
 from ttepe.numerics.streams import stream
-from ttepe.registry.model.cases import Tally, Totals
+from ttepe.registry.model.cases import Counting, Totals
 from ttepe.registry.model.models import Models
 from ttepe.registry.model.survivors import Points
 from ttepe.registry.options import RegistryOptions
 
 _BLOCK = 400_000  # numbers in the largest array of a batch, which bounds the memory
-_HUMANITY = 1e10
+_WORLD_POPULATION = 1e10
 
 
 @dataclass(frozen=True)
@@ -33,30 +33,39 @@ class Replicates:
     parameters: pd.DataFrame
 
 
-def bootstrap(models: Models, tally: Tally, curve: Points, options: RegistryOptions) -> Replicates:
-    weigher, fates = stream(options.seed, "weights"), stream(options.seed, "lost")
-    size = max(1, _BLOCK // tally.width)
-    parts, parameters = [], []
+def batch_size(width: int) -> int:
+    """How many replicates to take at once, if each needs an array of `width` numbers."""
+    return max(1, _BLOCK // width)
+
+
+def bootstrap(
+    models: Models, counting: Counting, curve: Points, options: RegistryOptions
+) -> Replicates:
+    weight_stream, fate_stream = stream(options.seed, "weights"), stream(options.seed, "lost")
+    size = batch_size(counting.width)
+    batches, parameters = [], []
     for done in range(0, options.bootstraps, size):
-        shape = min(size, options.bootstraps - done), tally.size
-        weights = weigher.standard_exponential(shape)
+        shape = min(size, options.bootstraps - done), counting.size
+        weights = weight_stream.standard_exponential(shape)
         fitted = models.fit(weights)
         with np.errstate(over="ignore", invalid="ignore"):  # such replicates are left out below
-            risk = tally.risk_of_lost(fitted)
-            totals = tally.totals(weights, fitted, risk)
-        risk[:, tally.lost] = fates.random((len(risk), len(tally.lost))) < risk[:, tally.lost]
-        survival = curve.chance(fitted.survival)[:, 0]
+            risk = counting.risk_of_lost(fitted)
+            totals = counting.totals(weights, fitted, risk)
+        risk[:, counting.lost] = (
+            fate_stream.random((len(risk), len(counting.lost))) < risk[:, counting.lost]
+        )
+        survival = curve.alive(fitted.survival.function)[:, 0]
         good = fitted.converged & np.isfinite(totals.modelled).all(axis=(1, 2))
-        arrays = totals.counted, totals.lost_dead, totals.modelled, tally.count(risk), survival
-        parts.append([array[good] for array in arrays])
+        arrays = totals.counted, totals.lost_dead, totals.modelled, counting.count(risk), survival
+        batches.append([array[good] for array in arrays])
         parameters.append(fitted.parameters[good])
-    counted, lost_dead, modelled, drawn, curves = map(np.concatenate, zip(*parts, strict=True))
+    counted, lost_dead, modelled, drawn, curves = map(np.concatenate, zip(*batches, strict=True))
     if len(counted) < options.bootstraps / 2:
         raise InputError(
             "The models could not be fitted in most bootstrap replicates. Use fewer --covariates, "
             "fewer strata or --incidence constant."
         )
-    if np.quantile(modelled.max(axis=(1, 2)), (1 + options.level) / 2) > _HUMANITY:
+    if np.quantile(modelled.max(axis=(1, 2)), (1 + options.level) / 2) > _WORLD_POPULATION:
         raise InputError(
             "The trend in incidence is too uncertain to carry so far: its interval exceeds the "
             "world's population. Use --incidence constant, or fewer --years."
@@ -86,7 +95,9 @@ def expected_interval(draws: Array, options: RegistryOptions) -> tuple[Array, Ar
 def head_count_interval(known: Array, unseen: Array, level: float) -> tuple[Array, Array]:
     """Quantiles of `known` plus a Poisson count with mean `unseen`, mixed over the replicates."""
 
-    unseen = np.minimum(unseen, 10 * _HUMANITY)  # wilder replicates lie beyond the limits anyway
+    unseen = np.minimum(
+        unseen, 10 * _WORLD_POPULATION
+    )  # wilder replicates lie beyond the limits anyway
 
     def quantile(share: float) -> Array:
         low = known.min(axis=0) - 1
@@ -94,8 +105,8 @@ def head_count_interval(known: Array, unseen: Array, level: float) -> tuple[Arra
         for _ in range(int(np.log2((high - low).max())) + 2):
             middle = np.floor((low + high) / 2)
             below = np.where(middle >= known, special.pdtr(np.abs(middle - known), unseen), 0)
-            enough = below.mean(axis=0) >= share
-            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+            reached = below.mean(axis=0) >= share
+            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
         return high
 
     return quantile((1 - level) / 2), quantile((1 + level) / 2)

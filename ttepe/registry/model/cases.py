@@ -8,6 +8,7 @@ from ttepe.numerics import Array
 from ttepe.registry.model.cohort import Cohort
 from ttepe.registry.model.models import Fitted
 from ttepe.registry.model.survivors import Lifespan, case_mix, integral, stretches
+from ttepe.registry.options import RegistryOptions
 
 
 @dataclass(frozen=True)
@@ -21,24 +22,36 @@ class Totals:
     lost_dead: Array  # expected deaths by the index date among the lost, who are in `counted`
     modelled: Array  # those whom the registry did not see; in the last period, those whom it did
 
+    def prevalence(self, options: RegistryOptions) -> Array:
+        """People [replicate, stratum, horizon]."""
+        dead = self.lost_dead if options.lost == "weighted" else 0
+        return (self.counted - dead + self.modelled)[..., :-1]
 
-class Tally:
-    """All that can be worked out before any model is fitted."""
+    def answer(self, options: RegistryOptions) -> float:
+        """The prevalence of everyone over the longest horizon, in the first replicate."""
+        return float(self.prevalence(options)[0, 0, -1])
 
-    def __init__(self, cohort: Cohort, horizons: tuple[int, ...], lifespan: Lifespan) -> None:
-        window = cohort.window
-        reach = np.array([*(window.horizon(years) for years in horizons), window.far])
+
+class Counting:
+    """Who counts in each stratum and period, and the integrals for those who are modelled.
+
+    None of this depends on a fit, so it is set up once for all replicates.
+    """
+
+    def __init__(self, cohort: Cohort, lifespan: Lifespan) -> None:
+        window, horizons = cohort.window, lifespan.options.years
+        periods = np.array([*(window.horizon(years) for years in horizons), window.far])
         self.cohort = cohort
         self.size = len(cohort.since)
         self.within = [
-            (rows, 1.0 * (cohort.since[rows, None] <= reach)) for rows in cohort.strata.values()
+            (rows, 1.0 * (cohort.since[rows, None] <= periods)) for rows in cohort.strata.values()
         ]
 
         near, far = window.near, window.far
-        bounds = stretches([near, far, *(x for x in reach if not near <= x <= far)], lifespan)
+        bounds = stretches([near, far, *(x for x in periods if not near <= x <= far)], lifespan)
         middle = bounds.mean(axis=1)
         seen = (near < middle) & (middle < far)
-        self.modelled = np.column_stack([~seen[:, None] & (middle[:, None] < reach[:-1]), seen])
+        self.modelled = np.column_stack([~seen[:, None] & (middle[:, None] < periods[:-1]), seen])
         self.integrals = {
             name: integral(case_mix(cohort.traits, cohort.examples(name)), bounds, lifespan)
             for name in cohort.strata
@@ -52,27 +65,32 @@ class Tally:
     @property
     def width(self) -> int:
         """The largest array that one replicate needs."""
-        return max(self.size, *(part.since.size for part in self.integrals.values()))
+        return max(self.size, *(stratum.since.size for stratum in self.integrals.values()))
 
     def count(self, amounts: Array) -> Array:
         """Sum `amounts` [replicate, case] by stratum and period."""
         return _with_total([amounts.take(rows, axis=1) @ inside for rows, inside in self.within])
 
     def risk_of_lost(self, fitted: Fitted) -> Array:
-        """The chance [replicate, case] of dying between being lost and the index date."""
+        """The probability [replicate, case] of dying between being lost and the index date."""
         risk = np.zeros((len(fitted.converged), self.size))
         if self.lost.size:
-            then, now = np.moveaxis(self.last_seen.chance(fitted.survival), -1, 0)
+            then, now = np.moveaxis(self.last_seen.alive(fitted.survival.function), -1, 0)
             risk[:, self.lost] = 1 - np.divide(now, then, out=np.zeros_like(now), where=then > 0)
         return risk
 
     def totals(self, weights: Array, fitted: Fitted, risk: Array) -> Totals:
         modelled = [
-            part.survivors(weights, fitted.rates[name], fitted.survival) @ self.modelled
-            for name, part in self.integrals.items()
+            stratum.survivors(weights, fitted.incidence.rates[name], fitted.survival.function)
+            @ self.modelled
+            for name, stratum in self.integrals.items()
         ]
         counted = self.count(weights * self.cohort.alive)
         return Totals(counted, self.count(weights * risk), _with_total(modelled))
+
+    def point_estimate(self, fitted: Fitted) -> Totals:
+        """The totals with every weight one, for a single fit."""
+        return self.totals(np.ones((1, self.size)), fitted, self.risk_of_lost(fitted))
 
 
 def _with_total(strata: list[Array]) -> Array:

@@ -1,7 +1,7 @@
 """The registry as seen from the index date: the years it covers, its strata and who is alive."""
 
 from bisect import bisect_left, bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
 
@@ -12,14 +12,12 @@ from ttepe.messages import InputError, Notice, listing
 from ttepe.numerics import Array
 from ttepe.registry.options import RegistryOptions
 from ttepe.registry.reading.cases import Registry
+from ttepe.registry.thresholds import CHANCE_GAP, MANY_INCOMPLETE, REAL_GAP, STRAY_YEARS
 from ttepe.tables.values.dates import YEAR
 
 ALL = "all"
 _EPOCH = date(1970, 1, 1)
 _MOST_LEVELS = 100
-_STRAY_YEARS = 5
-# Cases expected in a stretch without any: chance explains the first (p = 0.05), never the second.
-_CHANCE_GAP, _REAL_GAP = 3, 10
 
 
 @dataclass(frozen=True)
@@ -52,7 +50,7 @@ class Cohort:
     """One entry a person, in an order that depends on no label. Times are in years.
 
     `since` runs from entry to the index date. `follow_up` is NaN where unknown. `strata` holds
-    the rows of those who entered within the window.
+    the rows of those who entered within the window, by their values of the columns `by`.
     """
 
     window: Window
@@ -63,6 +61,7 @@ class Cohort:
     lost: Array
     traits: pd.DataFrame
     covariates: tuple[str, ...]
+    by: tuple[str, ...]
     strata: dict[str, Array]
     row_counts: dict[str, int | None]
     notes: tuple[str, ...]
@@ -86,6 +85,22 @@ class Cohort:
         """The rows that give a stratum its case mix. One such as "unknown" borrows everyone's."""
         rows, described = self.strata[stratum], self.described
         return rows[described[rows]] if described[rows].any() else np.flatnonzero(described)
+
+    def subset(self, keep: Array) -> "Cohort":
+        """The people in a mask, without the strata, categories and covariates that they lack."""
+        traits = self.traits[keep].reset_index(drop=True)
+        for name in traits.select_dtypes("category"):
+            traits[name] = traits[name].cat.remove_unused_categories()
+        position = np.cumsum(keep) - 1
+        strata = {name: position[rows[keep[rows]]] for name, rows in self.strata.items()}
+        columns = ("since", "follow_up", "died", "alive", "lost")
+        return replace(
+            self,
+            **{name: getattr(self, name)[keep] for name in columns},
+            traits=traits,
+            covariates=tuple(name for name in self.covariates if traits[name].nunique() > 1),
+            strata={name: rows for name, rows in strata.items() if len(rows)},
+        )
 
 
 def day(when: date) -> int:
@@ -144,10 +159,11 @@ def prepare(table: Registry, options: RegistryOptions) -> Cohort:
         notes.append(f"Not a covariate, because it has only one value: {listing(left_out)}.")
     if unused:
         notes.append(f"Other columns, not used unless --covariates or --by names them: {unused}.")
-    if unknown > 0.05 * len(traits):
+    if unknown > MANY_INCOMPLETE * len(traits):
         message = (
-            "More than 5% of the rows lack an age or a covariate. The models assume that these "
-            "people are like the rest; choose other --covariates if they are not."
+            f"More than {MANY_INCOMPLETE:.0%} of the rows lack an age or a covariate. The models "
+            "assume that these people are like the rest; choose other --covariates if they "
+            "are not."
         )
         warnings.append(Notice("incomplete_rows", message))
     return Cohort(
@@ -159,6 +175,7 @@ def prepare(table: Registry, options: RegistryOptions) -> Cohort:
         alive & ~(exit_ >= index),
         traits.reset_index(drop=True),
         covariates,
+        tuple(by),
         strata,
         {what: int(count) for what, count in remarks.items() if count},
         tuple(notes),
@@ -182,20 +199,20 @@ def _window(entry: Array, options: RegistryOptions) -> tuple[Window, list[str], 
     notes, warnings = [], []
     if start is None:
         start = date(first.year, 1, 1)
-        if (first - start).days * daily > _CHANCE_GAP:
+        if (first - start).days * daily > CHANCE_GAP:
             start = first.replace(day=1)
         notes.append(
             f"Assumed that the registry holds every case from {start}, the start of the year or "
             "month of its first entry. Give --registry-start if it began on another day."
         )
-    if (first - start).days * daily > _REAL_GAP:
+    if (first - start).days * daily > REAL_GAP:
         message = (
             f"The registry has no entries for some time after {start}, too long for chance. If it "
             "began later, give that day as --registry-start; otherwise the estimates are too low."
         )
         warnings.append(Notice("late_start", message))
     warnings += _long_gap(entry, daily)
-    if options.registry_end is None and (index - last).days * daily > _REAL_GAP:
+    if options.registry_end is None and (index - last).days * daily > REAL_GAP:
         end = min(index, (last.replace(day=28) + timedelta(4)).replace(day=1))
         if end < index:
             message = (
@@ -214,7 +231,7 @@ def _long_gap(entry: Array, daily: float) -> list[Notice]:
     days = np.unique(entry)
     gaps = np.diff(days)
     # Among n gaps, chance makes the longest about log(n) times the mean.
-    if not gaps.size or gaps.max() < max((np.log(len(entry)) + _REAL_GAP) / daily, 1.1 * YEAR):
+    if not gaps.size or gaps.max() < max((np.log(len(entry)) + REAL_GAP) / daily, 1.1 * YEAR):
         return []
     before, after = (_EPOCH + timedelta(int(days[gaps.argmax() + k])) for k in (0, 1))
     message = (
@@ -228,10 +245,10 @@ def _long_gap(entry: Array, daily: float) -> list[Notice]:
 def _stray_exits(entry: Array, exit_: Array) -> list[Notice]:
     """A mistyped year, or a code such as 2099 for the living, adds follow-up that never was."""
     days = np.unique([entry.max(), *exit_[exit_ > entry.max()]])
-    if not (np.diff(days) > _STRAY_YEARS * YEAR).any():
+    if not (np.diff(days) > STRAY_YEARS * YEAR).any():
         return []
     message = (
-        f"Some exits come over {_STRAY_YEARS} years after every earlier date in the registry. If "
+        f"Some exits come over {STRAY_YEARS} years after every earlier date in the registry. If "
         "they are mistyped, or a code for the living, survival is too long; correct them."
     )
     return [Notice("exit_gap", message)]
@@ -264,8 +281,8 @@ def _strata(columns: list[pd.Series], inside: Array) -> dict[str, Array]:
     rows = np.flatnonzero(inside)
     if not columns:
         return {ALL: rows}
-    parts = [column.astype(object).fillna("unknown").to_numpy()[rows] for column in columns]
-    groups = pd.Series(rows).groupby(pd.Series(map(" / ".join, zip(*parts, strict=True))))
+    labels = [column.astype(object).fillna("unknown").to_numpy()[rows] for column in columns]
+    groups = pd.Series(rows).groupby(pd.Series(map(" / ".join, zip(*labels, strict=True))))
     if ALL in groups.groups:
         raise InputError(f"A stratum is called {ALL!r}, which names the total; rename that value.")
     return {str(name): group.to_numpy() for name, group in groups}

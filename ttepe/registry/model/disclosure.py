@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ttepe.numerics import Array
+from ttepe.registry.checks.backtest import Backtest
 from ttepe.registry.checks.entries import IncidenceChecks
+from ttepe.registry.model.cohort import ALL
 from ttepe.registry.model.results import Prevalence
 from ttepe.tables.hiding import is_small
 
@@ -27,9 +29,8 @@ def hide_small_counts(result: Prevalence, below: int) -> Prevalence:
         agreement = _blank(agreement, hidden[:, -1], given_away)
     note = f"Counts under {below}, and those that would give them away, are hidden."
     survival = result.survival
-    if survival.alternatives is not None and pd.isna(
-        prevalence["estimate"][by_horizon.shape[1] - 1]
-    ):
+    answer_hidden = pd.isna(prevalence["estimate"][by_horizon.shape[1] - 1])
+    if survival.alternatives is not None and answer_hidden:
         survival = replace(survival, alternatives=survival.alternatives.assign(estimate=np.nan))
     return replace(
         result,
@@ -37,10 +38,36 @@ def hide_small_counts(result: Prevalence, below: int) -> Prevalence:
         agreement=agreement,
         incidence=_incidence(result.incidence, below),
         survival=survival,
+        backtest=_backtest(result, prevalence, agreement, below),
         replicates=None,
         notes=(*result.notes, note),
         row_counts={k: None if n and n < below else n for k, n in result.row_counts.items()},
     )
+
+
+def _backtest(
+    result: Prevalence, prevalence: pd.DataFrame, agreement: pd.DataFrame, below: int
+) -> Backtest | None:
+    """Only the verdicts, unless the withheld count is safe beside the totals that are shown.
+
+    `prevalence` and `agreement` are those of `result` with their small counts hidden.
+    """
+    if result.backtest is None:
+        return None
+    rows = result.backtest.results
+    totals = pd.concat([frame[frame["stratum"] == ALL] for frame in (prevalence, agreement)])
+    withheld = rows["counted"].iloc[0]
+    # The later years are one more period, nested among the horizons.
+    later = result.agreement["counted"].iloc[0] - withheld
+    steps = later - np.append(0, totals["counted"].dropna().to_numpy(float))
+    hidden = []
+    if totals["counted"].isna().any() or is_small(np.append(steps, withheld), below).any():
+        hidden += ["counted", "weighted", "predicted", "lower", "upper"]
+    if result.agreement["lost"].iloc[0]:  # few of the lost may have entered in the withheld years
+        hidden += ["weighted"]
+    if totals["estimate"].iloc[-2:-1].isna().any():
+        hidden += ["estimate"]
+    return replace(result.backtest, results=_blank(rows, np.ones(len(rows), bool), hidden))
 
 
 def _incidence(checks: IncidenceChecks, below: int) -> IncidenceChecks:
@@ -74,11 +101,11 @@ def _nested(counts: Array, below: int) -> Array:
 
 
 def _strata(counts: Array, hidden: Array, below: int) -> Array:
-    """The first count is the sum of the others."""
-    parts = _cover(counts[1:], hidden[1:], below)
-    if hidden[0] and not parts.any():
-        parts = np.ones_like(parts)
-    return np.append(hidden[0] or (len(parts) == 1 and parts[0]), parts)
+    """Which counts to hide, where the first is the total of the strata that follow it."""
+    strata = _cover(counts[1:], hidden[1:], below)
+    if hidden[0] and not strata.any():
+        strata = np.ones_like(strata)
+    return np.append(hidden[0] or (len(strata) == 1 and strata[0]), strata)
 
 
 def _cover(counts: Array, hidden: Array, below: int, unlisted: int = 0) -> Array:

@@ -7,9 +7,6 @@ from ttepe.numerics.quadrature import gauss_legendre
 from ttepe.numerics.solver import Solution, minimise
 from ttepe.tables.values.dates import YEAR
 
-# With fewer cases a trend is mere noise, and with one it would give away the date of entry.
-FEWEST_FOR_TREND = 20
-
 
 def fit_process(totals: Array, design: Array, widths: Array) -> Solution:
     """Fit a batch from `totals` [n, p], the sums of the functions over the entries.

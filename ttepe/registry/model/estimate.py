@@ -7,12 +7,13 @@ import pandas as pd
 from scipy import special
 
 from ttepe.messages import InputError, listing
-from ttepe.numerics import Array
 from ttepe.numerics.intervals import chi_square_p, percentile_interval
+from ttepe.registry.checks.backtest import backtest, backtest_warnings
 from ttepe.registry.checks.entries import check_incidence
-from ttepe.registry.checks.warnings import cautions
+from ttepe.registry.checks.sensitivity import Sensitivity, ranked
+from ttepe.registry.checks.warnings import data_warnings, fitting_warnings, model_warnings
 from ttepe.registry.model import bootstrap as boot
-from ttepe.registry.model.cases import Tally, Totals
+from ttepe.registry.model.cases import Counting, Totals
 from ttepe.registry.model.cohort import ALL, Cohort, prepare
 from ttepe.registry.model.disclosure import hide_small_counts
 from ttepe.registry.model.models import IncidenceModel, Models, SurvivalModel
@@ -35,10 +36,24 @@ def estimate_prevalence(
     survival_model: SurvivalModel | None = None,
     **options: Any,
 ) -> Prevalence:
-    """The people alive on `index_date` who entered in the `years` before it.
+    """Estimate how many people who entered in the `years` before `index_date` are alive on it.
 
-    `options` are those of `RegistryOptions`. `incidence_model` and `survival_model` replace the
-    built-in models, and are refitted under each replicate's case weights.
+    Parameters
+    ----------
+    table
+        One row a person: a path, a DataFrame, or the result of `read_registry`.
+    mortality
+        General mortality per person-year, which the cured have from `cure_years` after entry.
+    incidence_model, survival_model
+        Functions that replace the built-in models. They are refitted under each replicate's case
+        weights; see `IncidenceModel` and `SurvivalModel`.
+    **options
+        Those of `RegistryOptions`, of which `index_date` is required.
+
+    Returns
+    -------
+    Prevalence
+        Numbers of people with their intervals, the fitted models, the backtest and the warnings.
     """
     settings, table = RegistryOptions.parse(options), read_registry(table)
     cohort = prepare(table, settings)
@@ -50,32 +65,42 @@ def estimate_prevalence(
     sizes = _population(cohort, settings)
     person = typical_person(cohort, settings.profile)
     models = Models(cohort, settings, incidence_model, survival_model)
-    tally = Tally(cohort, settings.years, lifespan)
+    counting = Counting(cohort, lifespan)
+    sensitivity = Sensitivity(models, lifespan, table.hide_below, counting)
+    tested = backtest(sensitivity)
 
-    reach = max(*settings.years, *settings.survival_years)
-    years = np.union1d(reach * np.linspace(0, 1, 61)[1:] ** 2, settings.survival_years)
+    last = max(*settings.years, *settings.survival_years)
+    years = np.union1d(last * np.linspace(0, 1, 61)[1:] ** 2, settings.survival_years)
     points = lifespan.points(person, years[None], 0)
-    whole = _whole(models, tally)
-    draws = boot.bootstrap(models, tally, points, settings)
-    fitted = models.fit(np.ones((1, len(cohort.since))))
-    curve = pd.DataFrame({"years": years, "estimate": points.chance(fitted.survival)[0, 0]})
+    draws = boot.bootstrap(models, counting, points, settings)
+    curve = pd.DataFrame({"years": years})
+    curve["estimate"] = points.alive(models.fitted.survival.function)[0, 0]
     curve["lower"], curve["upper"] = percentile_interval(draws.curve, settings.level)
 
-    incidence = check_incidence(cohort, settings)
+    prevalence = _prevalence(counting, sensitivity.totals, draws, settings)
+    answer = prevalence.iloc[len(settings.years) - 1]
+    incidence = check_incidence(sensitivity, (answer["upper"] - answer["lower"]) / 2)
     _add_rates(incidence.rates, sizes)
-    prevalence = _prevalence(tally, whole, draws, settings)
     _add_rates(prevalence, sizes)
-    agreement = _agreement(tally, whole, draws.totals)
+    agreement = _agreement(counting, sensitivity.totals, draws.totals)
     coefficients, alternatives = None, None
     if models.parametric:
         model, fit = models.parametric
         coefficients = model.summary(fit, settings.level)
-        alternatives = _alternatives(models, tally, settings)
+        alternatives = _alternatives(sensitivity)
     longest = int(np.round(np.nanmax(cohort.follow_up)))
     survival = SurvivalFit(
         cohort.covariates, coefficients, alternatives, in_words(person), curve, longest
     )
-    warnings = cautions(models, lifespan, prevalence, agreement, alternatives, len(draws.curve))
+    warnings = [
+        *fitting_warnings(models, prevalence, len(draws.curve)),
+        *table.warnings,
+        *cohort.warnings,
+        *backtest_warnings(tested, sensitivity),
+        *incidence.warnings,
+        *model_warnings(sensitivity, agreement, alternatives),
+        *data_warnings(sensitivity, agreement.iloc[0]),
+    ]
     result = Prevalence(
         prevalence,
         agreement,
@@ -86,7 +111,10 @@ def estimate_prevalence(
         cohort.window,
         cohort.row_counts,
         (*table.notes, *cohort.notes, *lifespan.notes, *_sex_codes(cohort, lifespan)),
-        (*table.warnings, *cohort.warnings, *incidence.warnings, *warnings),
+        ranked(warnings),
+        tested,
+        cohort.by,
+        getattr(table, "read", ()),
     )
     return hide_small_counts(result, table.hide_below)
 
@@ -99,27 +127,15 @@ def _sex_codes(cohort: Cohort, lifespan: Lifespan) -> list[str]:
     return []
 
 
-def _whole(models: Models, tally: Tally) -> Totals:
-    """The point estimates: the replicate in which every weight is one."""
-    weights = np.ones((1, tally.size))
-    fitted = models.fit(weights)
-    return tally.totals(weights, fitted, tally.risk_of_lost(fitted))
-
-
-def _total(totals: Totals, settings: RegistryOptions) -> Array:
-    dead = totals.lost_dead if settings.lost == "weighted" else 0
-    return (totals.counted - dead + totals.modelled)[..., :-1]
-
-
 def _prevalence(
-    tally: Tally, whole: Totals, draws: boot.Replicates, settings: RegistryOptions
+    counting: Counting, whole: Totals, draws: boot.Replicates, settings: RegistryOptions
 ) -> pd.DataFrame:
-    counted, estimate = whole.counted[0, :, :-1], _total(whole, settings)[0]
+    counted, estimate = whole.counted[0, :, :-1], whole.prevalence(settings)[0]
     # Where nothing is modelled the limits are known exactly, and need no random draws.
     lower, upper = np.where(
         estimate == counted,
         boot.poisson_interval(counted, settings.level),
-        boot.expected_interval(_total(draws.totals, settings), settings),
+        boot.expected_interval(draws.totals.prevalence(settings), settings),
     )
     known = counted - draws.lost_drawn[..., :-1] * (settings.lost == "weighted")
     head = boot.head_count_interval(known, draws.totals.modelled[..., :-1], settings.level)
@@ -131,15 +147,17 @@ def _prevalence(
         "head_count_lower": head[0].astype(int),
         "head_count_upper": head[1].astype(int),
         "modelled": whole.modelled[0, :, :-1],
-        "lost": tally.count(tally.cohort.lost[None] * 1.0)[0, :, :-1].astype(int),
+        "lost": counting.count(counting.cohort.lost[None] * 1.0)[0, :, :-1].astype(int),
         "lost_expected_dead": whole.lost_dead[0, :, :-1],
     }
-    index = pd.MultiIndex.from_product([_names(tally), settings.years], names=["stratum", "years"])
+    index = pd.MultiIndex.from_product(
+        [_names(counting), settings.years], names=["stratum", "years"]
+    )
     frame = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
     return frame.reset_index().drop_duplicates(["stratum", "years"])
 
 
-def _agreement(tally: Tally, whole: Totals, draws: Totals) -> pd.DataFrame:
+def _agreement(counting: Counting, whole: Totals, draws: Totals) -> pd.DataFrame:
     """Predicted against counted prevalence over the registry's years.
 
     The exact Poisson test takes the two as independent, but they come from the same people, so it
@@ -153,9 +171,9 @@ def _agreement(tally: Tally, whole: Totals, draws: Totals) -> pd.DataFrame:
     smaller, larger = np.sort([counted, predicted.round()], axis=0).astype(int)
     z = (counted - dead - predicted) / np.where(spread > 0, spread, np.nan)
     columns = {
-        "stratum": _names(tally),
+        "stratum": _names(counting),
         "counted": counted.astype(int),
-        "lost": tally.count(tally.cohort.lost[None] * 1.0)[0, :, -1].astype(int),
+        "lost": counting.count(counting.cohort.lost[None] * 1.0)[0, :, -1].astype(int),
         "weighted": counted - dead,
         "predicted": predicted,
         "p_poisson": np.minimum(1, 2 * special.bdtr(smaller, smaller + larger, 0.5)),
@@ -164,21 +182,21 @@ def _agreement(tally: Tally, whole: Totals, draws: Totals) -> pd.DataFrame:
     return pd.DataFrame(columns).drop_duplicates("stratum")
 
 
-def _alternatives(models: Models, tally: Tally, settings: RegistryOptions) -> pd.DataFrame:
+def _alternatives(sensitivity: Sensitivity) -> pd.DataFrame:
     rows = []
     for name in DISTRIBUTIONS:
-        other = Models(models.cohort, settings.but(distribution=name), models.own_incidence)
+        other = sensitivity.models.under(distribution=name)
         assert other.parametric
         model, fit = other.parametric
         log_likelihood = model.log_likelihood(fit)
-        aic = 2 * (model.coefficients(fit.theta).size - log_likelihood)
-        rows.append((name, log_likelihood, aic, _total(_whole(other, tally), settings)[0, 0, -1]))
+        aic = 2 * (len(model.coefficients(fit.theta)) - log_likelihood)
+        rows.append((name, log_likelihood, aic, sensitivity.under(distribution=name)))
     return pd.DataFrame(rows, columns=["distribution", "log_likelihood", "aic", "estimate"])
 
 
-def _names(tally: Tally) -> list[str]:
+def _names(counting: Counting) -> list[str]:
     """Without strata, the total appears twice."""
-    return [ALL, *tally.cohort.strata]
+    return [ALL, *counting.cohort.strata]
 
 
 def _population(cohort: Cohort, settings: RegistryOptions) -> dict[str, float]:

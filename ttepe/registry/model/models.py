@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,16 +15,20 @@ from ttepe.registry.model import entries
 from ttepe.registry.model.cohort import Cohort
 from ttepe.registry.model.survival import Lifetimes, lifetimes
 from ttepe.registry.options import RegistryOptions
+from ttepe.registry.thresholds import FEWEST_FOR_TREND
 
 Rate = Callable[[Array], Array]
-Survival = Callable[[pd.DataFrame, Array], Array]
+Survival = Callable[[pd.DataFrame, Array, Array], Array]
+"""`(covariates, years lived, years from entry to the index date)` gives a new array of survival."""
 
 IncidenceModel = Callable[[Array, Array, tuple[float, float]], Rate]
 """`(times, weights, (start, end))` of one stratum gives `rate(times)`, in cases a year.
 
 Times are in years from the index date, so they are negative.
 """
-SurvivalModel = Callable[[pd.DataFrame, Array, Array, Array], Survival]
+SurvivalModel = Callable[
+    [pd.DataFrame, Array, Array, Array], Callable[[pd.DataFrame, Array], Array]
+]
 """`(covariates, years, died, weights)` gives `survival(covariates, years)`.
 
 There, `years` has one row for each row of `covariates`, and the result has the shape of `years`.
@@ -31,13 +36,37 @@ There, `years` has one row for each row of `covariates`, and the result has the 
 
 
 @dataclass(frozen=True)
-class Fitted:
-    """A batch of fits. Each function puts a replicate axis before its argument's shape."""
+class FittedSurvival:
+    """A batch of fits. `function` puts a replicate axis before its argument's shape."""
 
-    survival: Survival
-    rates: dict[str, Rate]  # by stratum, at so many years before the index date
+    function: Survival
     converged: Array
-    parameters: pd.DataFrame
+    parameters: dict[str, Array]
+
+
+@dataclass(frozen=True)
+class FittedIncidence:
+    """A batch of fits. `rates` gives a stratum's cases a year, so long before the index date."""
+
+    rates: dict[str, Rate]
+    converged: Array
+    parameters: dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Fitted:
+    survival: FittedSurvival
+    incidence: FittedIncidence
+
+    @property
+    def converged(self) -> Array:
+        return self.survival.converged & self.incidence.converged
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """One row a replicate."""
+        columns = self.survival.parameters | self.incidence.parameters
+        return pd.DataFrame(columns, range(len(self.converged)))
 
 
 class Models:
@@ -49,35 +78,61 @@ class Models:
         options: RegistryOptions,
         incidence: IncidenceModel | None = None,
         survival: SurvivalModel | None = None,
+        solved: dict[tuple[str, bool], tuple[Lifetimes, Solution]] | None = None,
     ) -> None:
-        self.cohort, self.own_incidence, self.own_survival = cohort, incidence, survival
+        if survival and options.survival_trend:
+            raise InputError(
+                "survival_trend belongs to the built-in survival models; with a survival_model of "
+                "your own, leave it out."
+            )
+        self.cohort, self.options = cohort, options
+        self.own_incidence, self.own_survival = incidence, survival
         self.trend = options.incidence == "trend"
+        self.survival_options = options.distribution, options.survival_trend
         self.rows = np.flatnonzero(cohort.followed)
         # Past the cure time the life table rules, so later deaths must not bend the model.
         cure = options.cure_years or np.inf
-        self.traits = cohort.traits.iloc[self.rows]
+        self.traits = cohort.traits if cohort.followed.all() else cohort.traits.take(self.rows)
         self.years = np.minimum(cohort.follow_up[self.rows], cure)
         self.died = cohort.died[self.rows] & (cohort.follow_up[self.rows] <= cure)
-        self.parametric: tuple[Lifetimes, Solution] | None = None
-        if survival is None:
+        self._solved = {} if solved is None else solved
+        if survival is None and self.survival_options not in self._solved:
+            since = cohort.since[self.rows] if options.survival_trend else None
             model = lifetimes(
-                options.distribution, self.traits, cohort.covariates, self.years, self.died
+                options.distribution, self.traits, cohort.covariates, self.years, self.died, since
             )
-            self.parametric = model, model.fit(np.ones((1, len(self.rows))))
+            self._solved[self.survival_options] = model, model.fit(np.ones((1, len(self.rows))))
+        self.parametric = self._solved.get(self.survival_options)
+
+    def under(self, cohort: Cohort | None = None, **changes: Any) -> "Models":
+        """The models of another cohort, or with other trends or another distribution."""
+        cohort = cohort or self.cohort
+        solved = self._solved if cohort is self.cohort else None
+        options = self.options.but(**changes)
+        return Models(cohort, options, self.own_incidence, self.own_survival, solved)
+
+    @cached_property
+    def fitted(self) -> Fitted:
+        """The point estimates: the replicate in which every weight is one."""
+        return self.fit(np.ones((1, len(self.cohort.since))))
 
     def fit(self, weights: Array) -> Fitted:
-        converged = np.ones(len(weights), dtype=bool)
-        parameters: dict[str, Array] = {}
-        survival: Survival
-        if self.parametric:
-            model, whole = self.parametric
-            fit = model.fit(weights.take(self.rows, axis=1), whole.theta[0])
-            survival, converged = partial(model.survival, fit.theta), fit.converged
-            parameters |= {f"survival: {k}": v for k, v in model.coefficients(fit.theta).items()}
-        elif self.own_survival:
+        return Fitted(self.fit_survival(weights), self.fit_incidence(weights))
+
+    def fit_survival(self, weights: Array) -> FittedSurvival:
+        if self.own_survival:
             data = self.traits, self.years, self.died
             curves = [self.own_survival(*data, w) for w in weights[:, self.rows]]
-            survival = partial(_each, "survival", 1, curves)
+            return FittedSurvival(partial(_own_survival, curves), np.ones(len(weights), bool), {})
+        assert self.parametric
+        model, whole = self.parametric
+        fit = model.fit(weights.take(self.rows, axis=1), whole.theta[0])
+        parameters = {f"survival: {k}": v for k, v in model.coefficients(fit.theta).items()}
+        return FittedSurvival(partial(model.survival, fit.theta), fit.converged, parameters)
+
+    def fit_incidence(self, weights: Array) -> FittedIncidence:
+        converged = np.ones(len(weights), dtype=bool)
+        parameters: dict[str, Array] = {}
         rates: dict[str, Rate] = {}
         near, far = self.cohort.window.near, self.cohort.window.far
         for name, rows in self.cohort.strata.items():
@@ -86,13 +141,17 @@ class Models:
                 lines = [self.own_incidence(-since, w, (-far, -near)) for w in own]
                 rates[name] = partial(_own_rate, lines)
                 continue
-            trend = self.trend and len(rows) >= entries.FEWEST_FOR_TREND
+            trend = self.trend and len(rows) >= FEWEST_FOR_TREND
             fit = entries.fit_rate(since, own, near, far, trend)
             rates[name], converged = partial(entries.rate, fit.theta), converged & fit.converged
             parameters[f"cases a year: {name}"] = np.exp(fit.theta[:, 0])
             if trend:
                 parameters[f"yearly change: {name}"] = np.expm1(fit.theta[:, 1])
-        return Fitted(survival, rates, converged, pd.DataFrame(parameters, range(len(weights))))
+        return FittedIncidence(rates, converged, parameters)
+
+
+def _own_survival(curves: list, traits: pd.DataFrame, years: Array, since: Array) -> Array:
+    return _each("survival", 1, curves, traits, years)
 
 
 def _own_rate(lines: list[Rate], since: Array) -> Array:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ttepe.messages import Notice
+from ttepe.registry.checks.backtest import Backtest
 from ttepe.registry.checks.entries import IncidenceChecks
+from ttepe.registry.checks.sensitivity import SizedNotice
 from ttepe.registry.model.cohort import Window
 
 
@@ -27,11 +28,33 @@ class SurvivalFit:
 
 @dataclass(frozen=True)
 class Prevalence:
-    """`prevalence` has a row for each stratum and horizon.
+    """Prevalence on an index date, with the models behind it.
 
-    There, `lower` and `upper` bound the expected prevalence, and `head_count_lower` and
-    `head_count_upper` the number of people actually alive. `agreement` compares the models with
-    the count over the registry's years, and `replicates` holds each bootstrap's parameters.
+    Attributes
+    ----------
+    prevalence
+        People, with a row for each stratum and horizon. `lower` and `upper` bound the expected
+        prevalence, and `head_count_lower` and `head_count_upper` the number actually alive.
+    agreement
+        The models' prediction for the registry's own years, against the count.
+    incidence, survival
+        The two models, and the checks of incidence.
+    replicates
+        The parameters of each bootstrap replicate; None under `hide_below`.
+    simulated
+        The synthetic cases that `simulate` asks for.
+    window
+        The days that the registry covers, and the index date.
+    row_counts
+        How many rows fell under each rule for unusual ones; None where that is hidden.
+    notes, read
+        What was assumed in reading the data, and a few labelled facts about them.
+    warnings
+        In order of how far each could move the answer.
+    backtest
+        None if the registry is too short for one, or none was asked for.
+    by
+        The columns that define the strata.
     """
 
     prevalence: pd.DataFrame
@@ -41,6 +64,9 @@ class Prevalence:
     replicates: pd.DataFrame | None
     simulated: pd.DataFrame | None
     window: Window
-    row_counts: dict[str, int | None]  # rows that needed a decision; None where hidden
+    row_counts: dict[str, int | None]
     notes: tuple[str, ...]
-    warnings: tuple[Notice, ...]
+    warnings: tuple[SizedNotice, ...]
+    backtest: Backtest | None = None
+    by: tuple[str, ...] = ()
+    read: tuple[tuple[str, str], ...] = ()

@@ -17,6 +17,7 @@ from ttepe.numerics.solver import Solution, minimise
 from ttepe.tables.values.dates import YEAR
 
 DISTRIBUTIONS = ("weibull", "lognormal", "exponential")
+ENTRY_YEAR = "year of entry"
 _CACHE = 20_000  # cases times replicates taken at once, few enough to stay in the cache
 
 
@@ -26,7 +27,7 @@ def design(traits: pd.DataFrame, covariates: tuple[str, ...]) -> dict[str, Array
     for name in covariates:
         column = traits[name].array
         if isinstance(column, pd.Categorical):
-            for code, level in enumerate(column.categories[1:], start=1):
+            for code, level in enumerate(column.categories.tolist()[1:], start=1):
                 columns[f"{name}={level}"] = (column.codes == code).astype(float)
         else:
             columns[name] = column.to_numpy()
@@ -35,13 +36,17 @@ def design(traits: pd.DataFrame, covariates: tuple[str, ...]) -> dict[str, Array
 
 @dataclass(frozen=True)
 class Lifetimes:
-    """The data of one model. `columns` [case, p] times theta is the standardised log time."""
+    """The data of one model. `columns` [case, p] times theta is the standardised log time.
+
+    With `trend`, the last term is the time of entry, in years from the index date.
+    """
 
     distribution: str
     covariates: tuple[str, ...]
     terms: tuple[str, ...]
     columns: Array
     died: Array
+    trend: bool
 
     def fit(self, weights: Array, start: Array | None = None) -> Solution:
         """One fit for each row of `weights`."""
@@ -71,24 +76,32 @@ class Lifetimes:
         starts = np.tile(start, (len(weights), 1))
         return minimise(objective, starts, np.where(held, 1, -np.inf), np.where(held, 1, np.inf))
 
-    def survival(self, theta: Array, traits: pd.DataFrame, years: Array) -> Array:
-        """The chance [replicate, person, time] of living for `years` [person, time]."""
+    def survival(self, theta: Array, traits: pd.DataFrame, years: Array, since: Array) -> Array:
+        """The probability [replicate, person, time] of living for `years` [person, time].
+
+        `since` broadcasts to `years`, and dates each entry in years before the index date.
+        """
         x = np.array(list(design(traits, self.covariates).values()))
         with np.errstate(divide="ignore", over="ignore"):
             z = theta[:, -1, None, None] * np.log(years * YEAR)
-            z -= (theta[:, :-1] @ x)[..., None]
-            return special.ndtr(-z) if self.distribution == "lognormal" else np.exp(-np.exp(z))
+            z -= (theta[:, : len(x)] @ x)[..., None]
+            if self.trend:
+                z += theta[:, -2, None, None] * since
+            # In place, since most of a bootstrap's time is spent on this array.
+            if self.distribution == "lognormal":
+                return special.ndtr(np.negative(z, out=z), out=z)
+            return np.exp(np.negative(np.exp(z, out=z), out=z), out=z)
 
-    def coefficients(self, theta: Array) -> pd.DataFrame:
-        """Beta and log(sigma), one row a replicate."""
-        frame = pd.DataFrame(theta[:, :-1] / theta[:, -1:], columns=self.terms)
+    def coefficients(self, theta: Array) -> dict[str, Array]:
+        """Beta and log(sigma) by name, with one value a replicate."""
+        named = dict(zip(self.terms, theta[:, :-1].T / theta[:, -1], strict=True))
         if self.distribution != "exponential":
-            frame["log(scale)"] = -np.log(theta[:, -1])
-        return frame
+            named["log(scale)"] = -np.log(theta[:, -1])
+        return named
 
     def summary(self, fit: Solution, level: float) -> pd.DataFrame:
         """The coefficients of a single fit, with Wald intervals."""
-        (theta,), estimates = fit.theta, self.coefficients(fit.theta).iloc[0]
+        (theta,), estimates = fit.theta, pd.DataFrame(self.coefficients(fit.theta)).iloc[0]
         gradient = np.eye(len(theta)) / theta[-1]
         gradient[:, -1] = -theta / theta[-1] ** 2
         free = slice(len(estimates))
@@ -104,10 +117,22 @@ class Lifetimes:
 
 
 def lifetimes(
-    distribution: str, traits: pd.DataFrame, covariates: tuple[str, ...], years: Array, died: Array
+    distribution: str,
+    traits: pd.DataFrame,
+    covariates: tuple[str, ...],
+    years: Array,
+    died: Array,
+    since: Array | None = None,
 ) -> Lifetimes:
-    """Set up a model, or say why these data cannot support it."""
+    """Set up a model, or say why these data cannot support it.
+
+    `since`, the years from each entry to the index date, adds a trend by year of entry.
+    """
     x = design(traits, covariates)
+    if since is not None:
+        if ENTRY_YEAR in x:
+            raise InputError(f"--survival-trend adds {ENTRY_YEAR!r}; leave it out of --covariates.")
+        x[ENTRY_YEAR] = -since
     if died.sum() < len(x) + 3:
         raise InputError(
             f"There are too few deaths for a survival model with {len(x)} terms, which needs at "
@@ -121,7 +146,9 @@ def lifetimes(
             "follows from the others, or has no case with follow-up. Use fewer --covariates."
         )
     columns = np.asfortranarray(np.column_stack([-matrix, np.log(years * YEAR)]))
-    return Lifetimes(distribution, covariates, tuple(x), columns, died.astype(float))
+    return Lifetimes(
+        distribution, covariates, tuple(x), columns, died.astype(float), since is not None
+    )
 
 
 def _extreme_value(z: Array, died: Array) -> tuple[Array, Array, Array]:

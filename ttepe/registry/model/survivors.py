@@ -1,6 +1,6 @@
 """Expected survivors: the integral over entry time of incidence times survival."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -22,15 +22,22 @@ _LIFE_TABLE_STEPS = 48
 
 @dataclass(frozen=True)
 class Points:
-    """People and times at which to ask a fitted model, and what no replicate changes."""
+    """People and times [person, time] at which to evaluate a fitted survival model.
+
+    They live for `years` from an entry `since` years before the index date. `factor` is the part
+    of their survival that no replicate changes: the life table's, and the age of certain death.
+    """
 
     traits: pd.DataFrame
     years: Array
+    since: Array
     factor: Array
 
-    def chance(self, survival: Survival) -> Array:
-        """Of being alive [replicate, person, time]."""
-        return survival(self.traits, self.years) * self.factor
+    def alive(self, survival: Survival) -> Array:
+        """The probability of being alive [replicate, person, time]."""
+        probability = survival(self.traits, self.years, self.since)
+        probability *= self.factor
+        return probability
 
 
 @dataclass(frozen=True)
@@ -63,10 +70,11 @@ class Lifespan:
         """For living `years` [person, time] from an entry `since` years before the index date."""
         age = traits["age"].to_numpy()[:, None]
         years = np.broadcast_to(years, (len(traits), years.shape[-1]))
+        since = np.asarray(since)
         factor = (age + years < self.options.certain_death_age).astype(float)
         cure, index = self.options.cure_years, self.options.index_date
         if cure is None or self.mortality is None:
-            return Points(traits, years, factor)
+            return Points(traits, years, since, factor)
         entered = np.broadcast_to(1970 + day(index) / YEAR - since, years.shape)
         cured = (years > cure) & (factor > 0)
         sexes = traits["sex"].to_numpy() if "sex" in traits else np.full(len(traits), "")
@@ -79,7 +87,7 @@ class Lifespan:
                 factor[at] *= np.exp(
                     -step * self.mortality.rate(ages, calendar, sex or None, extend=True)
                 )
-        return Points(traits, np.minimum(years, cure), factor)
+        return Points(traits, np.minimum(years, cure), since, factor)
 
 
 @dataclass(frozen=True)
@@ -91,7 +99,7 @@ class Mix:
     membership: sparse.csr_array  # [profile, row]
 
     def shares(self, weights: Array) -> Array:
-        """[replicate, profile], from the weights of the whole cohort."""
+        """Each profile's share [replicate, profile], given weights for the whole cohort."""
         totals = (self.membership @ weights[:, self.rows].T).T
         return totals / totals.sum(axis=1, keepdims=True)
 
@@ -101,17 +109,19 @@ def case_mix(traits: pd.DataFrame, rows: Array) -> Mix:
 
     The integral then costs the same for any number of cases, and moves by under 1 in 10,000.
     """
-    cases = traits.iloc[rows]
-    step = 2 ** np.clip(np.floor(np.log2(np.ptp(cases["age"]) / 100 + 1e-9)), -4, 0)
-    below, part = np.divmod(cases["age"].to_numpy(), step)
-    both = pd.concat([cases.assign(age=(below + up) * step) for up in (0, 1)])
-    profile = both.groupby(list(both), sort=False, observed=True, dropna=False).ngroup().to_numpy()
+    age = traits["age"].to_numpy()[rows]
+    step = 2 ** np.clip(np.floor(np.log2(np.ptp(age) / 100 + 1e-9)), -4, 0)
+    below, above = np.divmod(age, step)
+    ages, case = np.append(below, below + 1) * step, np.tile(np.arange(len(rows)), 2)
+    profile, _ = pd.factorize(ages)
+    for name in traits.columns.drop("age"):
+        codes, values = pd.factorize(traits[name].array.take(rows), use_na_sentinel=False)
+        profile, _ = pd.factorize(profile * len(values) + codes[case])
     _, first = np.unique(profile, return_index=True)
     if len(first) >= len(rows):
-        return Mix(rows, cases, sparse.eye_array(len(rows), format="csr"))
-    places = profile, np.tile(np.arange(len(rows)), 2)
-    membership = sparse.csr_array((np.concatenate([1 - part / step, part / step]), places))
-    return Mix(rows, both.iloc[first], membership)
+        return Mix(rows, traits.take(rows), sparse.eye_array(len(rows), format="csr"))
+    membership = sparse.csr_array((np.append(1 - above / step, above / step), (profile, case)))
+    return Mix(rows, traits.take(rows[case[first]]).assign(age=ages[first]), membership)
 
 
 @dataclass(frozen=True)
@@ -123,8 +133,8 @@ class Integral:
     points: Points  # with the quadrature weights in its factor
 
     def survivors(self, weights: Array, rate: Rate, survival: Survival) -> Array:
-        """[replicate, stretch]."""
-        values = self.points.chance(survival)
+        """The expected survivors [replicate, stretch] of those who entered in each stretch."""
+        values = self.points.alive(survival)
         values *= rate(self.since)
         by_node = (self.mix.shares(weights)[:, None] @ values)[:, 0]
         return by_node.reshape(len(weights), -1, _NODES).sum(axis=-1)
@@ -147,4 +157,4 @@ def integral(mix: Mix, bounds: Array, lifespan: Lifespan) -> Integral:
     since, widths = (x.reshape(len(left), -1) for x in (roots**3, 3 * roots**2 * widths))
     since = np.maximum(since, 1e-12)
     points = lifespan.points(mix.profiles, since, since)
-    return Integral(mix, since, Points(points.traits, points.years, points.factor * widths))
+    return Integral(mix, since, replace(points, factor=points.factor * widths))

@@ -1,12 +1,14 @@
 """The figures of the registry report."""
 
-import matplotlib as mpl
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
 from scipy import special
 
+from ttepe.registry.checks.backtest import FAILED, HELD, NOT_TESTED
 from ttepe.registry.checks.survival import SurvivalChecks
 from ttepe.registry.model.cohort import ALL
 from ttepe.registry.model.results import Prevalence
@@ -17,23 +19,63 @@ from ttepe.report.style import (
     GREY,
     INK,
     ORANGE,
+    RED,
     SKY,
     band,
     plain_log_ticks,
     whole_ticks,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-def prevalence(figure: Figure, result: Prevalence) -> None:
+
+def prevalence(figure: Figure, result: Prevalence, assumptions: pd.DataFrame | None) -> None:
+    """`assumptions` holds the rows of the backtest, each with a `label`."""
     rows = result.prevalence[result.prevalence["stratum"] == ALL]
-    axes, y = figure.subplots(), [f"{years}-year" for years in rows["years"]]
-    seen = rows["estimate"] - rows["modelled"]
-    axes.barh(y, seen, 0.6, color=BLUE, label="Counted")
-    axes.barh(y, rows["modelled"], 0.6, left=seen, color=SKY, label="Modelled")
-    axes.hlines(y, rows["lower"], rows["upper"], color=INK, label="Interval")
-    axes.set(xlabel="People alive on the index date", ylabel="Prevalence")
-    axes.invert_yaxis()
-    figure.legend(loc="outside lower center", ncols=3)
+    if assumptions is None:
+        axes = figure.subplots()
+    else:
+        axes, beside = figure.subplots(1, 2)
+        _by_assumptions(beside, assumptions, rows["years"].iloc[-1])
+    x, modelled = rows["years"].astype(str), rows["modelled"].astype(float)
+    seen = rows["estimate"].astype(float) - modelled
+    axes.bar(x, seen, 0.6, color=BLUE, label="Counted")
+    if modelled.any():
+        axes.bar(x, modelled, 0.6, bottom=seen, color=SKY, label="Modelled")
+    axes.vlines(x, rows["lower"], rows["upper"], color=INK)
+    axes.set(xlabel="Diagnosed within (years)", ylabel=f"People alive on {result.window.index}")
+    axes.yaxis.set_major_formatter("{x:,.0f}")
+    whole_ticks(axes.yaxis, 5)
+    _legend_above(axes)
+
+
+def _by_assumptions(axes: Axes, rows: pd.DataFrame, years: int) -> None:
+    position = np.arange(len(rows))
+    marks = ((HELD, "o", GREEN), (FAILED, "X", RED), (NOT_TESTED, "s", GREY))
+    for verdict, marker, colour in marks:
+        if (own := (rows["verdict"] == verdict).to_numpy()).any():
+            estimate, label = rows["estimate"][own], verdict.capitalize()
+            axes.plot(estimate, position[own], marker, color=colour, ms=6.5, label=label)
+    axes.axvline(rows["estimate"][rows["used"]].iloc[0], color=INK, lw=0.8, ls="--", zorder=1)
+    axes.set_yticks(position, rows["label"])
+    axes.set(xlabel=f"People diagnosed within {years} years", ylim=(len(rows) - 0.5, -0.5))
+    axes.margins(x=0.1)
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    whole_ticks(axes.xaxis, 4)
+    _legend_above(axes)
+
+
+def _legend_above(axes: Axes) -> None:
+    axes.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=3,
+        borderaxespad=0,
+        handletextpad=0.4,
+        columnspacing=1,
+    )
 
 
 def incidence(figure: Figure, result: Prevalence, level: float) -> None:
@@ -61,6 +103,8 @@ def incidence(figure: Figure, result: Prevalence, level: float) -> None:
 
 
 def kaplan_meier(figure: Figure, curves: pd.DataFrame) -> None:
+    from matplotlib import colormaps
+
     overall, by_age, by_year = figure.subplots(1, 3, sharex=True, sharey=True)
     everyone = _from_entry(curves[curves["split"] == ALL])
     limits = everyone[["years", "survival", "lower", "upper"]].to_numpy().T
@@ -76,13 +120,15 @@ def kaplan_meier(figure: Figure, curves: pd.DataFrame) -> None:
         by_age.plot("years", "cox", ":", data=curve, color=colour, lw=1, label="_")
     years = curves[curves["split"] == "entry"].groupby("group", sort=False)
     for i, (label, rows) in enumerate(years):
-        shade = mpl.colormaps["viridis"](0.9 * i / max(len(years) - 1, 1))
+        shade = colormaps["viridis"](0.9 * i / max(len(years) - 1, 1))
         name = label if i in (0, len(years) // 2, len(years) - 1) else "_"
         by_year.plot("years", "survival", data=_from_entry(rows), color=shade, lw=1, label=name)
+    # Searching for the best place would take longer than drawing the curves.
+    corner = "lower left" if everyone["survival"].iloc[-1] > 0.55 else "upper right"
     for axes, title in ((overall, "Everyone"), (by_age, "By age"), (by_year, "By year of entry")):
         axes.set(title=title, xlabel="Years since entry", ylim=(0, 1.02))
         if axes.lines:
-            axes.legend(loc="best", labelspacing=0.2)
+            axes.legend(loc=corner, labelspacing=0.2)
     whole_ticks(overall.xaxis, 6)
     overall.set_ylabel("Share alive")
 
@@ -94,6 +140,8 @@ def _from_entry(curve: pd.DataFrame) -> pd.DataFrame:
 
 
 def age_effect(figure: Figure, checks: SurvivalChecks) -> None:
+    from matplotlib.ticker import LogLocator
+
     axes, *others = figure.subplots(1, 2 if checks.age_effect else 1, squeeze=False)[0]
     assert checks.schoenfeld is not None and checks.cox is not None
     bins = checks.schoenfeld
@@ -110,7 +158,7 @@ def age_effect(figure: Figure, checks: SurvivalChecks) -> None:
         others[0].plot(curve["age"], curve["linear"], "--", color=INK, label="Straight line")
         others[0].set(xlabel="Age at entry (years)", ylabel="Log hazard ratio to the median age")
     for panel in (axes, *others):
-        panel.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0)
+        _legend_above(panel)
 
 
 def profile(figure: Figure, curve: pd.DataFrame) -> None:

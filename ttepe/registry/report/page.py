@@ -1,22 +1,28 @@
 """The registry report: the answer, its limits and the files beside it."""
 
 from datetime import timedelta
+from functools import partial
 
 import pandas as pd
 
-from ttepe.messages import listing
+from ttepe.messages import Notice, listing
+from ttepe.registry.checks.sensitivity import ranked
 from ttepe.registry.checks.survival import SurvivalChecks
-from ttepe.registry.checks.warnings import undetermined
-from ttepe.registry.model.cohort import ALL
 from ttepe.registry.model.results import Prevalence
 from ttepe.registry.options import RegistryJob
-from ttepe.registry.report.sections import model_name, people, sections, with_limits
-from ttepe.report.page import Report
+from ttepe.registry.report import figures
+from ttepe.registry.report.answer import answer, is_modelled
+from ttepe.registry.report.sections import assumption_labels, model_name, people, sections
+from ttepe.registry.thresholds import UNDETERMINED
+from ttepe.report.formats import level
+from ttepe.report.page import Plot, Report
 
 
 def registry_report(job: RegistryJob, result: Prevalence, checks: SurvivalChecks) -> Report:
+    warnings = ranked([*result.warnings, *checks.warnings])
     tables = {
         "prevalence": result.prevalence,
+        "backtest": result.backtest.results if result.backtest else None,
         "predicted_and_counted": result.agreement,
         "incidence_rates": result.incidence.rates,
         "incidence_yearly": result.incidence.yearly,
@@ -37,56 +43,38 @@ def registry_report(job: RegistryJob, result: Prevalence, checks: SurvivalChecks
     counts = [f"{what}: {people(count)}." for what, count in result.row_counts.items()]
     return Report(
         title=f"Prevalence on {job.index_date}",
-        answer=_answer(job, result),
-        warnings=(*result.warnings, *checks.warnings),
+        answer=answer(job, result, warnings),
+        warnings=warnings,
         limits=_limits(job, result),
         sections=sections(job, result, checks),
         reading=(*result.notes, *counts),
         tables={name: frame for name, frame in tables.items() if frame is not None},
-        summary=_summary(job, result, checks),
+        summary=_summary(job, result, checks, warnings),
         files=files,
+        read=result.read,
+        picture=_picture(job, result),
     )
 
 
-def _answer(job: RegistryJob, result: Prevalence) -> list[str]:
-    overall = result.prevalence[result.prevalence["stratum"] == ALL]
-    lines = []
-    for row in overall.dropna(subset="estimate").itertuples():
-        period = "year" if row.years == 1 else f"{row.years} years"
-        if undetermined(overall)[row.Index]:
-            lines.append(
-                f"These data cannot tell how many people diagnosed in the previous {period} were "
-                f"alive on {job.index_date}. The registry counts {people(row.counted)} of them."
-            )
-            continue
-        number = ("" if row.estimate == row.counted else "about ") + people(row.estimate)
-        line = (
-            f"On {job.index_date}, {number} people diagnosed in the previous {period} were alive "
-            f"({100 * job.level:g}% interval {people(row.lower)} to {people(row.upper)})"
-        )
-        if "per_100k" in overall and pd.notna(row.per_100k):
-            rate = with_limits(row.per_100k, row.per_100k_lower, row.per_100k_upper)
-            line += f", or {rate} per 100,000"
-        if row.modelled > 0:
-            line += f". The registry counts {people(row.counted)}; the models add "
-            line += f"{people(row.modelled)} from outside its years"
-        lines.append(line + ".")
-    lost, dead = overall[["lost", "lost_expected_dead"]].iloc[-1]
-    fate = "weighted by their modelled survival" if job.lost == "weighted" else "taken as alive"
-    if pd.isna(lost):
-        lines.append(f"People last seen alive before the index date are {fate}.")
-    elif lost:
-        lines.append(
-            f"The count includes those last seen alive before the index date ({people(lost)}), "
-            f"who are {fate}. The model expects about {people(dead)} of them to have died by then."
-        )
-    return lines if overall["estimate"].notna().any() else ["The counts are too small to show."]
+def _picture(job: RegistryJob, result: Prevalence) -> Plot:
+    caption = f"People counted and modelled, with {level(job.level)} intervals."
+    assumptions = None
+    if result.backtest is not None and is_modelled(result):
+        rows = result.backtest.results.assign(label=assumption_labels(result.backtest))
+        # A trend that the backtest could not test may run to millions, and flatten the rest.
+        limit = UNDETERMINED * result.backtest.used["estimate"]
+        if pd.notna(limit):
+            assumptions = rows[rows["estimate"] <= limit]
+            caption += " Right: the answer under other assumptions, and their backtests."
+    draw = partial(figures.prevalence, result=result, assumptions=assumptions)
+    return Plot("prevalence", caption, draw, (7.5, 3.4))
 
 
 def _limits(job: RegistryJob, result: Prevalence) -> list[str]:
     window, survival = result.window, result.survival
     incidence = "constant" if job.incidence == "constant" else "log-linear"
-    covariates = f" on {listing(survival.covariates)}" if survival.covariates else ""
+    terms = [*survival.covariates, *["year of entry"] * job.survival_trend]
+    covariates = f" on {listing(terms)}" if terms else ""
     cure = f", the life table from {job.cure_years:g} years after entry" if job.cure_years else ""
     limits = [
         f"The registry is taken to hold every case from {window.start} to "
@@ -103,16 +91,23 @@ def _limits(job: RegistryJob, result: Prevalence) -> list[str]:
             f"Follow-up reaches about {survival.follow_up_years} years. The data cannot check "
             f"survival beyond that, on which the {job.years[-1]}-year figure depends."
         )
+    if job.survival_trend or job.incidence == "trend":
+        limits.append(
+            "A trend is carried outside the registry's years at the pace that it had within them. "
+            "The intervals allow for doubt about that pace, but not for a change in it."
+        )
     if not job.population_size:
         limits.append("Rates per 100,000 need the size of the population: give --population-size.")
     return limits
 
 
-def _summary(job: RegistryJob, result: Prevalence, checks: SurvivalChecks) -> dict[str, object]:
+def _summary(
+    job: RegistryJob, result: Prevalence, checks: SurvivalChecks, warnings: tuple[Notice, ...]
+) -> dict[str, object]:
     strata = {
         name: {
             "prevalence": rows.drop(columns="stratum").to_dict("records"),
-            "warnings": (*result.warnings, *checks.warnings),  # the strata share one survival model
+            "warnings": warnings,  # the strata share one survival model
         }
         for name, rows in result.prevalence.groupby("stratum", sort=False)
     }
@@ -124,6 +119,8 @@ def _summary(job: RegistryJob, result: Prevalence, checks: SurvivalChecks) -> di
         "level": job.level,
         "strata": strata,
         "predicted_and_counted": result.agreement.to_dict("records"),
+        "backtest": result.backtest
+        and {"years": result.backtest.years, "results": result.backtest.results.to_dict("records")},
         "incidence": result.incidence.rates.to_dict("records"),
         "profile": result.survival.profile,
         "age_spline": effect and {k: v for k, v in vars(effect).items() if k != "curve"},

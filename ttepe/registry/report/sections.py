@@ -7,12 +7,13 @@ from typing import Any
 import pandas as pd
 
 from ttepe.messages import listing
+from ttepe.registry.checks.backtest import Backtest
 from ttepe.registry.checks.survival import SurvivalChecks
 from ttepe.registry.model.cohort import ALL
 from ttepe.registry.model.results import Prevalence
 from ttepe.registry.options import RegistryJob
 from ttepe.registry.report import figures
-from ttepe.report.formats import number, p_value, percent
+from ttepe.report.formats import level, number, p_value, percent
 from ttepe.report.page import Plot, Section, Table
 
 Blocks = list[str | Plot | Table]
@@ -35,16 +36,42 @@ def model_name(distribution: str) -> str:
 def sections(job: RegistryJob, result: Prevalence, checks: SurvivalChecks) -> list[Section]:
     return [
         Section("Prevalence", _prevalence(job, result)),
+        Section("Which assumptions hold?", _backtest(job, result)),
         Section("Do the models predict what was counted?", _agreement(result)),
         Section("Is incidence steady?", _incidence(job, result)),
         Section("Does the survival model fit?", _survival(job, result, checks)),
-        Section("Is the effect of age as the model has it?", _cox(checks)),
-        Section("Survival of one kind of patient", _profile(job, result)),
+        Section("Is the effect of age as the model has it?", _cox(checks), folded=True),
+        Section("Survival of one kind of patient", _profile(job, result), folded=True),
     ]
 
 
 def _table(caption: str, columns: dict[str, Any], folded: bool = False) -> Table:
     return Table(caption, pd.DataFrame({k: pd.array(v) for k, v in columns.items()}), folded)
+
+
+def stratum_label(result: Prevalence, name: str) -> str:
+    """Such as "sex F", or "all"."""
+    return name if name == ALL else f"{' / '.join(result.by)} {name}"
+
+
+def _strata(result: Prevalence, rows: pd.DataFrame) -> dict[str, list[str]]:
+    if not result.by:
+        return {}
+    return {"Stratum": [stratum_label(result, name) for name in rows["stratum"]]}
+
+
+def assumption_labels(backtest: Backtest) -> list[str]:
+    trends = {
+        (False, False): "no trend",
+        (True, False): "incidence trend",
+        (False, True): "survival trend",
+        (True, True): "both trends",
+    }
+    return [
+        f"{row.distribution.capitalize()}, {trends[row.incidence == 'trend', row.survival_trend]}"
+        + " (used)" * row.used
+        for row in backtest.results.itertuples()
+    ]
 
 
 def _ranges(frame: pd.DataFrame, *names: str, form: Callable[[float], str] = number) -> list[str]:
@@ -70,31 +97,65 @@ def _prevalence(job: RegistryJob, result: Prevalence) -> Blocks:
     rows = result.prevalence
     heads = zip(rows["head_count_lower"], rows["head_count_upper"], strict=True)
     columns = {
-        "Stratum": rows["stratum"],
-        "Years": rows["years"],
+        **_strata(result, rows),
+        "Diagnosed within (years)": rows["years"],
         "Counted": rows["counted"],
         "Of whom lost": rows["lost"],
         "Modelled": _whole(rows["modelled"]),
-        "Prevalence": _ranges(rows, form=people),
+        "People alive": _ranges(rows, form=people),
         "Head count": [" to ".join(dict.fromkeys(map(people, pair))) for pair in heads],
         **_per_100k(rows),
     }
     caption = (
         f"People who entered before {job.index_date} and had not died on or before it, with "
-        f"{100 * job.level:g}% intervals. The head count is the number actually alive."
+        f"{level(job.level)} intervals. The head count is the number actually alive."
     )
-    drawn = partial(figures.prevalence, result=result)
-    height = 1.3 + 0.3 * len(job.years)
+    return [_table(caption, columns)]
+
+
+def _backtest(job: RegistryJob, result: Prevalence) -> Blocks:
+    if result.backtest is None:
+        asked = job.backtest_years != 0
+        return ["The registry is too short for a backtest." if asked else "No backtest was run."]
+    rows, years = result.backtest.results, result.backtest.years
+    counted, weighted = rows[["counted", "weighted"]].iloc[0]
+    count = "Their count is hidden."
+    if pd.notna(counted):
+        count = f"The registry counts {people(counted)} of them alive on the index date"
+        if pd.notna(weighted) and round(weighted) != counted:
+            count += f", or {people(weighted)} without the deaths expected among the lost"
+        count += "."
+    predictions = [
+        with_limits(*row, form=people) if pd.notna(row[2]) else ""
+        for row in rows[["predicted", "lower", "upper"]].to_numpy()
+    ]
+    columns = {
+        "Assumptions": assumption_labels(result.backtest),
+        "Predicted survivors": predictions,
+        "Verdict": rows["verdict"],
+        f"People diagnosed within {job.years[-1]} years": [
+            "" if pd.isna(estimate) else people(estimate) for estimate in rows["estimate"]
+        ],
+    }
     return [
-        _table(caption, columns),
-        Plot("prevalence", "What is counted and what is modelled.", drawn, (8, height)),
+        f"The cases of the registry's first {'year' if years == 1 else f'{years} years'} were "
+        "withheld, and the models, fitted to the later years alone, predicted how many of them "
+        f"survive. {count} Assumptions held if the {level(job.level)} interval of their prediction "
+        "includes that number. They are untested if they could not be fitted, or if the interval "
+        "is too wide to have failed. Holding is no proof: the answer may reach further back than "
+        "this test, and two errors can cancel.",
+        _table(
+            "The backtest, and the answer under each set of assumptions when all years are used. "
+            "Choose a set with --distribution, --incidence and --survival-trend.",
+            columns,
+        ),
     ]
 
 
 def _agreement(result: Prevalence) -> Blocks:
     rows = result.agreement
     columns = {
-        "Stratum": rows["stratum"],
+        **_strata(result, rows),
         "Counted": rows["counted"],
         "With the lost weighted": _whole(rows["weighted"]),
         "Predicted": _whole(rows["predicted"]),
@@ -114,13 +175,13 @@ def _incidence(job: RegistryJob, result: Prevalence) -> Blocks:
     checks = result.incidence
     rates, change = checks.rates, partial(percent, sign=True)
     columns = {
-        "Stratum": rates["stratum"],
+        **_strata(result, rates),
         "Cases": rates["cases"],
         "Cases a year": _ranges(rates),
         **_per_100k(rates),
     }
     tests = {
-        "Stratum": rates["stratum"],
+        **_strata(result, rates),
         "Yearly change": _ranges(rates, "trend", "trend_lower", "trend_upper", form=change),
         "Overdispersion, p": _p(rates["p_over"]),
         "Underdispersion, p": _p(rates["p_under"]),
@@ -134,7 +195,7 @@ def _incidence(job: RegistryJob, result: Prevalence) -> Blocks:
             "incomplete years are left out. Right: the ages of the cases.",
             partial(figures.incidence, result=result, level=job.level),
         ),
-        _table("Mean incidence, with exact Poisson intervals.", columns),
+        _table(f"Mean incidence, with exact {level(job.level)} Poisson intervals.", columns),
         _table(
             "The trend, and tests of whether the yearly counts vary more, or less, than steady "
             "incidence allows.",
@@ -145,7 +206,7 @@ def _incidence(job: RegistryJob, result: Prevalence) -> Blocks:
     ]
     if len(checks.yearly):
         wide = checks.yearly.pivot(index="year_start", columns="stratum", values="cases")
-        strata = {f"Cases: {name}": wide[name] for name in rates["stratum"]}
+        strata = {f"Cases: {stratum_label(result, name)}": wide[name] for name in rates["stratum"]}
         blocks.append(_table("Yearly counts", {"Year from": wide.index, **strata}, folded=True))
     return blocks
 
@@ -187,6 +248,8 @@ def _survival(job: RegistryJob, result: Prevalence, checks: SurvivalChecks) -> B
         caption = (
             f"The {model_name(job.distribution)} model of log survival time in days, against each "
             "column's most common category"
+            + "; the year of entry is counted from the index date"
+            * job.survival_trend
         )
         blocks.append(_table(caption, columns, folded=True))
     return blocks
@@ -227,13 +290,15 @@ def _cox(checks: SurvivalChecks) -> Blocks:
 def _profile(job: RegistryJob, result: Prevalence) -> Blocks:
     curve = result.survival.curve
     who = listing(f"{name} {value}" for name, value in result.survival.profile.items())
+    who += ", diagnosed on the index date" * job.survival_trend
     stated = curve[curve["years"].isin(job.survival_years)]
     columns = {
         "Years since entry": [f"{years:g}" for years in stated["years"]],
         "Chance of being alive": _ranges(stated, form=percent),
     }
     caption = (
-        f"Modelled survival with its bootstrap band, for {who}. Choose another with --profile."
+        f"Modelled survival with its {level(job.level)} bootstrap band, for {who}. Choose another "
+        "with --profile."
     )
     blocks: Blocks = [
         Plot("survival_curve", caption, partial(figures.profile, curve=curve), (8, 3)),
