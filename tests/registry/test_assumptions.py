@@ -73,7 +73,7 @@ def test_the_backtest_fails_wrong_assumptions_and_holds_the_true_ones(improving,
     withheld = people["entry"].between(-3652, -1826) & (people["death"] >= 1)
     assert test.years == 5 and (test.results["counted"] == withheld.sum()).all()
     verdicts = test.results.set_index(["distribution", "incidence", "survival_trend"])["verdict"]
-    assert verdicts["weibull", "constant"].to_dict() == {False: "failed", True: "held"}
+    assert [verdicts["weibull", "constant", trend] for trend in (False, True)] == ["failed", "held"]
     (warning,) = (w for w in untrended.warnings if w.code == "backtest_failed")
     assert "too many survivors" in warning.message and "--survival-trend" in warning.message
 

@@ -274,4 +274,9 @@ def test_the_reading_of_coded_sexes_is_stated(cases, estimate):
     assert list(numbered.prevalence["estimate"][:2]) == pytest.approx(
         list(named.prevalence["estimate"][:2])
     )
-    assert any("1 was read as male" in note for note in set(numbered.notes) - set(named.notes))
+    assert codes(numbered) - codes(named) == {"sex_codes_assumed"}
+    (warning,) = (w for w in numbered.warnings if w.code == "sex_codes_assumed")
+    swapped = estimate(coded.assign(sex=3 - coded["sex"]), cure_years=5, mortality=general)
+    assert warning.shift == approx(row(swapped)["estimate"] / row(named)["estimate"] - 1, abs=1e-4)
+    with pytest.raises(InputError, match="--female"):
+        estimate(coded.assign(sex=coded["sex"] - 1), cure_years=5, mortality=general)

@@ -3,7 +3,6 @@
 import json
 
 import numpy as np
-import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
@@ -128,14 +127,12 @@ def test_danish_diabetes_register_runs_as_it_is(reference):
 
 def test_both_trends_recover_the_survivors_of_years_cut_from_a_real_registry(reference):
     """popEpi's sire, whose survival improved. The whole file counts the truth."""
-    raw = pd.read_csv(reference / "cancer-registries/sire.csv").query("ex_date >= dg_date")
-    columns = {"dg_date": "entry_date", "ex_date": "exit_date", "dg_age": "age"}
-    cases = raw[list(columns)].rename(columns=columns).assign(status=1 * (raw["status"] > 0))
-    truth = ((cases["status"] == 0) & (cases["entry_date"] < "2012-12-31")).sum()
-    late = read_registry(cases[cases["entry_date"] >= "2003"])
+    table = read_registry(reference / "cancer-registries/sire.csv", dead="1,2", female=1)
     options = {"index_date": "2012-12-31", "years": 20, "bootstraps": 200, "backtest_years": 0}
-    plain = estimate_prevalence(late, **options).prevalence.iloc[0]
-    both = estimate_prevalence(late, incidence="trend", survival_trend=True, **options)
+    truth = estimate_prevalence(table, **options).prevalence["counted"][0]
+    options["registry_start"] = "2003-01-01"
+    plain = estimate_prevalence(table, **options).prevalence.iloc[0]
+    both = estimate_prevalence(table, incidence="trend", survival_trend=True, **options)
     estimate, lower, upper = both.prevalence.loc[0, ["estimate", "lower", "upper"]]
     assert truth == 3648 < plain["lower"]
     assert lower < truth < upper and estimate == approx(truth, rel=0.05)

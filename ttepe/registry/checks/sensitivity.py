@@ -96,6 +96,12 @@ class Sensitivity:
         traits = pd.concat([cohort.traits, columns], axis=1)
         return self._of(replace(cohort, traits=traits, covariates=covariates))
 
+    def with_sexes_swapped(self) -> float:
+        """With the life table's sexes given to the codes 1 and 2 the other way round."""
+        cohort = self.models.cohort
+        sex = cohort.traits["sex"].cat.rename_categories({"1": "2", "2": "1"})
+        return self._of(replace(cohort, traits=cohort.traits.assign(sex=sex)))
+
     def scaled(self, ratio: float) -> float:
         """With `ratio` times as many modelled survivors."""
         return self.answer + self.modelled * (ratio - 1)

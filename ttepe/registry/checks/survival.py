@@ -63,6 +63,8 @@ def check_survival(
     """
     settings, table = RegistryOptions.parse(options), read_registry(table)
     general = None if mortality is None else read_mortality(mortality)
+    if general:
+        general.check_sexes(table.sex_codes)
     cohort, lifespan = prepare(table, settings), Lifespan(settings, general)
     models = Models(cohort, settings, survival=survival_model)
     rows = np.flatnonzero(cohort.followed)
@@ -159,6 +161,7 @@ def _curve_warnings(curves: pd.DataFrame, sensitivity: Sensitivity) -> Iterator[
     wide = late[(gap > thresholds.GAP_IN_SE * late["se"]) & (gap > thresholds.VISIBLE_GAP)]
     if len(wide):
         observed, model = wide[["survival", "model"]].iloc[-1]
+        cured = bool(sensitivity.options.cure_years)
         side, error = ("above", "over") if model > observed else ("below", "under")
         yield sensitivity.warning(
             "poor_fit",
@@ -167,7 +170,7 @@ def _curve_warnings(curves: pd.DataFrame, sensitivity: Sensitivity) -> Iterator[
             f"probably {error}counts long-term survivors.",
             "If it is as far off for the modelled cases",
             sensitivity.scaled(observed / model) if model > 0 else np.nan,
-            "Try another --distribution, or --cure-years.",
+            f"Try another --distribution, or {'other ' * cured}--cure-years.",
         )
 
 

@@ -49,6 +49,21 @@ def fitting_warnings(models: Models, prevalence: pd.DataFrame, replicates: int) 
         )
 
 
+def life_table_warnings(sensitivity: Sensitivity, sex_codes: tuple[str, ...]) -> Iterator[Notice]:
+    if (general := sensitivity.lifespan.mortality) is None:
+        return
+    yield from general.warnings
+    for assumed in general.check_sexes(sex_codes):
+        yield sensitivity.warning(
+            assumed.code,
+            assumed.code,
+            "The data's sex 1 was taken as male and 2 as female, to look up their mortality.",
+            "The other way round",
+            sensitivity.with_sexes_swapped(),
+            "--female says which code is which.",
+        )
+
+
 def data_warnings(sensitivity: Sensitivity, overall: pd.Series) -> Iterator[Notice]:
     """Of few cases, few deaths, the lost and the very old. `overall` is a row of `agreement`."""
     models, options = sensitivity.models, sensitivity.options

@@ -11,7 +11,12 @@ from ttepe.numerics.intervals import chi_square_p, percentile_interval
 from ttepe.registry.checks.backtest import backtest, backtest_warnings
 from ttepe.registry.checks.entries import check_incidence
 from ttepe.registry.checks.sensitivity import Sensitivity, ranked
-from ttepe.registry.checks.warnings import data_warnings, fitting_warnings, model_warnings
+from ttepe.registry.checks.warnings import (
+    data_warnings,
+    fitting_warnings,
+    life_table_warnings,
+    model_warnings,
+)
 from ttepe.registry.model import bootstrap as boot
 from ttepe.registry.model.cases import Counting, Totals
 from ttepe.registry.model.cohort import ALL, Cohort, prepare
@@ -61,12 +66,14 @@ def estimate_prevalence(
         raise InputError(
             "--simulate would show the small groups that --hide-below hides; drop one."
         )
-    lifespan = Lifespan(settings, None if mortality is None else read_mortality(mortality))
+    general = None if mortality is None else read_mortality(mortality)
+    lifespan = Lifespan(settings, general)
     sizes = _population(cohort, settings)
     person = typical_person(cohort, settings.profile)
     models = Models(cohort, settings, incidence_model, survival_model)
     counting = Counting(cohort, lifespan)
     sensitivity = Sensitivity(models, lifespan, table.hide_below, counting)
+    of_life_table = list(life_table_warnings(sensitivity, table.sex_codes))  # may refuse the codes
     tested = backtest(sensitivity)
 
     last = max(*settings.years, *settings.survival_years)
@@ -95,6 +102,7 @@ def estimate_prevalence(
     warnings = [
         *fitting_warnings(models, prevalence, len(draws.curve)),
         *table.warnings,
+        *of_life_table,
         *cohort.warnings,
         *backtest_warnings(tested, sensitivity),
         *incidence.warnings,
@@ -110,21 +118,13 @@ def estimate_prevalence(
         simulate_cases(models, lifespan) if settings.simulate else None,
         cohort.window,
         cohort.row_counts,
-        (*table.notes, *cohort.notes, *lifespan.notes, *_sex_codes(cohort, lifespan)),
+        (*table.notes, *cohort.notes, *lifespan.notes),
         ranked(warnings),
         tested,
         cohort.by,
-        getattr(table, "read", ()),
+        (*table.read, *([("Mortality", general.name)] if general else [])),
     )
     return hide_small_counts(result, table.hide_below)
-
-
-def _sex_codes(cohort: Cohort, lifespan: Lifespan) -> list[str]:
-    """Some registries code the sexes the other way round, so the reading is stated."""
-    by_sex = lifespan.mortality and lifespan.mortality.by_sex and "sex" in cohort.traits
-    if by_sex and cohort.traits["sex"].isin(["1", "2"]).any():
-        return ["For general mortality, the cases' sex 1 was read as male and 2 as female."]
-    return []
 
 
 def _prevalence(

@@ -68,7 +68,7 @@ def _horizon(job: RegistryJob, row: pd.Series, dated: bool = True) -> str:
 
 def _caveat(result: Prevalence, row: pd.Series, warnings: Sequence[SizedNotice]) -> str:
     """One sentence on how far the figure rests on assumptions."""
-    opening = f"Of these, {row['modelled'] / row['estimate']:.0%} are modelled"
+    opening = f"Of these people, {row['modelled'] / row['estimate']:.0%} are modelled"
     test = result.backtest
     if test is not None and test.used["verdict"] == FAILED:
         if test.held.empty:

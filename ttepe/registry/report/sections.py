@@ -79,8 +79,8 @@ def _ranges(frame: pd.DataFrame, *names: str, form: Callable[[float], str] = num
     return [with_limits(value, low, high, form) for value, low, high in frame[columns].to_numpy()]
 
 
-def _whole(column: pd.Series) -> pd.Series:
-    return column.round().astype("Int64")
+def _whole(column: pd.Series) -> list[str]:
+    return ["" if pd.isna(count) else people(count) for count in column]
 
 
 def _p(column: pd.Series) -> list[str]:
@@ -99,8 +99,8 @@ def _prevalence(job: RegistryJob, result: Prevalence) -> Blocks:
     columns = {
         **_strata(result, rows),
         "Diagnosed within (years)": rows["years"],
-        "Counted": rows["counted"],
-        "Of whom lost": rows["lost"],
+        "Counted": _whole(rows["counted"]),
+        "Of whom lost": _whole(rows["lost"]),
         "Modelled": _whole(rows["modelled"]),
         "People alive": _ranges(rows, form=people),
         "Head count": [" to ".join(dict.fromkeys(map(people, pair))) for pair in heads],
@@ -133,9 +133,7 @@ def _backtest(job: RegistryJob, result: Prevalence) -> Blocks:
         "Assumptions": assumption_labels(result.backtest),
         "Predicted survivors": predictions,
         "Verdict": rows["verdict"],
-        f"People diagnosed within {job.years[-1]} years": [
-            "" if pd.isna(estimate) else people(estimate) for estimate in rows["estimate"]
-        ],
+        f"People diagnosed within {job.years[-1]} years": _whole(rows["estimate"]),
     }
     return [
         f"The cases of the registry's first {'year' if years == 1 else f'{years} years'} were "
@@ -156,7 +154,7 @@ def _agreement(result: Prevalence) -> Blocks:
     rows = result.agreement
     columns = {
         **_strata(result, rows),
-        "Counted": rows["counted"],
+        "Counted": _whole(rows["counted"]),
         "With the lost weighted": _whole(rows["weighted"]),
         "Predicted": _whole(rows["predicted"]),
         "Paired test, p": _p(rows["p_paired"]),
@@ -176,7 +174,7 @@ def _incidence(job: RegistryJob, result: Prevalence) -> Blocks:
     rates, change = checks.rates, partial(percent, sign=True)
     columns = {
         **_strata(result, rates),
-        "Cases": rates["cases"],
+        "Cases": _whole(rates["cases"]),
         "Cases a year": _ranges(rates),
         **_per_100k(rates),
     }
