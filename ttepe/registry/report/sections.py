@@ -126,8 +126,8 @@ def _backtest(job: RegistryJob, result: Prevalence) -> Blocks:
             count += f", or {people(weighted)} without the deaths expected among the lost"
         count += "."
     predictions = [
-        with_limits(*row, form=people) if pd.notna(row[2]) else ""
-        for row in rows[["predicted", "lower", "upper"]].to_numpy()
+        with_limits(value, low, high, people) if pd.notna(high) else ""
+        for value, low, high in rows[["predicted", "lower", "upper"]].to_numpy()
     ]
     columns = {
         "Assumptions": assumption_labels(result.backtest),
