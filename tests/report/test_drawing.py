@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 
@@ -87,3 +88,15 @@ run_all([lambda: (os.write(1, b"%d\\n" % os.getpid()), time.sleep(60))] * 2, cor
         assert all(worker.ppid() == parent.pid for worker in workers)
         parent.kill()
         parent.communicate(timeout=30)  # the pipe closes only when the workers have ended too
+
+
+def test_tiny_values_keep_their_power_of_ten_and_a_tick_its_own_style():
+    def fill(figure):
+        axes = figure.subplots()
+        axes.plot([0, 4e-17])
+        axes.set_xticks([0, 1], ["plain", "bold"])
+        axes.get_xticklabels()[1].set_fontweight("bold")
+
+    svg = figure_files(Report("", [], picture=Plot("f", "", fill)))["figures/f.svg"].decode()
+    assert ">4e-17<" in svg
+    assert re.findall(r"<text[^>]*\b700\b[^>]*>(\w+)<", svg) == ["bold"]
