@@ -28,7 +28,7 @@ MOVED = {
     "registry.estimate": "registry.model.estimate",
     "registry.results": "registry.model.results",
     "registry.survival_checks": "registry.checks.survival",
-    "tables.checked": "birth.reading.table",
+    "tables.checked": "birth.reading.table birth.reading.export",
     "tables.diagnoses": "birth.reading.diagnoses",
     "tables.partition": "partition.reading.counts",
     "tables.partition_checked": "partition.reading.table",

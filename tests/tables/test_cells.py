@@ -7,8 +7,9 @@ import pytest
 import ttepe
 from ttepe import store
 from ttepe.birth.reading.diagnoses import read_diagnoses
+from ttepe.birth.reading.export import for_export
 from ttepe.birth.reading.options import DiagnosesOptions
-from ttepe.birth.reading.table import Diagnoses, for_export
+from ttepe.birth.reading.table import Diagnoses
 from ttepe.report.formats import to_csv
 from ttepe.tables.hiding import count_text, hide
 

@@ -134,6 +134,7 @@ def test_notes_give_away_no_identifier_and_no_small_count(write):
     lines = [HEAD, SECRET, SECRET, "Y1,1998-01-01,1999-01-01", "Z9918,2001-07-23,2003-11-19"]
     table = read_diagnoses(write("|".join(lines)), **OPTIONS, where="id!=Z9918", hide_below=5)
     notes = " ".join(table.notes)
-    assert cases(table) == {(2001, 2): 1}
+    hidden = table.cells.dropna(subset="at_most")
+    assert hidden[["birth_year", "age", "at_least", "at_most"]].values.tolist() == [[2001, 2, 1, 4]]
     assert not re.search(r"Z991|07-23|\b[1-4] (row|case)", notes)
     assert "fewer than 5 cases first diagnosed outside 2000 to 2004" in notes

@@ -10,7 +10,7 @@ from ttepe.config.reading import ReadOptions
 from ttepe.messages import InputError
 from ttepe.tables.headers import Role
 from ttepe.tables.reading import read_sheet
-from ttepe.tables.values.age_groups import read_ages
+from ttepe.tables.values.bands import age_band
 
 
 def column(*values, **options):
@@ -101,4 +101,4 @@ def test_age_groups():
         **dict.fromkeys(["<1", "Under 1 year", "0"], (0, 0)),
         "7.5": (7.5, 7.5),
     }
-    assert list(zip(*read_ages(column(*groups), "x"), strict=True)) == list(groups.values())
+    assert list(map(age_band, groups)) == list(groups.values())

@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ttepe.messages import InputError, listing
 from ttepe.tables.headers import quoted
+from ttepe.tables.hiding import is_small
 from ttepe.tables.sheet import Floats, Mask, Sheet
+from ttepe.tables.values.labels import total_labels
 
 SEX = re.compile(r"sex|gender", re.I)
 _NATION = re.compile(
@@ -16,6 +19,12 @@ _NATION = re.compile(
     r"|(state|country)wide|whole\b|all\b|england$|great britain|canada$|australia$",
     re.I,
 )
+_EITHER = re.compile(r"combined|both|t", re.I)
+_LIKELY = re.compile(r"(sub[ -]?)?totals? .*|.*[ (-](sub)?totals?\)?:?", re.I)
+NEAR = 0.05
+"""The share of a national total that suppressed or unlisted places may account for."""
+MANY_PARTS = 10
+"""With fewer, one country can well have about as many cases as the others together."""
 
 
 def cell_codes(keys: pd.DataFrame) -> np.ndarray:
@@ -23,55 +32,181 @@ def cell_codes(keys: pd.DataFrame) -> np.ndarray:
     return keys.groupby(list(keys), observed=True, dropna=False, sort=False).ngroup().to_numpy()
 
 
-def unlabelled_totals(sheet: Sheet, name: str, keys: pd.DataFrame, values: Floats) -> Mask:
-    """Rows whose value of `name`, such as 0 or 'United States', stands for all the others.
+def without_plain_totals(sheet: Sheet, names: Sequence[str]) -> Sheet:
+    """Leave out the rows whose label in one of these columns can only mean a total.
 
-    The figures must bear it out: they equal the sum of the rest in every cell, or nearly so
-    under the name of a nation, whose total may include places that are suppressed or not listed.
+    A label such as Combined or 'Total hip replacement' may name a group, and is left for
+    `total_rows` to judge by the figures.
+    """
+    for name in names:
+        total = sheet.totals([name])
+        if not SEX.search(sheet.header(name)):
+            total &= ~sheet.test(
+                name, lambda text: _EITHER.fullmatch(text) or _LIKELY.fullmatch(text)
+            )
+        if total.any():
+            labels = sorted(set(sheet.labels(name)[total]))
+            sheet = sheet.keep(~total, f"of totals ({sheet.header(name)} {quoted(labels, 4)})")
+    return sheet
+
+
+def total_rows(
+    sheet: Sheet, name: str, keys: pd.DataFrame, counts: Floats | None, people: Floats | None = None
+) -> Mask:
+    """Rows whose value of `name`, such as T, 0 or 'United States', stands for all the others.
+
+    Parameters
+    ----------
+    sheet, name
+        The rows, and the column that may hold a total.
+    keys
+        What else places each row, such as its age and year.
+    counts, people
+        The cases and the population of each row, NaN where they are unknown or hidden. A total
+        has the sum of its parts' cases and, unless they all share one, of their populations.
     """
     labels = sheet.labels(name)
-    rows = pd.DataFrame({"cell": cell_codes(keys), "level": labels.codes, "value": values})
     levels = labels.categories
-    if len(levels) < 3 or rows.duplicated(["cell", "level"]).any():
-        return np.zeros(len(rows), dtype=bool)
+    rows = pd.DataFrame({"cell": cell_codes(keys), "level": labels.codes})
+    rows["count"], rows["people"] = (np.nan if x is None else x for x in (counts, people))
+    named = np.flatnonzero(levels.isin(total_labels(levels)) & (len(levels) > 1))
+    if rows.duplicated(["cell", "level"]).any():
+        return np.isin(labels.codes, named)
     nations = np.flatnonzero([bool(_NATION.match(level)) for level in levels])
-    largest = rows.groupby("level")["value"].sum().idxmax()
-    found = []
-    for level in {*nations, largest}:
-        own = rows[rows["level"] == level].set_index("cell")["value"].dropna()
-        rest = rows[~rows["level"].isin([level, *nations])].groupby("cell")["value"]
-        parts = rest.agg(["sum", "max", "count", "size"]).reindex(own.index)
-        whole = parts["count"] == parts["size"]
-        if level in nations:
-            is_sum = (
-                parts["size"].max() > 1 and abs(parts["sum"].sum() - own.sum()) < 0.05 * own.sum()
-            )
-        else:
-            # Made-up strata in fixed proportions, such as 1:2:3, add up by coincidence.
-            shares = (parts["max"] / own)[whole].dropna()
-            exact = np.allclose(parts["sum"][whole], own[whole], rtol=1e-5, atol=0)
-            no_chance = own[whole].sum() >= 100 and shares.round(6).nunique() > 3
-            is_sum = exact and whole.any() and (no_chance or bool(SEX.search(name)))
-        if is_sum:
+    sums = rows.groupby("level")[["people", "count"]].sum()
+    largest = {sums[figure].idxmax() for figure in sums if sums[figure].nunique() > 1}
+    found, doubtful = [], []
+    for level in sorted({*named, *nations, *largest} if len(levels) > 2 else named):
+        own = rows[rows["level"] == level].set_index("cell")
+        # A file may have several totals, such as 'United States' and '50 states'.
+        parts = rows[~rows["level"].isin([level, *named, *(() if level in named else nations)])]
+        cases, persons = (_compare(own[figure], parts, figure) for figure in ("count", "people"))
+        is_sex = bool(SEX.search(sheet.header(name)))
+        verdict = _is_total(levels[level], level in named, level in nations, is_sex, cases, persons)
+        if verdict is None:
+            doubtful.append(levels[level])
+        elif verdict:
             found.append(level)
     if found:
         sheet.note(
-            f"In {sheet.source}, {sheet.header(name)} {quoted(list(levels[sorted(found)]))} "
-            "equals the sum of the others, so it was taken as their total."
+            f"In {sheet.source}, {sheet.header(name)} {quoted(list(levels[found]))} was taken as "
+            "the total of the others."
+        )
+    if doubtful:
+        sheet.warn(
+            "perhaps_a_total",
+            f"In {sheet.source}, {sheet.header(name)} {quoted(doubtful)} could be the total of the "
+            "others, but the figures do not show it, so it was kept as a group. If it is the "
+            f"total, leave it out with {sheet.wanted.flag}where '{name}!={doubtful[0]}'.",
         )
     return np.isin(labels.codes, found)
 
 
-def without_unlabelled_totals(
-    sheet: Sheet, names: Sequence[str], axes: Sequence[str], count: str
+@dataclass(frozen=True)
+class _Sums:
+    """How one group's figures stand to the sum of the others' in the same cells.
+
+    `equal` allows for rounding, and `near` for a few parts that are suppressed or not listed.
+    `by_chance` says that the figures are too small or too regular for equality to prove much, and
+    `below` that some part is larger.
+    """
+
+    parts: int
+    equal: bool
+    near: bool
+    by_chance: bool
+    below: bool
+
+
+def _compare(own: pd.Series, others: pd.DataFrame, figure: str) -> _Sums | None:
+    """None if the figure is unknown, or is a population that the groups share."""
+    own = own.dropna()
+    parts = others.groupby("cell")[figure].agg(["sum", "max", "min", "count", "size"])
+    parts = parts.reindex(own.index).query("count > 0")
+    own = own[parts.index]
+    if own.empty or (figure == "people" and (parts["min"] == own).all()):
+        return None
+    whole = parts["count"] == parts["size"]
+    figures = np.r_[own, others[figure].dropna()]
+    step = next((n for n in (1000, 100, 10, 5, 3) if not (figures % n).any()), 0)
+    step = step if figure == "people" else min(step, 10)
+    slack = step * (parts["size"] + 1) / 2 + (1e-3 if figure == "people" else 1e-5) * own
+    gap = (own - parts["sum"]).abs()
+    shares = (parts["max"] / own)[whole].dropna().round(6)
+    return _Sums(
+        parts=int(parts["size"].max()),
+        equal=bool(
+            whole.any()
+            and (gap <= slack)[whole].all()
+            and gap[whole].sum() <= NEAR * 2 * own[whole].sum()
+        ),
+        near=bool(abs(parts["sum"].sum() - own.sum()) < NEAR * own.sum()),
+        # Made-up strata in fixed proportions, such as 1:2:3, add up by coincidence.
+        by_chance=bool(own[whole].sum() < 100 * max(step, 1) or shares.nunique() <= 3),
+        below=bool((parts["max"] > own + step).any()),
+    )
+
+
+def _is_total(
+    label: str,
+    is_named: bool,
+    is_nation: bool,
+    is_sex: bool,
+    cases: _Sums | None,
+    people: _Sums | None,
+) -> bool | None:
+    """Whether a group is the total of the others. None leaves a doubt."""
+    known = [sums for sums in (cases, people) if sums]
+    if any(sums.below for sums in known):
+        return False
+    if is_named and not _EITHER.fullmatch(label):
+        return True
+    if not known or known[0].parts < 2:
+        return None if is_named else False
+    if cases and cases.equal and not cases.by_chance:
+        return True
+    if people and not people.near:
+        return False
+    expected = is_named or is_nation or is_sex
+    if all(sums.equal for sums in known) and expected:
+        return True
+    if (
+        people
+        and people.equal
+        and (is_sex or not people.by_chance or (cases and cases.near and expected))
+    ):
+        return True
+    if all(sums.near for sums in known) and is_nation and (people or known[0].parts >= MANY_PARTS):
+        return True
+    suspect = all(sums.near for sums in known) and (expected or people)
+    return None if suspect or (is_named and not cases) else False
+
+
+def without_totals(
+    sheet: Sheet, names: Sequence[str], axes: Sequence[str], count: str, population: str = ""
 ) -> Sheet:
-    """Leave out each value in the columns `names` whose `count` is the sum of the others'."""
+    """Leave out the totals, labelled or not, among the groups of the columns `names`.
+
+    `axes`, `count` and `population` are roles. Counts that `hide_below` hides play no part.
+    """
+    sheet = without_plain_totals(sheet, names)
     for name in names:
         others = [other for other in (*axes, *names) if other != name and sheet.has(other)]
-        keys = pd.DataFrame({other: sheet.labels(other) for other in others})
-        total = unlabelled_totals(sheet, name, keys, sheet.numbers(count, markers=True))
-        sheet = sheet.keep(~total, "of totals")
+        keys = pd.DataFrame({other: sheet.labels(other) for other in others}, range(len(sheet)))
+        counts, people = (sheet.numbers(role, markers=True) for role in (count, population))
+        below = sheet.options.hide_below
+        small = is_small(counts, below) | is_small(people - counts, below)
+        counts, people = (
+            np.where(small, np.nan, counts),
+            np.where(is_small(people, below), np.nan, people),
+        )
+        sheet = sheet.keep(
+            ~total_rows(sheet, name, keys.assign(all=0), counts, people), "of totals"
+        )
     return sheet
+
+
+without_unlabelled_totals = without_totals
 
 
 def dividers(sheet: Sheet, keys: pd.DataFrame) -> list[str]:
@@ -104,24 +239,28 @@ def refuse_repeats(sheet: Sheet, keys: pd.DataFrame, remedy: str, otherwise: str
     what = [
         f"{n.replace('_', ' ')} {keys[n].iloc[i]:.0f}"
         for n in ("birth_year", "year", "age")
-        if n in keys
+        if n in keys and not sheet.individual
     ]
-    sheet.refuse(
-        again, f"repeats the cell of {sheet.place(first)} ({', '.join(what)}). {otherwise}"
-    )
+    cell_named = f" ({', '.join(what)})" if what else ""
+    sheet.refuse(again, f"repeats the cell of {sheet.place(first)}{cell_named}. {otherwise}")
 
 
 def add_up(
-    rows: pd.DataFrame, cell: Sequence[str], group: np.ndarray, shared: bool
+    rows: pd.DataFrame, cell: Sequence[str], group: np.ndarray, shared: bool, hide_below: int
 ) -> pd.DataFrame:
-    """One row for each cell. A sum with an unknown part is unknown, within its parts' bounds."""
+    """One row for each cell. A sum with an unknown part is unknown, within its parts' bounds.
+
+    Those bounds would give a small part away, so under `hide_below` it enters as bounds too.
+    """
+    small = is_small(rows["diagnoses"], hide_below)
     rows = rows.assign(
         group=group,
-        at_least=rows["at_least"].fillna(rows["diagnoses"]),
-        at_most=rows["at_most"].fillna(rows["diagnoses"]),
+        at_least=rows["at_least"].fillna(rows["diagnoses"].mask(small, 1)),
+        at_most=rows["at_most"].fillna(rows["diagnoses"].mask(small, hide_below - 1)),
     )
     cells = rows.groupby(list(cell), observed=True)
-    sums = cells[["diagnoses", "population", "at_least", "at_most"]].sum(skipna=False)
+    figures = ["diagnoses", "population", "at_least", "at_most", "parts", "zeros"]
+    sums = cells[figures].sum(skipna=False)
     if shared:
         if (cells["population"].nunique() > 1).any():
             raise InputError(

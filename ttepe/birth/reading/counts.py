@@ -1,85 +1,82 @@
-"""The count of each row: given, worked out from a rate, or suppressed within bounds."""
+"""The count of each row: what it counts, and its bounds if it is suppressed."""
 
 import re
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from ttepe.birth.reading.options import DiagnosesOptions
 from ttepe.messages import InputError
-from ttepe.tables.sheet import Sheet
-from ttepe.tables.values.labels import SUPPRESSED, count_bounds
+from ttepe.tables import columns
+from ttepe.tables.columns import said_about
+from ttepe.tables.sheet import Mask, Sheet
+from ttepe.tables.values.labels import SUPPRESSED, count_bounds, is_marker
 
-_UNIT = re.compile(
-    r"(?:(?<![a-z])per|(?<![\d/])/)[\s_]*(\d+(?:[,. _']\d{3})*k?|million|thousand|cent)(?![\d^e])",
+_WORDS = {"incident": "first diagnoses", "cumulative": "caseloads (all diagnosed so far)"}
+_CASELOAD = re.compile(
+    r"case.?load|prevalen|cumulative|^cum(?![a-z])|child.?count|ever diagnosed"
+    r"|diagnosed by age \d|living with|running total|kumul|cumul\u00e9|acumul",
     re.I,
 )
-_BOTH = re.compile(r"\b(and|or|with)\W+(\w+ ){0,2}(rate|incidence|prevalence|count|number)", re.I)
-_CASELOAD = re.compile(r"case.?load|prevalen|cumulative|^cum(?![a-z])|child.?count", re.I)
-_RATE = re.compile(r"(?<![a-z])(rates?|percent(age)?|pct|proportion)(?![a-z])|%", re.I)
-_UNIT_WORDS = {"million": 1e6, "thousand": 1e3, "cent": 100.0}
+_NEW = re.compile(r"(?<![a-z])(new(ly)?|first|inciden(t|ce))(?![a-z])", re.I)
+_DENIED = re.compile(r"\b(not|non|rather than)\W+(\w+ ){0,2}$", re.I)
+_VAGUE = re.compile(r"(numerator|value|people|patients|children)\b", re.I)
 
 
-def kind_of_counts(sheet: Sheet, role: str, options: DiagnosesOptions) -> str:
-    """Whether the table holds first diagnoses or caseloads."""
-    titles = [title for part in sheet.parts for title in part.grid.titles] if sheet.is_wide else []
-    named = any(map(_CASELOAD.search, [sheet.header(role), *titles]))
-    kind = options.counts
-    if kind == "auto":
-        kind = "cumulative" if named else "incident"
-    words = "caseloads (all diagnosed so far)" if kind == "cumulative" else "first diagnoses"
+def kind_of_counts(
+    sheet: Sheet, role: str, options: DiagnosesOptions, no_population: bool
+) -> Literal["incident", "cumulative"]:
+    """Whether the table holds first diagnoses or caseloads.
+
+    The column's own header decides if it can, and otherwise the titles and footnotes.
+    """
+    if options.counts != "auto":
+        kind = options.counts
+    else:
+        said = _kinds([sheet.header(role)]) or _kinds(said_about(sheet, role))
+        if len(said) > 1:
+            raise InputError(
+                f"{sheet.source} speaks of both first diagnoses and caseloads. Say which its "
+                "figures are, with --counts incident or --counts cumulative."
+            )
+        # Journals print cumulative percentages, and yearly rates per 100,000.
+        percent = no_population and not any(re.search(r"per\W", t) for t in said_about(sheet, role))
+        kind = "cumulative" if said == {"cumulative"} or (percent and not said) else "incident"
+        if not said and (no_population or _VAGUE.match(sheet.header(role))):
+            sheet.warn(
+                "kind_assumed",
+                f"{sheet.source} does not say what {sheet.header(role)!r} counts. It was taken as "
+                f"{_WORDS[kind]}; say which it is with --counts incident or --counts cumulative.",
+            )
     other = "incident" if kind == "cumulative" else "cumulative"
     doubt = f"; if they are not, give --counts {other}" if options.counts == "auto" else ""
-    sheet.note(f"The counts were taken as {words}{doubt}.")
+    sheet.note(f"The counts were taken as {_WORDS[kind]}{doubt}.")
     return kind
 
 
-def rate_unit(sheet: Sheet, role: str, options: DiagnosesOptions) -> float | None:
-    """How many people a figure refers to, or None for plain counts."""
-    unit = options.rate_per
-    if unit is None:
-        units, doubt = set(), False
-        for part in sheet.parts:
-            texts = [part.columns.get(role, "") if part.origin is None else part.origin[0]]
-            doubt |= bool(_RATE.search(texts[0])) and not _units(texts) and role != "rate"
-            if not _units(texts) and (part.origin is not None or role == "rate"):
-                texts = [title for title in part.grid.titles if _units([title])]
-                doubt |= role != "rate" and any(map(_BOTH.search, texts))
-            doubt |= not texts and any(map(_RATE.search, part.grid.titles))
-            units |= _units(texts) or {0.0}
-        unit = units.pop()
-        if units or doubt or (role == "rate" and not unit):
-            raise InputError(
-                f"{sheet.source} seems to hold rates, but their unit is not clear. Give it, as in "
-                "--rate-per 100000, or --rate-per 0 if the figures are counts."
-            )
-    if not unit:
-        return None
-    sheet.note(
-        f"The figures are rates per {unit:,.0f}, and were multiplied by the population to give "
-        "counts. Rounding of the rates carries over."
-    )
-    return unit
-
-
-def _units(texts: list[str]) -> set[float]:
-    words = [word.lower() for text in texts for word in _UNIT.findall(text)]
-    sizes = [
-        _UNIT_WORDS.get(word) or float(re.sub(r"\D", "", word)) * (1000 if "k" in word else 1)
-        for word in words
-    ]
-    return {size for size in sizes if size >= 100 and np.log10(size) % 1 == 0}
+def _kinds(texts: list[str]) -> set[str]:
+    """The kinds that some texts name. 'Cumulative number of new cases' is cumulative."""
+    kinds = set()
+    for text in texts:
+        found = [m for m in _CASELOAD.finditer(text) if not _DENIED.search(text[: m.start()])]
+        is_new = _NEW.search(text) or (not found and _CASELOAD.search(text))
+        if found:
+            kinds.add("cumulative")
+        if is_new and not any(m[0].lower().startswith("cum") for m in found):
+            kinds.add("incident")
+    return kinds
 
 
 def read_counts(sheet: Sheet, role: str, options: DiagnosesOptions, is_rate: bool) -> pd.DataFrame:
     """`diagnoses`, `at_least` and `at_most` for each row."""
-    values = sheet.numbers(role, markers=True)
     sheet.refuse(
-        values < 0,
+        sheet.numbers(role, markers=True) < 0,
         "is negative. Correct it; if these are changes in a caseload, give the caseloads "
         "themselves with --counts cumulative",
         role,
     )
+    values = columns.values(sheet, role, markers=True, rate=is_rate or options.rate_per == 0)
     bounds = np.full((len(values), 2), np.nan)
     unknown = np.isnan(values)
     if unknown.any() and not is_rate:
@@ -93,7 +90,18 @@ def read_counts(sheet: Sheet, role: str, options: DiagnosesOptions, is_rate: boo
             sheet.note(
                 "The table prints its zeros, so a count below a limit was taken to be at least 1."
             )
+    if sheet.has("at_least") and sheet.has("at_most") and not is_rate:
+        stated = np.column_stack([columns.values(sheet, end) for end in ("at_least", "at_most")])
+        given = ~np.isnan(stated).all(axis=1)
+        problem = "needs at_least and at_most, the smaller first. Correct them"
+        sheet.refuse(given & ~(stated[:, 0] <= stated[:, 1]), problem)
+        values, bounds = np.where(given, np.nan, values), np.where(given[:, None], stated, bounds)
     return pd.DataFrame({"diagnoses": values, "at_least": bounds[:, 0], "at_most": bounds[:, 1]})
+
+
+def has_marker(sheet: Sheet, role: str) -> Mask:
+    """The rows whose count is marked as suppressed, in its own cell or in a column of flags."""
+    return sheet.test(role, is_marker) | sheet.test("flag", is_marker)
 
 
 def _bounds(text: str, options: DiagnosesOptions) -> tuple[float, float]:

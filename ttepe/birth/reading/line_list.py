@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ttepe.birth.reading.axes import one_year
 from ttepe.birth.reading.identifiers import person_codes
 from ttepe.birth.reading.options import DiagnosesOptions
-from ttepe.birth.reading.places import axis, check_cells, check_size
+from ttepe.birth.reading.places import check_cells, check_size
 from ttepe.messages import InputError
 from ttepe.tables import limits
 from ttepe.tables.headers import IDENTIFIER
@@ -95,6 +96,12 @@ def _check_options(sheet: Sheet, options: DiagnosesOptions) -> tuple[int, int]:
             f"{sheet.source} is a line list, which gives counts of first diagnoses. "
             "Leave out --counts, --rate-per and --sum-over."
         )
+    for name in ("age_width", "year_width", "cohort_width", "rounded_to", "zeroed_below"):
+        if (getattr(options, name) or 1) > 1:
+            raise InputError(
+                f"--{name.replace('_', '-')} is for tables of counts, but {sheet.source} is a line "
+                "list. Leave it out."
+            )
     if sheet.has("diagnoses") and sheet.is_numeric("diagnoses"):
         sheet.refuse(
             sheet.numbers("diagnoses") != 1,
@@ -152,7 +159,7 @@ def _time(sheet: Sheet, event: tuple[str, str], unknown_day: int) -> tuple[Ints,
 
 
 def _whole(sheet: Sheet, role: str) -> Ints:
-    values = axis(sheet, role)
+    values = one_year(sheet, role)
     sheet.refuse(np.isnan(values), _MISSING.format(role), role)
     return values.astype(np.int32)
 

@@ -1,12 +1,14 @@
 """Settings that say how tables of diagnoses are read."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import ConfigDict
+from pydantic import ConfigDict, Field
 
 from ttepe.config.base import Pairs, Several, option
 from ttepe.config.reading import Across, Columns, Conditions, ReadOptions, Span
+
+BandWidth = Annotated[int, Field(ge=1, le=130)] | None
 
 
 class DiagnosesOptions(ReadOptions):
@@ -17,7 +19,7 @@ class DiagnosesOptions(ReadOptions):
     counts: Literal["auto", "incident", "cumulative"] = option(
         "auto",
         "Whether counts are first diagnoses or caseloads. With auto they are first diagnoses, "
-        "unless the column is called caseload, prevalence or the like.",
+        "unless the header or title says caseload, prevalence, cumulative or the like.",
     )
     by: Columns = option((), "Treat each value of this column as a stratum.", "COLUMN")
     sum_over: Columns = option((), "Add up the rows that differ in this column.", "COLUMN")
@@ -27,6 +29,37 @@ class DiagnosesOptions(ReadOptions):
     )
     suppressed: Span | None = option(
         None, "The counts that a marker such as x or * stands for, as in 1-4.", "LOW-HIGH"
+    )
+    rounded_to: int | None = option(
+        None,
+        "The counts were rounded to multiples of this, so each stands for a range; 1 says that "
+        "they are exact. By default rounding to 3, 5 or 10 is recognised.",
+        "N",
+        ge=1,
+    )
+    zeroed_below: int | None = option(
+        None,
+        "Counts below this were published as 0; 1 says that zeros are true. By default a gap "
+        "between the zeros and the other counts is recognised.",
+        "N",
+        ge=1,
+    )
+    age_width: BandWidth = option(None, "Plain ages are the starts of bands this wide.", "N")
+    year_width: BandWidth = option(None, "Plain years are the starts of periods this long.", "N")
+    cohort_width: BandWidth = option(
+        None, "Plain birth years are the starts of bands this wide.", "N"
+    )
+    oldest_age: int | None = option(
+        None,
+        "The last age of an open band such as 18+, which can then be fitted.",
+        "N",
+        ge=0,
+        le=130,
+    )
+    population_unit: Literal["auto", "person-years", "people"] = option(
+        "auto",
+        "Where a row lasts several years: whether its population is added up over those years, "
+        "or is the number of people, such as the size of a cohort.",
     )
     population: Several[Path] = option((), "A file of populations, if the table has none.")
     population_column: Pairs[str, str] = option(
@@ -38,6 +71,9 @@ class DiagnosesOptions(ReadOptions):
     population_sheet: str | None = option(None, "As --sheet, for the population file.")
     population_sum_over: Columns = option((), "As --sum-over, for the population file.", "COLUMN")
     population_across: Across = option("auto", "As --across, for the population file.")
+    population_age_width: BandWidth = option(
+        None, "As --age-width, for the population file, if its bands differ.", "N"
+    )
     denominator: Literal["auto", "own", "shared"] = option(
         "auto",
         "Whether the groups of --by and --sum-over have their own populations (as sexes do) "
@@ -45,7 +81,9 @@ class DiagnosesOptions(ReadOptions):
     )
     skip_unmatched: bool = option(False, "Leave out strata that the population file lacks.")
     observed: Span | None = option(
-        None, "Line lists: the calendar years in which diagnoses were recorded.", "FIRST-LAST"
+        None,
+        "Line lists, and age bands by cohort: the calendar years in which diagnoses were recorded.",
+        "FIRST-LAST",
     )
     cohorts: Span | None = option(
         None, "Line lists: the birth years covered, if not those of the cases.", "FIRST-LAST"

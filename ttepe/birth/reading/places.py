@@ -1,22 +1,24 @@
 """Each row's place on the Lexis grid, from any two of birth year, age and year."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from ttepe.birth.reading.axes import Width, read_axis
+from ttepe.birth.reading.ranges import AXES, ENDS, TYPES, label, last_ages, tight
+from ttepe.birth.reading.shape import cannot_split
 from ttepe.messages import InputError
 from ttepe.tables import limits
-from ttepe.tables.file_rows import matching
-from ttepe.tables.headers import NOT_YEARS, key, numbered
-from ttepe.tables.sheet import Floats, Mask, Sheet
-from ttepe.tables.values.bands import age_band as age_group
+from ttepe.tables.headers import key
+from ttepe.tables.sheet import Mask, Sheet
+from ttepe.tables.values.bands import age_band
 from ttepe.tables.values.labels import folded
 
-AXES = ("birth_year", "age", "year")
 TOTAL_AGE = 999
+_RANGE = re.compile(r"(-?\d+(?:\.\d+)?)?\.\.(-?\d+(?:\.\d+)?)?")
 
 
 def without_axes(sheet: Sheet, names: Iterable[str]) -> Sheet:
@@ -44,133 +46,147 @@ def without_guess(sheet: Sheet) -> Sheet:
     return without_axes(sheet, guessed) if all_three and len(guessed) == 1 else sheet
 
 
-def selected(sheet: Sheet, cells: pd.DataFrame) -> Mask:
-    """The cells that meet those conditions of `--where` that the rows could not be asked."""
-    at = cells.assign(year=cells["birth_year"] + cells["age"])
-    keep = np.ones(len(cells), dtype=bool)
-    for condition in sheet.deferred:
+def without_margins(sheet: Sheet) -> Sheet:
+    """Leave out the totals over ages or years."""
+    sheet = sheet.without_totals(filter(sheet.has, AXES))
+    total = sheet.test("age", lambda text: age_band(text) == (TOTAL_AGE, TOTAL_AGE))
+    return sheet if total.all() else sheet.keep(~total, f"of totals (age {TOTAL_AGE})")
+
+
+def require_axes(sheet: Sheet) -> None:
+    """Refuse a table without two of birth year, age and year, saying first what it cannot do."""
+    pairs = (("birth_year", "year"), ("age", "year"), ("age", "birth_year"))
+    if all(part.columns.keys() & set(pair) for part in sheet.parts for pair in pairs):
+        return
+    has_time = sheet.has("birth_year") or sheet.has("year")
+    fault = "has no ages" if has_time else "has no years or birth cohorts"
+    try:
+        sheet.require_all(*pairs, ("diagnoses", "rate"))
+    except InputError as error:
+        raise InputError(
+            f"As it was read, {cannot_split(fault)}. If they are there under other names: {error}"
+        ) from None
+
+
+def places(
+    sheet: Sheet,
+    widths: Mapping[str, Width],
+    oldest_age: int | None = None,
+    observed: tuple[int, int] | None = None,
+) -> pd.DataFrame:
+    """Each row's ranges, and `by_cohort`: whether it follows birth cohorts as they age.
+
+    `oldest_age` closes an open age band. `observed` cuts a cohort's age bands to those calendar
+    years, which can leave a row with no cell: its `age_to` is then below its `age`.
+    """
+    ends = [end for name in AXES for end in read_axis(sheet, name, widths[name])]
+    stated = pd.DataFrame(
+        np.column_stack(ends), columns=[n + to for n in AXES for to in ("", "_to")]
+    )
+    given = stated[list(AXES)].notna()
+    sheet.refuse(
+        given.sum(axis=1) < 2,
+        "two of birth year, age and year are needed, but a cell is blank. Fill it in",
+    )
+    by_cohort = ~(given["age"] & given["year"])
+    if oldest_age is not None and (is_open := np.isinf(stated["age_to"])).any():
+        sheet.refuse(is_open & (stated["age"] > oldest_age), "starts above --oldest-age", "age")
+        stated.loc[is_open, "age_to"] = oldest_age
+        stated.loc[is_open & ~by_cohort, ["birth_year", "birth_year_to"]] = np.nan
+        given["birth_year"] = stated["birth_year"].notna()
+        sheet.note(f"The open age band of {sheet.source} was taken to end at age {oldest_age}.")
+    if observed:
+        stated.loc[~given["year"], ["year", "year_to"]] = observed
+    rows = tight(stated)
+    if (three := given.all(axis=1).to_numpy()).any():
+        _check_agreement(sheet, stated, rows, three)
+    sheet.refuse(
+        last_ages(rows) > limits.AGE,
+        f"the age is above the limit of {limits.AGE}. Correct the years, or give --latest-year "
+        "if some have two digits",
+    )
+    return rows.astype(TYPES).assign(by_cohort=by_cohort)
+
+
+def _check_agreement(sheet: Sheet, stated: pd.DataFrame, rows: pd.DataFrame, three: Mask) -> None:
+    """Where birth year, age and year are all given, the first two must add up to the third."""
+    flag = sheet.wanted.flag
+    clash = three & (rows["year"] > rows["year_to"]).to_numpy()
+    clash |= three & (rows["birth_year"] > rows["birth_year_to"]).to_numpy()
+    if clash.any():
+        row = stated.iloc[clash.argmax()]
+        born, age, year = (label(row[name], row[f"{name}_to"]) for name in AXES)
+        remedy = "Correct the row"
+        if np.isin((stated["year"] - stated["birth_year"] - stated["age"])[clash], (-1, 1)).all():
+            remedy += (
+                f". If an age spans two years, leave one column out with {flag}column year= "
+                f"or age=, or add up the two halves with {flag}sum-over year or age"
+            )
+        sheet.refuse(clash, f"birth year {born} plus age {age} is not {year}. {remedy}")
+    # A birth year worked out from the start of an age band would shrink the band to one age. A
+    # band that merely labels narrower rows is known by holding several of them.
+    for name, end in zip(AXES, ENDS, strict=True):
+        width, left = stated[end] - stated[name], rows[end] - rows[name]
+        cut = three & ((left < width - 1) | ((left == 0) & (width > 0))).to_numpy()
+        if not cut.any():
+            continue
+        others = [axis for axis in AXES if axis != name]
+        distinct = stated[cut].drop_duplicates()
+        if not any(distinct.duplicated([name, other]).any() for other in others):
+            sheet.refuse(
+                cut,
+                f"is wider than {' and '.join(map(sheet.header, others))} allow. Leave out the "
+                f"column that was worked out from the others, as with {flag}column birth_year=",
+                name,
+            )
+
+
+def selected(sheet: Sheet, rows: pd.DataFrame, widened: Iterable[str] = ()) -> Mask:
+    """The rows that meet those conditions of `--where` that the file's cells could not be asked.
+
+    These are about an axis that the file lacks, or one of the `widened`, whose plain numbers
+    became bands. A band meets a range only if it lies wholly within it.
+    """
+    keep = np.ones(len(rows), dtype=bool)
+    for condition, values in sheet.options.where.items():
         name = condition.removesuffix("!").strip()
-        role = next(a for a in AXES if key(a) == key(name) or sheet.header(a) == sheet.header(name))
-        codes, levels = pd.factorize(at[role])
-        labels = [str(level) for level in levels]
-        hits = [matching(labels, folded(value)) for value in sheet.options.where[condition]]
-        keep &= np.any(hits, axis=0)[codes] != condition.endswith("!")
+        axes = [a for a in AXES if key(a) == key(name) or sheet.header(a) == sheet.header(name)]
+        again = bool(axes) and axes[0] in widened and condition == name
+        if not (condition in sheet.deferred or again):
+            continue
+        first, last = rows[axes[0]].to_numpy(), rows[f"{axes[0]}_to"].to_numpy()
+        hit = np.zeros(len(rows), dtype=bool)
+        for value in map(folded, values):
+            if span := _RANGE.fullmatch(value):
+                hit |= (first >= float(span[1] or "-inf")) & (last <= float(span[2] or "inf"))
+            elif ends := age_band(value):
+                hit |= (first == ends[0]) & (again | (last == ends[1]))
+        keep &= hit != condition.endswith("!")
         if not keep.any():
             raise InputError(f"--where {name} leaves no cells of {sheet.source}.")
     return keep
 
 
-def without_margins(sheet: Sheet) -> Sheet:
-    """Leave out totals over ages or years, and age groups that repeat the single ages."""
-    sheet = sheet.without_totals(filter(sheet.has, AXES))
-    if not sheet.has("age"):
-        return sheet
-    groups = {text: age_group(text) for text in sheet.labels("age").categories}
-    single = {group[0] for group in groups.values() if group and group[0] == group[1]}
-    ages = single - {TOTAL_AGE}
-    if not ages:
-        return sheet
-    sheet = sheet.keep(
-        ~sheet.test("age", lambda text: groups[text] == (TOTAL_AGE, TOTAL_AGE)),
-        f"of totals (age {TOTAL_AGE})",
-    )
-
-    def is_spare(text: str) -> bool:
-        low, high = groups[text] or (0, 0)
-        if not low < high or low > limits.AGE:
-            return False
-        if high == np.inf:
-            return low > max(ages) or low in ages
-        return ages.issuperset(range(int(low), int(min(high, limits.AGE)) + 1))
-
-    return sheet.keep(
-        ~sheet.test("age", is_spare), "for age groups that repeat the single ages or lie above them"
-    )
-
-
-def axis(sheet: Sheet, name: str) -> Floats:
-    """Whole years, NaN where blank."""
-    if not sheet.has(name):
-        return np.full(len(sheet), np.nan)
-    if name == "age":
-        if NOT_YEARS.search(re.sub("(?i)birthday", "", sheet.header(name))):
-            raise InputError(f"{sheet.source}: {sheet.header(name)!r} must be in whole years.")
-
-        def single_age(text: str) -> float | None:
-            group = age_group(text)
-            return None if group is None else group[0] if group[0] == group[1] else np.inf
-
-        values = sheet.parsed(name, single_age, "is not an age in years. Correct it")
-        sheet.refuse(
-            np.isinf(values),
-            "is an age group, but this method needs single years of age. Get the table by "
-            f"single ages, or keep those rows with {sheet.wanted.flag}where age=FIRST..LAST",
-            name,
-        )
-        low, high = 0, limits.AGE
-    else:
-        values = sheet.parsed(name, _year, "is not a single year. Correct it")
-        low, high = -limits.AGE, limits.YEAR
-    sheet.refuse(values % 1 > 0, "is not a whole number of years. Give single whole years", name)
-    sheet.refuse(
-        (values < low) | (values > high),
-        f"is outside the limits, {max(low, 0)} to {high}. Correct it",
-        name,
-    )
-    return values
-
-
-def _year(text: str) -> float | None:
-    """2005 from 'FY2005', '2005*' or the school year '2005-06'."""
-    found = numbered(text.removesuffix("-01-01"))  # Stata's yearly dates come as 1 January.
-    return (
-        found[1][0]
-        if found
-        and found[1][1] - found[1][0] < 2
-        and re.fullmatch(r"|fy|sy|cy|year|born", found[0])
-        else None
-    )
-
-
-def places(sheet: Sheet) -> pd.DataFrame:
-    """Each row's birth year and age."""
-    for first, second in (("birth_year", "year"), ("age", "year"), ("age", "birth_year")):
-        sheet.require(first, second)
-    born, age, year = (axis(sheet, name) for name in AXES)
-    sheet.refuse(
-        np.isnan([born, age, year]).sum(axis=0) > 1,
-        "two of birth year, age and year are needed, but a cell is blank. Fill it in",
-    )
-    clash = np.abs(born + age - year) > 0
-    if clash.any():
-        i = clash.argmax()
-        remedy = "Correct the row"
-        if np.isin((year - born - age)[clash], (-1, 1)).all():
-            flag = sheet.wanted.flag
-            remedy += (
-                f". If an age spans two years, leave one column out with {flag}column year= "
-                f"or age=, or add up the two halves with {flag}sum-over year or age"
-            )
-        sheet.refuse(
-            clash, f"birth year {born[i]:.0f} plus age {age[i]:.0f} is not {year[i]:.0f}. {remedy}"
-        )
-    born = np.where(np.isnan(born), year - age, born)
-    age = np.where(np.isnan(age), year - born, age)
-    sheet.refuse(age > limits.AGE, f"the age is above the limit of {limits.AGE}. Correct the years")
-    return pd.DataFrame({"birth_year": born, "age": age}).astype("int64")
-
-
-def check_size(sheet: Sheet, strata: int, born: np.ndarray, oldest: int) -> None:
+def check_size(
+    sheet: Sheet, strata: int, born: np.ndarray, oldest: int, born_to: np.ndarray | None = None
+) -> None:
     """Refuse a table whose full grid would be too large, before anything builds it."""
-    cohorts = int(born.max() - born.min()) + 1
+    born_to = born if born_to is None else born_to
+    cohorts = int(born_to.max() - born.min()) + 1
     if cohorts > limits.COHORTS:
-        distance = np.abs(born - np.median(born))
+        distance = np.maximum(np.median(born) - born, born_to - np.median(born))
         sheet.refuse(
             distance == distance.max(),
             f"with this row the birth years span more than the limit of {limits.COHORTS} years. "
             "Correct its year",
         )
     check_cells(strata, cohorts, oldest + 1)
+
+
+def check_rows(sheet: Sheet, strata: int, rows: pd.DataFrame) -> None:
+    """`check_size` for rows with ranges."""
+    born, born_to = rows["birth_year"].to_numpy(), rows["birth_year_to"].to_numpy()
+    check_size(sheet, strata, born, int(last_ages(rows).max()), born_to)
 
 
 def check_cells(strata: int, cohorts: int, ages: int) -> None:

@@ -1,42 +1,69 @@
-"""Populations from a file of their own, matched to the cells and strata of the diagnoses."""
+"""Populations from a file of their own, spread over single years and summed over each row."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from ttepe.birth.reading.axes import WIDTH_OPTIONS, Width, plain_starts, read_axis
 from ttepe.birth.reading.options import DiagnosesOptions
-from ttepe.birth.reading.places import AXES, axis, places, without_guess, without_margins
+from ttepe.birth.reading.person_years import in_person_years
+from ttepe.birth.reading.places import check_rows, places, without_guess, without_margins
+from ttepe.birth.reading.population_groups import Match, match_groups
+from ttepe.birth.reading.ranges import AXES, RANGES, TYPES, closed_at, is_band, single_cells, tight
 from ttepe.birth.reading.roles import POPULATIONS
+from ttepe.birth.reading.subtotals import disjoint
+from ttepe.birth.reading.table import CELL
 from ttepe.messages import InputError, listing
-from ttepe.tables.groups import SEX, dividers, refuse_repeats, unlabelled_totals
-from ttepe.tables.headers import bare, key, quoted
+from ttepe.tables import columns, groups
+from ttepe.tables.headers import key
 from ttepe.tables.reading import Source, read_sheet
-from ttepe.tables.sheet import Floats, Mask, Sheet
-from ttepe.tables.values.labels import folded, is_total, sex_of
+from ttepe.tables.sheet import Mask, Sheet
+from ttepe.tables.values.age_groups import without_unknown_ages
+from ttepe.tables.values.bands import step_of
 from ttepe.tables.wide import Wide
 
-_SEX_CODES = {"1": "male", "2": "female"}
 _FLAG = "--population-"
+_QUARTER = re.compile(r"(\d{4})[ -]?[qkt]([1-4])", re.I)
+_OLD_AGE = 85  # An open band of a whole population holds few people above this age.
 
 
-@dataclass(frozen=True)
-class _Link:
-    """A column of the diagnoses, its match in the population file, and their common spelling."""
+def with_population(
+    source: Source, table: Sheet, rows: pd.DataFrame, options: DiagnosesOptions
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The rows that the file covers, each with its population, and the populations within bands.
 
-    ours: str
-    theirs: str
-    spell: Callable[[str], str]
-
-
-def look_up(
-    source: Source, table: Sheet, cells: pd.DataFrame, options: DiagnosesOptions
-) -> tuple[Floats, Mask]:
-    """The population of each cell, and which cells to keep.
-
-    `cells` has `birth_year`, `age`, and `row`: a row of `table` in the cell's stratum.
+    `rows` has ranges, `stratum`, and `row`: a row of `table` in the same group.
     """
+    if table.has("population"):
+        table.note(f"The population file was used, and not {table.header('population')!r}.")
+    rows = rows.reset_index(drop=True)
+    match = match_groups(table, _read(source, table, options), rows, options)
+    offered = _single_years(match, options)
+    is_open = np.isinf(rows["age_to"]).to_numpy()
+    by_age = "age" in offered
+    cells = single_cells(closed_at(rows, offered["age"].max() if by_age else 0))
+    cells = cells.join(match.ours, on="position")
+    cells = cells.merge(offered, how="left").assign(year=cells["birth_year"] + cells["age"])
+    in_open_row = is_open[cells["position"]]
+    # The file's own open band serves only an open band of the diagnoses.
+    cells.loc[cells["is_open"].eq(True) & ~in_open_row, "value"] = np.nan
+    population = cells.groupby("position")["value"].sum(skipna=False).to_numpy()
+
+    keep = _within_range(table, match, cells[~in_open_row], offered[~offered["is_open"]])
+    if (lacking := keep & is_open & (np.isnan(population) | (not by_age))).any():
+        table.note(f"Left out open age bands for which {match.people.source} has no population.")
+        keep &= ~lacking
+    shares = None
+    if is_band(rows[keep]).any():
+        within = cells[keep[cells["position"]] & ~in_open_row].dropna(subset="value")
+        shares = within.assign(stratum=rows["stratum"].to_numpy()[within["position"]])
+        shares = shares.rename(columns={"value": "population"})[[*CELL, "population"]]
+    return rows.assign(population=population)[keep], shares
+
+
+def _read(source: Source, table: Sheet, options: DiagnosesOptions) -> Sheet:
     own = options.secondary("population")
     wide = Wide(("population",), options.population_across)
     people = read_sheet(
@@ -44,212 +71,124 @@ def look_up(
     )
     table.log.extend(people.log)
     people = without_margins(without_guess(replace(people, log=table.log)))
-    people.require("population")
-    people.require("birth_year", "year")
+    people.require_all(("population",), ("birth_year", "year"))
+    return _one_quarter(without_unknown_ages(people))
 
-    wanted = pd.DataFrame(index=cells.index)
-    keep = np.ones(len(cells), dtype=bool)
-    links = _links(table, people, options)
-    summed = list(options.population_sum_over)
-    for link in list(links):
-        if table.individual and link.ours not in options.by:
-            people = _picked(people, table, link, options)
-            links.remove(link)
-            summed += [link.theirs] * (len(people.labels(link.theirs).categories) > 1)
-            continue
-        ours = _spelt(table, link.ours, link)[cells["row"]]
-        theirs = _spelt(people, link.theirs, link)
-        found = pd.Index(ours).isin(theirs)
-        if not found.all():
-            lacking = sorted(set(table.text(link.ours)[cells["row"]][~found]))
-            _unmatched(people, link, lacking, options.skip_unmatched and found.any())
-        wanted[f"={link.theirs}"] = ours
-        keep &= found
-        people = people.keep(pd.Index(theirs).isin(ours))
 
-    offered, values = _population_table(people, links, summed)
-    axes = [name for name in AXES if name in offered]
-    at = cells.assign(year=cells["birth_year"] + cells["age"])
-    wanted[axes] = at[axes]
-    found_values = wanted.merge(offered.assign(value=values), how="left")["value"].to_numpy()
-    known = offered[~np.isnan(values)]
-    if "age" in axes:
+def _one_quarter(people: Sheet) -> Sheet:
+    """Of populations at the start of each quarter, those nearest to the middle of the year."""
+    labels = people.labels("year")
+    found = {text: _QUARTER.fullmatch(text) for text in labels.categories}
+    if not all(found.values()):
+        return people
+    nearest_first = sorted(filter(None, found.values()), key=lambda m: (abs(int(m[2]) - 3), m[2]))
+    chosen = {m[1]: m[0] for m in reversed(nearest_first)}
+    people.note(
+        f"{people.source} has quarters. Each year was given the population of the quarter nearest "
+        "its middle."
+    )
+    people = people.keep(labels.isin(chosen.values()))
+    parts = []
+    for part in people.parts:
+        cells, header = part.grid.cells, part.columns["year"]
+        cells = cells.assign(**{header: cells[header].astype("str").str.strip().str[:4]})
+        parts.append(replace(part, grid=replace(part.grid, cells=cells)))
+    return replace(people, parts=tuple(parts), before_where=())
+
+
+def _within_range(table: Sheet, match: Match, cells: pd.DataFrame, offered: pd.DataFrame) -> Mask:
+    """The rows with no cell beyond the file's years and ages. A gap is refused later."""
+    keep = match.keep.copy()
+    known = offered.dropna(subset="value")
+    if "age" in known:
         known = known.assign(year=known["birth_year"] + known["age"])
     for name in (name for name in AXES[::-1] if name in known):
         low, high = known[name].min(), known[name].max()
-        beyond = keep & ~at[name].between(low, high).to_numpy()
-        if beyond.any():
-            words = name.replace("_", " ")
-            if not (keep := keep & ~beyond).any():
-                raise InputError(
-                    f"{people.source} covers the {words}s {low} to {high}, and so none of the "
-                    "diagnoses. Give a population file for the same years and ages."
-                )
-            lost = sorted(set(at[name][beyond]))
-            table.note(
-                f"Left out the {words}{'s' * (len(lost) > 1)} {listing(lost, 6)}, for which "
-                f"{people.source} has no population."
-            )
-    return found_values, keep
-
-
-def _picked(people: Sheet, table: Sheet, link: _Link, options: DiagnosesOptions) -> Sheet:
-    """The people whom `--where` admits to a line list, whether or not they have any cases."""
-    theirs = pd.Index(_spelt(people, link.theirs, link))
-    present = table.labels(link.ours).categories
-    if lacking := [text for text in present if link.spell(text) not in theirs]:
-        raise InputError(
-            f"{people.source} has no population for {link.ours} {quoted(lacking)} in its column "
-            f"{link.theirs!r}. Spell them alike, or leave them out with --where."
-        )
-    if left_out := options.where.get(f"{link.ours}!"):
-        people = people.keep(
-            ~people.totals([link.theirs]) & ~theirs.isin([*map(link.spell, left_out)])
-        )
-        theirs = pd.Index(_spelt(people, link.theirs, link))
-        if link.spell is _as_sex:
-            return people.keep(theirs.isin(["male", "female"]))
-        if link.ours not in options.where:
-            return people
-    return people.keep(
-        theirs.isin([*map(link.spell, [*present, *options.where.get(link.ours, ())])])
-    )
-
-
-def _spelt(sheet: Sheet, name: str, link: _Link) -> np.ndarray:
-    labels = sheet.labels(name)
-    return np.array([link.spell(text) for text in labels.categories], dtype=object)[labels.codes]
-
-
-def _as_sex(text: str) -> str:
-    return sex_of(text) or _SEX_CODES.get(folded(text)) or _as_label(text)
-
-
-def _as_label(text: str) -> str:
-    return "total" if is_total(text) else sex_of(text) or folded(text)
-
-
-def _links(table: Sheet, people: Sheet, options: DiagnosesOptions) -> list[_Link]:
-    """Match columns by their values, since the Census calls a state's column NAME, not STATE."""
-    unfiltered = replace(table, parts=table.before_where)
-    by = [name for name in (*options.by, *options.sum_over) if key(name) not in map(key, AXES)]
-    chosen = [name.removesuffix("!").strip() for name in options.where]
-    constant = [] if table.individual else [n for n in table.others() if _is_constant(table, n)]
-    axes = {table.header(name) for name in (*AXES, "id", "birth_date", "diagnosis_date")}
-    levels = {name: people.labels(name).categories for name in people.others()}
-    links: list[_Link] = []
-    for name in dict.fromkeys([*by, *chosen, *constant]):
-        header = table.header(name)
-        if header in axes or header in (table.header(link.ours) for link in links):
+        beyond = cells[keep[cells["position"]] & ~cells[name].between(low, high)]
+        if beyond.empty:
             continue
-        link = _link(name, header, unfiltered.labels(name).categories, levels)
-        if link:
-            links.append(link)
-            del levels[link.theirs]
-            coded = "; 1 was taken as male and 2 as female" * (link.spell is _as_sex)
-            table.note(f"{name} was matched to {link.theirs!r} in {people.source}{coded}.")
-            continue
-        several = name in by and len(table.labels(name).categories) > 1
-        if name in constant or (options.population_where and not several):
-            continue
-        namesakes = [other for other in levels if _namesakes(header, other)]
-        if namesakes and options.denominator != "shared":
+        words = name.replace("_", " ")
+        keep[beyond["position"]] = False
+        if not keep[cells["position"]].any():
             raise InputError(
-                f"{people.source}: the values of {namesakes[0]!r} "
-                f"({quoted(list(levels[namesakes[0]]), 4)}) are not those of {name}. Spell them "
-                f"alike, or pick one with {_FLAG}where {name}=VALUE."
+                f"{match.people.source} covers the {words}s {low} to {high}, and so none of the "
+                "diagnoses. Give a population file for the same years and ages."
             )
-        if several and options.denominator != "shared":
-            raise InputError(
-                f"{people.source} has no column with the values of {name}. Give populations by "
-                f"{name}, or --denominator shared if all its groups are drawn from the same people."
-            )
-        table.note(f"{people.source} is not divided by {name}, so the same people were used.")
-    return links
-
-
-def _is_constant(table: Sheet, name: str) -> bool:
-    levels = table.labels(name).categories
-    return len(levels) == 1 and bool(levels[0])
-
-
-def _namesakes(ours: str, theirs: str) -> bool:
-    return bare(ours) == bare(theirs) or bool(SEX.search(ours) and SEX.search(theirs))
-
-
-def _link(name: str, header: str, ours: pd.Index, levels: dict[str, pd.Index]) -> _Link | None:
-    best, most = None, (0, False)
-    for other, theirs in levels.items():
-        namesake = _namesakes(header, other)
-        spellings = [_as_label]
-        if namesake and SEX.search(header):
-            # Sexes coded 0 and 1 follow no standard, so they match only the very same codes.
-            odd = [{*side} - {""} == {"0", "1"} for side in (ours, theirs)]
-            spellings = [] if odd[0] != odd[1] else [_as_label, _as_sex]
-        for spell in spellings:
-            common = {*map(spell, ours)} & {*map(spell, theirs)} - {""}
-            # Codes such as 1 and 2, and the word Total, turn up in unrelated columns.
-            telling = [text for text in common if not text.isdecimal() and text != "total"]
-            score = (len(common if namesake else telling), namesake)
-            if score[0] and score > most:
-                best, most = _Link(name, other, spell), score
-    return best
-
-
-def _unmatched(people: Sheet, link: _Link, lacking: Sequence[str], skip: bool) -> None:
-    if not skip:
-        raise InputError(
-            f"{people.source} has no population for {link.ours} {quoted(lacking)} in its column "
-            f"{link.theirs!r}. Spell them alike, or leave them out with --skip-unmatched."
+        lost = sorted(set(beyond[name]))
+        bands = ", with the bands that hold them" * bool(cells["position"].duplicated().any())
+        table.note(
+            f"Left out the {words}{'s' * (len(lost) > 1)} {listing(lost, 6)}{bands}, for which "
+            f"{match.people.source} has no population."
         )
-    people.note(f"Left out {link.ours} {quoted(lacking, 60)}, which {people.source} lacks.")
+    return keep
 
 
-def _population_table(
-    people: Sheet, links: list[_Link], summed: list[str]
-) -> tuple[pd.DataFrame, Floats]:
-    """Distinct keys and their populations."""
-    keys = _axes(people)
-    for link in links:
-        keys[f"={link.theirs}"] = _spelt(people, link.theirs, link)
-    values = people.numbers("population", markers=True)
-    people.refuse(values < 0, "is negative. Correct it", "population")
+def _single_years(match: Match, options: DiagnosesOptions) -> pd.DataFrame:
+    """The population `value` by group, birth year and, if the file has it, age.
 
-    groups = {f"+{name}": people.labels(name) for name in summed}
-    keys = keys.assign(**groups)
-    splitting = dividers(people, keys)
+    A band's population is spread evenly. An open band is kept at its first age, with `is_open`.
+    """
+    people, rows = _distinct(match, options)
+    group = [*match.theirs]
+    check_rows(people, 1, rows)
+    codes = groups.cell_codes(rows[group].assign(all=0))
+    rows = rows[disjoint(people, rows, codes, rows["value"].notna().to_numpy())]
+    value = in_person_years(people, rows, rows["value"].to_numpy(), options.population_unit)
+    if (is_band(rows) & np.isfinite(rows["age_to"])).any():
+        people.note(f"The population of each band of {people.source} was spread evenly over it.")
+    cells = single_cells(closed_at(rows, 0))
+    at = cells.pop("position").to_numpy()
+    cells["value"] = (value / np.bincount(at, minlength=len(rows)))[at]
+    cells["is_open"] = np.isinf(rows["age_to"].to_numpy())[at]
+    cells[group] = rows[group].to_numpy()[at]
+    return cells if sum(map(people.has, AXES)) > 1 else cells.drop(columns="age")
+
+
+def _distinct(match: Match, options: DiagnosesOptions) -> tuple[Sheet, pd.DataFrame]:
+    """One `value` for each group and place, with the `row` of the sheet that it comes from."""
+    people, summed = match.people, match.summed
+    labels = {f"+{name}": people.labels(name) for name in summed}
+    keys = _places(people, options).join(match.theirs).assign(**labels)
+    values = columns.values(people, "population", markers=True)
+    splitting = groups.dividers(people, keys)
     for name in splitting:
         total = people.totals([name])
-        if not total.any() and SEX.search(name):
+        if not total.any() and groups.SEX.search(name):
             rest = keys.assign(**{f"={n}": people.labels(n) for n in splitting if n != name})
-            total = unlabelled_totals(people, name, rest, values)
+            total = groups.total_rows(people, name, rest, values)
         if total.any():
             label = people.text(name)[total][0]
             people.note(f"Used the rows of {people.source} where {name} is {label}, the total.")
             people, keys, values = people.keep(total), keys[total], values[total]
-    refuse_repeats(
+    groups.refuse_repeats(
         people,
         keys,
         f"Pick the people that the diagnoses come from with {_FLAG}where {{}}=VALUE, or add "
         f"them up with {_FLAG}sum-over {{}}",
         "Remove one of them",
     )
+    rows = keys.assign(value=values, row=np.arange(len(keys)))
     if not summed:
-        return keys.reset_index(drop=True), values
+        return people, rows
     parts = ~people.totals(summed)
     for name in summed:
-        parts &= ~unlabelled_totals(people, name, keys.drop(columns=f"+{name}"), values)
+        parts &= ~groups.total_rows(people, name, keys.drop(columns=f"+{name}"), values)
     people.note(f"The populations were added up over {listing(summed)}.")
-    cell = [name for name in keys if name not in groups]
-    sums = keys.assign(value=values)[parts].groupby(cell)["value"]
-    whole = sums.sum(skipna=False).where(sums.size() == sums.size().max())
-    return whole.index.to_frame(index=False), whole.to_numpy()
+    cells = rows[parts].groupby([name for name in keys if name not in labels])
+    whole = cells["value"].sum(skipna=False).where(cells.size() == cells.size().max())
+    return people, cells[["row"]].first().assign(value=whole).reset_index()
 
 
-def _axes(people: Sheet) -> pd.DataFrame:
+def _places(people: Sheet, options: DiagnosesOptions) -> pd.DataFrame:
+    """The ranges of each row. One figure for each birth year is placed at age 0."""
+    widths = {name: _width(people, name, options) for name in AXES}
     present = list(filter(people.has, AXES))
     if len(present) > 1:
-        return places(people)
+        oldest = options.oldest_age
+        rows = places(people, widths)
+        if oldest and oldest >= _OLD_AGE and (rows["age"] <= oldest).all():
+            rows = places(people, widths, oldest)
+        return rows
     if present == ["year"] and "birth" not in key(people.header("population")):
         how = (
             "across birth_year" if people.is_wide else f"column birth_year={people.header('year')}"
@@ -258,7 +197,21 @@ def _axes(people: Sheet) -> pd.DataFrame:
             f"{people.source} has years but no ages. If it gives one figure for each birth year, "
             f"say so with {_FLAG}{how}; otherwise add the ages."
         )
-    born = axis(people, present[0])
-    people.refuse(np.isnan(born), "is blank. Fill it in", present[0])
+    first, last = read_axis(people, present[0], _width(people, present[0], options, "birth_year"))
+    people.refuse(np.isnan(first), "is blank. Fill it in", present[0])
     people.note(f"{people.source} gives one figure for each birth year, used at every age.")
-    return pd.DataFrame({"birth_year": born.astype("int64")})
+    stated = pd.DataFrame({"birth_year": first, "birth_year_to": last, "age": 0, "age_to": 0})
+    return tight(stated.reindex(columns=RANGES)).astype(TYPES).assign(by_cohort=True)
+
+
+def _width(people: Sheet, name: str, options: DiagnosesOptions, axis: str = "") -> Width:
+    """The width that was given for the diagnoses also serves a file that steps by it."""
+    option = WIDTH_OPTIONS[axis or name]
+    width = getattr(options, option)
+    if width != 1 and people.has(name):
+        steps = step_of(plain_starts(people, name))
+        pairs = people.test(name, re.compile(r"\d{4}\D\d\d").search).any()
+        width = width if width == steps or pairs else None
+    if name == "age":
+        return Width(options.population_age_width or width, f"{_FLAG}age-width")
+    return Width(width, f"--{option.replace('_', '-')}")

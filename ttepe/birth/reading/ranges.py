@@ -56,15 +56,24 @@ def is_band(rows: pd.DataFrame) -> pd.Series:
     return (rows["age_to"] > rows["age"]) | (rows["birth_year_to"] > rows["birth_year"])
 
 
+def last_ages(rows: pd.DataFrame) -> NDArray[np.float64]:
+    """The last age of each row, or the first if its band is open."""
+    return np.where(np.isinf(rows["age_to"].to_numpy()), rows["age"], rows["age_to"])
+
+
 def closed_at(rows: pd.DataFrame, oldest: int) -> pd.DataFrame:
-    """The rows with each open age band ending at the age `oldest`, or at its start if later."""
+    """The rows with each open age band ending at the age `oldest`, or at its start if later.
+
+    The column `by_cohort` says which rows follow birth cohorts, and not ages in given years.
+    """
     is_open = np.isinf(rows["age_to"])
     if not is_open.any():
         return rows
     stated = rows.loc[is_open, RANGES].astype(float)
     stated["age_to"] = stated["age"].clip(lower=oldest)
-    stated.loc[~rows["by_cohort"], ["birth_year", "birth_year_to"]] = np.nan
-    stated.loc[rows["by_cohort"] & is_open, ["year", "year_to"]] = np.nan
+    by_cohort = rows.loc[is_open, "by_cohort"]
+    stated.loc[~by_cohort, ["birth_year", "birth_year_to"]] = np.nan
+    stated.loc[by_cohort, ["year", "year_to"]] = np.nan
     closed = rows.copy()
     closed.loc[is_open, RANGES] = tight(stated).astype(TYPES)
     return closed

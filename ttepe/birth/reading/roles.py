@@ -1,36 +1,54 @@
 """The columns of a table of diagnoses and of a table of populations, and their usual names."""
 
-from ttepe.tables.headers import Role
+from ttepe.tables.roles import AGE, CASES, PEOPLE, RATE, YEAR, Role
 
 _CASELOADS = (
     "caseload caseloads prevalent prevalent_cases cumulative cumulative_cases "
     "cumulative_diagnoses cum_cases child_count"
 )
+
+
+def _limit(words: str, short: str) -> str:
+    """The usual headers of a confidence limit."""
+    forms = "{} ci_{} {}_ci conf_{} {}_limit {}_bound {}_95 {}_95%_ci 95%_ci_{} {}_95_ci ci95_{}"
+    return " ".join([short, *(forms.replace("{}", word) for word in words.split())])
+
+
 AXES = (
     Role.of(
         "birth_year",
-        "year_of_birth birth_cohort cohort yob birth_yr byear year_born born geburtsjahr",
-        "by",
+        "year_of_birth birth_cohort cohort yob birth_yr byear year_born born geburtsjahr "
+        "birth_years birth_year_from",
+        "by birth_period cohort_group cohort_band",
+        measure=YEAR,
     ),
     Role.of(
         "age",
         "age_at_diagnosis diagnosis_age age_dx dx_age age_at_dx age_years age_in_years age_yrs "
-        "single_year_of_age single_year_ages age_at_first_diagnosis",
-        "age_group agegrp ages a alter edad",
+        "single_year_of_age single_year_ages age_at_first_diagnosis age_from age_start age_min "
+        "age_lower min_age",
+        "age_group age_groups agegrp age_band ageband age_range age_category age_class ages a "
+        "alter alder edad leeftijd five_year_age_groups",
+        measure=AGE,
     ),
     Role.of(
         "year",
         "diagnostic_year diagnosis_year year_of_diagnosis dx_year year_dx calendar_year yr "
-        "report_year",
-        "period time_period school_year time dy p jahr annee ano",
+        "report_year year_from",
+        "period time_period school_year financial_year fiscal_year academic_year years time dy p "
+        "jahr annee ano tid interval_start period_start start_year",
+        measure=YEAR,
     ),
+    Role.of("birth_year_to", measure=YEAR),
+    Role.of("age_to", "age_end age_max age_upper max_age", measure=AGE),
+    Role.of("year_to", "", "interval_end period_end end_year", measure=YEAR),
 )
 _POPULATION = Role.of(
     "population",
     "pop person_years pyrs pyears denominator at_risk population_at_risk population_size "
     "cohort_size births live_births popestimate population_estimate residents",
     "persons people children py bevolkerung poblacion",
-    count=True,
+    measure=PEOPLE,
 )
 DIAGNOSES = (
     *AXES,
@@ -38,11 +56,22 @@ DIAGNOSES = (
         "diagnoses",
         "first_diagnoses new_diagnoses cases new_cases incident_cases number_of_cases n_cases "
         f"case_count number_of_diagnoses n_diagnoses diagnosed events {_CASELOADS}",
-        "count counts number freq frequency n falle cas casos",
-        count=True,
+        "count counts number freq frequency n falle cas casos numerator",
+        measure=CASES,
     ),
     _POPULATION,
-    Role.of("rate", "incidence_rate crude_rate diagnosis_rate rates", "incidence prevalence"),
+    Role.of("at_least", measure=CASES),
+    Role.of("at_most", measure=CASES),
+    Role.of(
+        "rate",
+        "incidence_rate crude_rate diagnosis_rate rates cumulative_incidence cum_incidence "
+        "cumulative_percent cumulative_percentage cumulative_risk cum_pct",
+        "incidence prevalence percent percentage pct",
+        measure=RATE,
+    ),
+    Role.of("lower", _limit("lower low", "lcl lci"), measure=RATE),
+    Role.of("upper", _limit("upper high", "ucl uci"), measure=RATE),
+    Role.of("limits", "", "ci ci95 95%_ci 95_ci confidence_interval 95%_confidence_interval"),
     Role.of("flag", "obs_flag suppression_flag"),
     Role.of("stratum"),
     Role.of(
@@ -67,8 +96,18 @@ POPULATIONS = (
     Role(
         "population",
         _POPULATION.synonyms,
-        (*_POPULATION.guesses, "count", "number", "n", "value", "obs_value", "estimate", "size"),
+        (
+            *_POPULATION.guesses,
+            "count",
+            "number",
+            "n",
+            "value",
+            "obs_value",
+            "estimate",
+            "size",
+            "indhold",
+        ),
         required=False,
-        count=True,
+        measure=PEOPLE,
     ),
 )

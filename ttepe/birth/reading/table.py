@@ -7,7 +7,6 @@ import pandas as pd
 
 from ttepe.birth.reading.ranges import RANGES, is_band, with_ranges
 from ttepe.messages import Notice
-from ttepe.tables.hiding import is_small
 
 CELL = ["stratum", "birth_year", "age"]
 COLUMNS = [*CELL, "diagnoses", "population", "at_least", "at_most", *RANGES[2:]]
@@ -71,24 +70,7 @@ class Diagnoses:
 
 
 def for_export(table: Diagnoses, hide_below: int = 0) -> pd.DataFrame:
-    """The table that `ttepe ingest` prints. Unknown and hidden counts are empty."""
-    cells = table.cells[[*CELL, "diagnoses", "population"]].copy()
-    hidden = is_small(cells["diagnoses"], hide_below)
-    if table.counts == "cumulative" and hide_below:
-        hidden |= _small_steps(cells, hide_below)
-    cells["diagnoses"] = cells["diagnoses"].mask(hidden)
-    cells["population"] = cells["population"].mask(is_small(cells["population"], hide_below))
-    cells.loc[cells["population"].isna(), "diagnoses"] = float("nan")
-    return cells
+    """Moved to `export`."""
+    from ttepe.birth.reading import export
 
-
-def _small_steps(cells: pd.DataFrame, hide_below: int) -> list[bool]:
-    """Caseloads that differ by a small count from the last one shown for their cohort."""
-    last: dict[tuple[str, int], float] = {}
-    hidden = []
-    for stratum, cohort, caseload in cells[["stratum", "birth_year", "diagnoses"]].to_numpy():
-        step = abs(caseload - last.get((stratum, cohort), 0))
-        hidden.append(0 < step < hide_below or 0 < caseload < hide_below)
-        if not hidden[-1] and pd.notna(caseload):
-            last[stratum, cohort] = caseload
-    return hidden
+    return export.for_export(table, hide_below)

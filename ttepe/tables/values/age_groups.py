@@ -1,21 +1,19 @@
 """Columns of age groups and of periods, as first and last years."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from ttepe.tables import limits
-from ttepe.tables.headers import Role
-from ttepe.tables.sheet import Floats, Sheet
-from ttepe.tables.values.bands import Band, age_band, year_band
+from ttepe.messages import InputError
+from ttepe.tables.sheet import Floats, Mask, Sheet
+from ttepe.tables.values.bands import Band, year_band
 
-AXES = (
-    Role("age", ("age_group", "age_band", "ages", "age_years", "agegrp"), ("A",), False),
-    Role("age_min", ("age_from", "age_start", "age_lower", "age_low", "min_age"), required=False),
-    Role("age_max", ("age_to", "age_end", "age_upper", "age_high", "max_age"), required=False),
-    Role("year", ("calendar_year", "survey_year", "period"), ("P",), required=False),
-    Role("sex", ("gender",), required=False),
+_UNKNOWN_AGE = re.compile(
+    r"(age[ :_-]*)?(unknown|unk|not (stated|known|recorded|reported|specified)|ns|unspecified"
+    r"|missing|uoplyst|ukendt|unbekannt|inconnu|onbekend|desconocid[oa])( ages?| alder)?",
+    re.I,
 )
 
 
@@ -23,36 +21,17 @@ def read_bands(
     sheet: Sheet, name: str, parse: Callable[[str], Band | None], problem: str
 ) -> tuple[Floats, Floats]:
     """The first and last year of each row's label, both NaN where it is blank."""
-    first, last = (
-        sheet.parsed(name, lambda text, end=end: (parse(text) or (None, None))[end], problem)
-        for end in (0, 1)
-    )
+    met: list[Band | None] = []
+
+    def start(text: str) -> float | None:
+        met.append(found := parse(text))
+        return found[0] if found else None
+
+    first = sheet.parsed(name, start, problem)
+    if not met:
+        return first, first.copy()
+    last = sheet.parsed(name, lambda text: (parse(text) or (None, None))[1], problem)
     sheet.refuse(last < first, problem, name)
-    return first, last
-
-
-def read_ages(sheet: Sheet, name: str) -> tuple[Floats, Floats]:
-    """The first and last year of labels such as 20-24, <1 and 85+ (to inf). 7 is 7 to 7."""
-    problem = "is not an age or an age group such as 20-24"
-    low, high = read_bands(sheet, name, age_band, problem)
-    sheet.refuse(np.isnan(low), "is missing. Fill it in, or leave the row out", name)
-    sheet.refuse(low < 0, problem, name)
-    sheet.refuse(low > limits.AGE, f"is above the limit of {limits.AGE} years", name)
-    return low, high
-
-
-def whole_years(sheet: Sheet) -> tuple[Floats, Floats]:
-    """Each row's first and last age, inclusive; the last is infinite for an open group."""
-    sheet.require("age", "age_min")
-    if not sheet.has("age_min"):
-        return read_ages(sheet, "age")
-    sheet.require("age_max")
-    first, stated = read_ages(sheet, "age_min")
-    last = sheet.parsed("age_max", _open_end, "is not an age. Leave it blank for an open group")
-    last = np.where(np.isnan(last) | (last >= 999) | np.isinf(stated), np.inf, last)
-    sheet.refuse(last < first, "is below the group's first age. Correct it", "age_max")
-    for name, ages in (("age_min", first), ("age_max", last)):
-        sheet.refuse(ages != np.floor(ages), "is not a whole year. Write 20 and 24 for 20-24", name)
     return first, last
 
 
@@ -62,7 +41,43 @@ def periods(sheet: Sheet) -> tuple[Floats, Floats]:
     first, last = read_bands(sheet, "year", year_band, problem)
     sheet.refuse(np.isnan(first), "is missing. Fill it in, or leave the row out", "year")
     sheet.refuse(np.isinf(last) | (last > 9999), problem, "year")
-    return first, last
+    century = with_centuries(sheet, "year", first) - first
+    return first + century, last + century
+
+
+def with_centuries(sheet: Sheet, name: str, years: Floats) -> Floats:
+    """Years in full, where a column has only their last two digits.
+
+    Without `latest_year` such numbers stay as they are, since simulated years may start from 0,
+    unless they run over the turn of a century.
+    """
+    distinct = np.unique(years[~np.isnan(years)])
+    if not len(distinct) or distinct[0] < 0 or distinct[-1] > 99:
+        return years
+    if latest := sheet.options.latest_year:
+        sheet.note(
+            f"In {sheet.source}, {sheet.header(name)!r} has two digits, and was read as the years "
+            f"{latest - 99} to {latest}."
+        )
+        return latest - (latest - years) % 100
+    if np.diff(distinct).max(initial=0) > 100 - distinct[-1] + distinct[0] + 10:
+        raise InputError(
+            f"{sheet.source}: {sheet.header(name)!r} seems to hold years of two digits, from two "
+            "centuries. Give the latest year that they can mean, as in --latest-year 2025."
+        )
+    return years
+
+
+def has_unknown_age(sheet: Sheet) -> Mask:
+    """The rows whose age is given as 'Not stated', UNK or the like."""
+    return sheet.test("age", _UNKNOWN_AGE.fullmatch)
+
+
+def without_unknown_ages(sheet: Sheet) -> Sheet:
+    """Leave out people of unknown age, and Eurostat's Y_OPEN, whose first age it does not give."""
+    sheet = sheet.keep(~has_unknown_age(sheet), f"of unknown age in {sheet.source}")
+    is_open = sheet.test("age", lambda text: text.upper() == "Y_OPEN")
+    return sheet.keep(~is_open, f"for the open age group of {sheet.source}")
 
 
 def refuse_overlaps(sheet: Sheet, rows: pd.DataFrame, series: list[str], remedy: str) -> None:
@@ -83,9 +98,3 @@ def refuse_overlaps(sheet: Sheet, rows: pd.DataFrame, series: list[str], remedy:
             "20-24 is followed by 25-29; correct the ages, or remove a subtotal"
         )
     sheet.refuse(np.arange(len(sheet)) == later, problem)
-
-
-def _open_end(text: str) -> float | None:
-    group = age_band(text)
-    is_open = text.casefold() in ("+", "inf", "infinity", "open") or (group and group[1] == np.inf)
-    return np.inf if is_open else None

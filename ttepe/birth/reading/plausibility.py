@@ -1,0 +1,116 @@
+"""Checks of what was read against what a table of diagnoses can hold."""
+
+import numpy as np
+import pandas as pd
+
+from ttepe.birth.reading import thresholds
+from ttepe.birth.reading.ranges import describe
+from ttepe.messages import InputError, listing
+from ttepe.tables.headers import key
+from ttepe.tables.sheet import Sheet
+
+NO_POPULATION = "has no population. Give one, or leave the cell out with --where"
+
+
+def check_population(sheet: Sheet, rows: pd.DataFrame) -> None:
+    """Refuse a count without a population, or above it."""
+    least = rows["diagnoses"].fillna(rows["at_least"])
+    refuse(sheet, rows, least.notna() & rows["population"].isna(), NO_POPULATION)
+    refuse(
+        sheet,
+        rows,
+        least > rows["population"],
+        "has more cases than people. Check the columns, and whether the population is in "
+        "thousands or the counts are rates (--rate-per)",
+    )
+
+
+def refuse(sheet: Sheet, rows: pd.DataFrame, bad: pd.Series, problem: str) -> None:
+    """Raise an InputError that names the first bad cell and, in a table, its row."""
+    if not bad.any():
+        return
+    cell = rows[bad].iloc[0]
+    if sheet.individual:
+        stratum = "" if cell["stratum"] == "all" else f" in {cell['stratum']!r}"
+        problem = problem.replace("--where", "--cohorts or --ages")
+        raise InputError(f"{sheet.source}: {describe(cell)}{stratum} {problem}.")
+    sheet.refuse(np.isin(np.arange(len(sheet)), rows["row"][bad]), f"{describe(cell)} {problem}")
+
+
+def check_empty_years(sheet: Sheet, rows: pd.DataFrame, smallest: int) -> None:
+    """Pivot tables fill with zeros the years before a registry began and those still to come.
+
+    `smallest` is the least count that the table could show, after rounding and suppression. A
+    range of years in `--where` is the user's word that its zeros were observed.
+    """
+    if not (rows["diagnoses"] == 0).any():
+        return
+    ranges = [
+        value
+        for name, values in sheet.options.where.items()
+        if key(name) in (key("year"), key(sheet.header("year"))) and not name.endswith("!")
+        for value in values
+    ]
+    least = thresholds.EMPTY_YEAR * max(1, smallest / 2)
+    for side in ("after", "before"):
+        stated_end = (value.split("..")[-1 if side == "after" else 0] for value in ranges)
+        if any(stated_end):
+            continue
+        if (year := _edge(rows, side, least)) is not None:
+            last = rows["year_to"].max()
+            kept, everything = (
+                (f"..{year}", f"..{last}")
+                if side == "after"
+                else (f"{year}..", f"{rows['year'].min()}..")
+            )
+            raise InputError(
+                f"{sheet.source}: Every count {side} {year} is zero. If those years were not "
+                f"observed, leave them out with --where year={kept}. If they were, say so with "
+                f"--where year={everything}."
+            )
+        strata = rows.groupby("stratum", observed=True)
+        zeros = strata["diagnoses"].min().eq(0) & (strata.ngroups > 1)
+        edges = [
+            f"{name!r} {side} {year}"
+            for name in zeros.index[zeros]
+            if (year := _edge(strata.get_group(name), side, least)) is not None
+        ]
+        if edges:
+            sheet.warn(
+                "empty_years",
+                f"Every count is zero in {listing(edges, 4)}. They were taken as true zeros; if "
+                "those years were not observed, remove their rows.",
+            )
+
+
+def _edge(rows: pd.DataFrame, side: str, least: float) -> int | None:
+    """The year beyond which there are only zeros, where its rates would have given many cases."""
+    name, sign = ("year_to", 1) if side == "after" else ("year", -1)
+    year, count = sign * rows[name].to_numpy(), rows["diagnoses"].to_numpy()
+    has_cases = (count > 0) | (rows["at_most"].to_numpy() > 0)
+    if not has_cases.any():
+        return None
+    edge = year[has_cases].max()
+    # Rates rise over the years, so only the year next to the start shows what to expect there.
+    zeros = (year > edge) & (count == 0)
+    if zeros.any() and side == "before":
+        zeros &= year == year[zeros].min()
+    if not zeros.any():
+        return None
+    sums = rows[(year == edge) & ~np.isnan(count)].groupby("age")[["diagnoses", "population"]].sum()
+    rate = rows["age"][zeros].map(sums["diagnoses"] / sums["population"])
+    return int(sign * edge) if (rate * rows["population"][zeros]).sum() >= least else None
+
+
+def check_kind(sheet: Sheet, rows: pd.DataFrame) -> None:
+    """Warn of first diagnoses that rise with age in every cohort, as caseloads do."""
+    if len(rows) <= thresholds.RISING_STEPS:
+        return
+    ordered = rows.dropna(subset="diagnoses").sort_values("age", kind="stable")
+    steps = ordered.groupby(["stratum", "birth_year"], observed=True)["diagnoses"].diff().dropna()
+    if (steps > 0).sum() >= thresholds.RISING_STEPS and (steps >= 0).all():
+        sheet.warn(
+            "perhaps_caseloads",
+            "The counts were taken as first diagnoses, but they never fall as a cohort ages, as "
+            "is true of caseloads. Give --counts cumulative or --counts incident.",
+        )

@@ -1,0 +1,243 @@
+"""The groups of a population file, matched to the strata of the diagnoses by their values."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ttepe.birth.reading.options import DiagnosesOptions
+from ttepe.birth.reading.ranges import AXES, ENDS
+from ttepe.messages import InputError
+from ttepe.tables.columns import said_about
+from ttepe.tables.groups import SEX
+from ttepe.tables.headers import bare, key, quoted
+from ttepe.tables.sheet import Mask, Sheet
+from ttepe.tables.values.labels import folded, is_total, sex_of
+
+_SEX_CODES = {"1": "male", "2": "female"}
+_FLAG = "--population-"
+_OF_PEOPLE = re.compile(
+    r"sex|gender|race|ethnic|region|state|county|country|province|district|area|city|municipal"
+    r"|geo|site|place|urban|depriv|income|quintile",
+    re.I,
+)
+_OF_CASES = re.compile(
+    r"diagnos|disab|disease|disorder|condition|type|icd|cause|sever|measure|indicator|metric|unit",
+    re.I,
+)
+
+
+@dataclass(frozen=True)
+class _Link:
+    """A column of the diagnoses, its match in the population file, and their common spelling."""
+
+    ours: str
+    theirs: str
+    spell: Callable[[str], str]
+
+
+@dataclass(frozen=True)
+class Match:
+    """The rows of a population file that serve some cells, and the group of each.
+
+    `ours` and `theirs` have the same columns, with a row for each cell and for each row of
+    `people`. `keep` marks the cells whose group was found, and `summed` names the columns of
+    `people` to add up over.
+    """
+
+    people: Sheet
+    ours: pd.DataFrame
+    theirs: pd.DataFrame
+    keep: Mask
+    summed: list[str]
+
+
+def match_groups(
+    table: Sheet, people: Sheet, cells: pd.DataFrame, options: DiagnosesOptions
+) -> Match:
+    """`cells` has `row`: a row of `table` in the cell's group."""
+    wanted = pd.DataFrame(index=cells.index)
+    keep = np.ones(len(cells), dtype=bool)
+    links = _links(table, people, options)
+    summed = list(options.population_sum_over)
+    for link in list(links):
+        if table.individual and link.ours not in options.by:
+            people = _picked(people, table, link, options)
+            links.remove(link)
+            summed += [link.theirs] * (len(people.labels(link.theirs).categories) > 1)
+            continue
+        ours = _spelt(table, link.ours, link)[cells["row"]]
+        theirs = _spelt(people, link.theirs, link)
+        found = pd.Index(ours).isin(theirs)
+        if not found.all():
+            lacking = sorted(set(table.text(link.ours)[cells["row"]][~found]))
+            _unmatched(people, link, lacking, options.skip_unmatched and found.any())
+        wanted[f"={link.theirs}"] = ours
+        keep &= found
+        people = people.keep(pd.Index(theirs).isin(ours))
+
+    spelt = {f"={link.theirs}": _spelt(people, link.theirs, link) for link in links}
+    return Match(people, wanted, pd.DataFrame(spelt, range(len(people))), keep, summed)
+
+
+def _picked(people: Sheet, table: Sheet, link: _Link, options: DiagnosesOptions) -> Sheet:
+    """The people whom `--where` admits to a line list, whether or not they have any cases."""
+    theirs = pd.Index(_spelt(people, link.theirs, link))
+    present = table.labels(link.ours).categories
+    if lacking := [text for text in present if link.spell(text) not in theirs]:
+        raise InputError(
+            f"{people.source} has no population for {link.ours} {quoted(lacking)} in its column "
+            f"{link.theirs!r}. Spell them alike, or leave them out with --where."
+        )
+    if left_out := options.where.get(f"{link.ours}!"):
+        people = people.keep(
+            ~people.totals([link.theirs]) & ~theirs.isin([*map(link.spell, left_out)])
+        )
+        theirs = pd.Index(_spelt(people, link.theirs, link))
+        if link.spell is _as_sex:
+            return people.keep(theirs.isin(["male", "female"]))
+        if link.ours not in options.where:
+            return people
+    return people.keep(
+        theirs.isin([*map(link.spell, [*present, *options.where.get(link.ours, ())])])
+    )
+
+
+def _spelt(sheet: Sheet, name: str, link: _Link) -> np.ndarray:
+    labels = sheet.labels(name)
+    return np.array([link.spell(text) for text in labels.categories], dtype=object)[labels.codes]
+
+
+def _as_sex(text: str) -> str:
+    return sex_of(text) or _SEX_CODES.get(folded(text)) or _as_label(text)
+
+
+def _as_label(text: str) -> str:
+    return "total" if is_total(text) else sex_of(text) or folded(text)
+
+
+def _links(table: Sheet, people: Sheet, options: DiagnosesOptions) -> list[_Link]:
+    """Match columns by their values, since the Census calls a state's column NAME, not STATE."""
+    unfiltered = replace(table, parts=table.before_where)
+    by = [name for name in (*options.by, *options.sum_over) if key(name) not in map(key, AXES)]
+    chosen = [name.removesuffix("!").strip() for name in options.where]
+    constant = [] if table.individual else [n for n in table.others() if _is_constant(table, n)]
+    axes = {table.header(name) for name in (*AXES, *ENDS, "id", "birth_date", "diagnosis_date")}
+    levels = {name: people.labels(name).categories for name in people.others()}
+    links: list[_Link] = []
+    for name in dict.fromkeys([*by, *chosen, *constant]):
+        header = table.header(name)
+        if header in axes or header in (table.header(link.ours) for link in links):
+            continue
+        link = _link(name, header, unfiltered.labels(name).categories, levels)
+        if link:
+            links.append(link)
+            del levels[link.theirs]
+            coded = "; 1 was taken as male and 2 as female" * (link.spell is _as_sex)
+            table.note(f"{name} was matched to {link.theirs!r} in {people.source}{coded}.")
+            continue
+        several = name in by and len(table.labels(name).categories) > 1
+        if options.population_where and not several:
+            continue
+        if name in constant:
+            if _is_sex(table, name) and not _names_group(table, people, name, options):
+                _warn_undivided(table, people, name)
+            continue
+        namesakes = [other for other in levels if _namesakes(header, other)]
+        if namesakes and options.denominator != "shared":
+            raise InputError(
+                f"{people.source}: the values of {namesakes[0]!r} "
+                f"({quoted(list(levels[namesakes[0]]), 4)}) are not those of {name}. Spell them "
+                f"alike, or pick one with {_FLAG}where {name}=VALUE."
+            )
+        if several and options.denominator != "shared":
+            raise InputError(
+                f"{people.source} has no column with the values of {name}. Give populations by "
+                f"{name}, or --denominator shared if all its groups are drawn from the same people."
+            )
+        picked = len(unfiltered.labels(name).categories) > len(table.labels(name).categories)
+        if picked and not several and not _names_group(table, people, name, options):
+            _question_undivided(table, people, name)
+        table.note(f"{people.source} is not divided by {name}, so the same people were used.")
+    return links
+
+
+def _is_sex(table: Sheet, name: str) -> bool:
+    labels = table.labels(name).categories
+    return bool(SEX.search(table.header(name))) or all(map(sex_of, labels))
+
+
+def _names_group(table: Sheet, people: Sheet, name: str, options: DiagnosesOptions) -> bool:
+    """Whether the rows are of everyone, or the user or the file vouches that it is their people."""
+    labels = table.labels(name).categories
+    if options.denominator != "auto" or all(map(is_total, labels)):
+        return True
+    text = " ".join(said_about(people, "population")).casefold()
+    sexes = set(map(sex_of, re.findall(r"[a-z]{3,}", text))) - {None}
+    return all(
+        sexes == {sex_of(label)} or (len(label) > 2 and not sex_of(label) and folded(label) in text)
+        for label in labels
+    )
+
+
+def _question_undivided(table: Sheet, people: Sheet, name: str) -> None:
+    """`--where` has picked some cases. If it picks people too, as sex does, so must the file."""
+    header = table.header(name)
+    if _OF_CASES.search(header) or table.options.where.get(f"{name}!") == ("",):
+        return
+    if _is_sex(table, name) or _OF_PEOPLE.search(header):
+        raise InputError(
+            f"--where picks some of the cases by {name}, but {people.source} has no column with "
+            f"the values of {name}. Give populations by {name}; or --denominator own if the file "
+            "holds only the people that were picked, or --denominator shared if all the groups "
+            "are drawn from the same people."
+        )
+    _warn_undivided(table, people, name)
+
+
+def _warn_undivided(table: Sheet, people: Sheet, name: str) -> None:
+    table.warn(
+        "population_not_divided",
+        f"The cases are of one {name}, but {people.source} is not divided by {name}. If it also "
+        "counts people who could not be among those cases, birth prevalence is too low. "
+        "--denominator own or shared confirms that it is the right population.",
+    )
+
+
+def _is_constant(table: Sheet, name: str) -> bool:
+    levels = table.labels(name).categories
+    return len(levels) == 1 and bool(levels[0])
+
+
+def _namesakes(ours: str, theirs: str) -> bool:
+    return bare(ours) == bare(theirs) or bool(SEX.search(ours) and SEX.search(theirs))
+
+
+def _link(name: str, header: str, ours: pd.Index, levels: dict[str, pd.Index]) -> _Link | None:
+    best, most = None, (0, False)
+    for other, theirs in levels.items():
+        namesake = _namesakes(header, other)
+        spellings = [_as_label]
+        if namesake and SEX.search(header):
+            # Sexes coded 0 and 1 follow no standard, so they match only the very same codes.
+            odd = [{*side} - {""} == {"0", "1"} for side in (ours, theirs)]
+            spellings = [] if odd[0] != odd[1] else [_as_label, _as_sex]
+        for spell in spellings:
+            common = {*map(spell, ours)} & {*map(spell, theirs)} - {""}
+            # Codes such as 1 and 2, and the word Total, turn up in unrelated columns.
+            telling = [text for text in common if not text.isdecimal() and text != "total"]
+            score = (len(common if namesake else telling), namesake)
+            if score[0] and score > most:
+                best, most = _Link(name, other, spell), score
+    return best
+
+
+def _unmatched(people: Sheet, link: _Link, lacking: Sequence[str], skip: bool) -> None:
+    if not skip:
+        raise InputError(
+            f"{people.source} has no population for {link.ours} {quoted(lacking)} in its column "
+            f"{link.theirs!r}. Spell them alike, or leave them out with --skip-unmatched."
+        )
+    people.note(f"Left out {link.ours} {quoted(lacking, 60)}, which {people.source} lacks.")
