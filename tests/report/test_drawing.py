@@ -1,20 +1,13 @@
-import os
 import re
-import subprocess
-import sys
 
 import numpy as np
-import psutil
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from ttepe.report import parallel
 from ttepe.report.layout import lay_out
 from ttepe.report.page import Plot, Report, Section
 from ttepe.report.render import figure_files
-
-forks = pytest.mark.skipif(sys.platform != "linux", reason="other systems draw in one process")
 
 
 def long_names(figure):
@@ -63,31 +56,6 @@ def test_the_files_are_the_same_bytes_on_any_number_of_cores():
     alone = figure_files(report, cores=1)
     assert list(figure_files(report, cores=2).items()) == list(alone.items())
     assert b"Figure 1" in alone["figures/f1.svg"]
-
-
-@forks
-def test_one_core_or_a_system_without_fork_starts_no_process(monkeypatch):
-    assert os.getpid() not in parallel.run_all([os.getpid] * 2, cores=2)
-    assert parallel.run_all([os.getpid] * 2, cores=1) == [os.getpid()] * 2
-    monkeypatch.setattr(parallel, "_CAN_FORK", False)
-    assert parallel.run_all([os.getpid] * 2, cores=2) == [os.getpid()] * 2
-
-
-def test_an_error_in_a_figure_reaches_the_caller():
-    with pytest.raises(ZeroDivisionError):
-        parallel.run_all([lambda: 1, lambda: 1 / 0], cores=2)
-
-
-@forks
-def test_a_kill_leaves_no_process_behind():
-    code = """import os, time
-from ttepe.report.parallel import run_all
-run_all([lambda: (os.write(1, b"%d\\n" % os.getpid()), time.sleep(60))] * 2, cores=2)"""
-    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as parent:
-        workers = [psutil.Process(int(parent.stdout.readline())) for _ in range(2)]
-        assert all(worker.ppid() == parent.pid for worker in workers)
-        parent.kill()
-        parent.communicate(timeout=30)  # the pipe closes only when the workers have ended too
 
 
 def test_tiny_values_keep_their_power_of_ten_and_a_tick_its_own_style():

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
 from io import BytesIO, StringIO
 from typing import Any
 
@@ -16,7 +15,7 @@ from PIL import Image
 
 from ttepe.report.layout import lay_out
 from ttepe.report.page import Plot
-from ttepe.report.parallel import run_all
+from ttepe.report.parallel import on_cores
 from ttepe.report.style import COLOURS, GREY
 
 _STYLE: Any = {
@@ -40,11 +39,16 @@ _STYLE: Any = {
 _DPI = 150
 
 
+def warm_up() -> None:
+    """Draw a small figure, so that the fonts and all that matplotlib loads late are at hand."""
+    draw(Plot("", "", lambda figure: figure.subplots().set_title("0"), (1.5, 1)))
+
+
 def draw_all(plots: Sequence[Plot], synthetic: bool, cores: int) -> list[dict[str, bytes]]:
     """`draw` for each figure, in at most `cores` processes."""
     # The largest go first, so that no core is left with a long one at the end.
     order = sorted(range(len(plots)), key=lambda i: -math.prod(plots[i].size))
-    drawn = run_all([partial(draw, plots[i], synthetic) for i in order], cores)
+    drawn = list(on_cores(lambda i: draw(plots[i], synthetic), order, cores))
     return [drawn[order.index(i)] for i in range(len(plots))]
 
 

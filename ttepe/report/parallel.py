@@ -1,45 +1,89 @@
-"""Drawing several figures at once, on systems where a process can be copied cheaply."""
+"""Sharing work among the cores. No worker outlives its parent, even if that is killed."""
 
 import multiprocessing
 import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
-T = TypeVar("T")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
-# A forked process has the libraries and the data already. Windows cannot fork, and on macOS it is
-# unsafe; a fresh process there spends longer on its imports than it would save.
+# A forked process has the libraries and the data already, and starts in milliseconds. Windows
+# cannot fork, and on macOS it is unsafe; a fresh process there spends seconds on its imports.
 _CAN_FORK = sys.platform == "linux"
-_tasks: Sequence[Callable[[], object]] = ()
+_worker: dict[str, Any] = {}
 
 
-def run_all(tasks: Sequence[Callable[[], T]], cores: int) -> list[T]:
-    """The result of each task, in order, from at most `cores` processes.
+def on_cores(
+    work: Callable[[Item], Result],
+    items: Sequence[Item],
+    cores: int,
+    meanwhile: Callable[[], object] | None = None,
+    items_a_fresh_process: int | None = None,
+) -> Iterator[Result]:
+    """`map(work, items)`, with the same results in the same order on any number of cores.
 
-    The tasks need not be picklable, but their results must be. No process outlives this one, even
-    if it is killed.
+    Parameters
+    ----------
+    work
+        Its results and errors must be picklable, and it must have no other effect.
+    items
+        What it is called with.
+    cores
+        The most workers. With 1, no process is started.
+    meanwhile
+        Called in this process while forked workers work, and otherwise not at all. It is for
+        getting ahead with something that will be needed next, such as an import.
+    items_a_fresh_process
+        On systems that cannot fork, how many items repay the start of a process; `work` and
+        `items` must then be picklable. By default those systems use one process.
     """
-    processes = min(cores, len(tasks))
-    if processes < 2 or not _CAN_FORK or multiprocessing.current_process().daemon:
-        return [task() for task in tasks]
+    pool = _pool(work, items, cores, meanwhile is not None, items_a_fresh_process)
+    if pool is None:
+        yield from map(work, items)
+        return
+    others = set(multiprocessing.active_children())
     try:
-        pool = ProcessPoolExecutor(processes, multiprocessing.get_context("fork"), _start, (tasks,))
-    except (OSError, NotImplementedError):  # a container without shared memory has no semaphores
-        return [task() for task in tasks]
-    try:
-        return list(pool.map(_run, range(len(tasks))))  # type: ignore[arg-type]
+        results = pool.map(_work_on, range(len(items)))
+        if meanwhile and _CAN_FORK:
+            meanwhile()
+        yield from results
+    except BaseException:  # Ctrl-C or an error should not wait for the items under way
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.kill()
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def _start(tasks: Sequence[Callable[[], object]]) -> None:
-    global _tasks
-    _tasks = tasks
+def _pool(
+    work: Callable, items: Sequence, cores: int, parent_busy: bool, items_a_process: int | None
+) -> ProcessPoolExecutor | None:
+    """None where one process is as quick, or the only choice."""
+    if _CAN_FORK:
+        workers, start = min(cores, len(items)), "fork"
+        busy = min(cores, workers + parent_busy)
+    else:
+        start = "spawn"
+        busy = workers = min(cores, -(-len(items) // items_a_process)) if items_a_process else 1
+    if busy < 2 or multiprocessing.current_process().daemon:
+        return None
+    context = multiprocessing.get_context(start)
+    try:
+        return ProcessPoolExecutor(workers, context, _start_worker, (work, items))
+    except (OSError, NotImplementedError):  # a container without shared memory has no semaphores
+        return None
+
+
+def _start_worker(work: Callable, items: Sequence) -> None:
+    _worker.update(work=work, items=items)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to report
+    # The thread of a progress bar may have held the lock of either stream when the parent forked.
+    sys.stdout = sys.stderr = os.fdopen(2, "w", 1, errors="backslashreplace", closefd=False)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 
@@ -49,5 +93,5 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _run(index: int) -> object:
-    return _tasks[index]()
+def _work_on(index: int) -> Any:
+    return _worker["work"](_worker["items"][index])

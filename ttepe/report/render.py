@@ -10,7 +10,7 @@ from ttepe.report import formats
 from ttepe.report.html import html_page
 from ttepe.report.page import Report
 
-__all__ = ["data_files", "figure_files", "html_page", "render"]
+__all__ = ["data_files", "figure_files", "html_page", "prepare", "render"]
 
 SUMMARY_FORMAT = 1
 
@@ -71,6 +71,14 @@ def figure_files(report: Report, synthetic: bool = False, cores: int = 1) -> dic
         for plot, files in zip(report.plots, draw_all(report.plots, synthetic, cores), strict=True)
         for extension, content in files.items()
     }
+
+
+def prepare() -> None:
+    """Load what `render` needs, for a caller with a core to spare while it waits for results."""
+    from ttepe.report.drawing import warm_up
+
+    warm_up()
+    html_page(Report("", []), False, {})
 
 
 def _jsonable(value: Any) -> Any:
