@@ -68,3 +68,9 @@ def test_tiny_values_keep_their_power_of_ten_and_a_tick_its_own_style():
     svg = figure_files(Report("", [], picture=Plot("f", "", fill)))["figures/f.svg"].decode()
     assert ">4e-17<" in svg
     assert re.findall(r"<text[^>]*\b700\b[^>]*>(\w+)<", svg) == ["bold"]
+
+
+def test_two_figures_cannot_share_a_name():
+    plot = Plot("f", "", pytest.fail)
+    with pytest.raises(ValueError, match="one file"):
+        figure_files(Report("", [], picture=plot, sections=[Section("", [plot])]))

@@ -53,7 +53,19 @@ Seed = Annotated[int, Field(ge=0, description="Seed of all random draws.")]
 
 
 def option(default: Any, description: str, metavar: str | None = None, **limits: Any) -> Any:
-    """A field with its help text, and the placeholder that `--help` shows for its value."""
+    """Declare one setting, which becomes a flag, a config key and a Python keyword.
+
+    Parameters
+    ----------
+    default
+        Its value when none is given, or `...` if it is required.
+    description
+        Its help text, in `--help`, the config's schema and docs/options.md.
+    metavar
+        The placeholder that `--help` shows for its value.
+    **limits
+        Pydantic's constraints, such as `ge=0`.
+    """
     extra: Any = {"metavar": metavar} if metavar else None
     return Field(default, description=description, json_schema_extra=extra, **limits)
 
@@ -80,7 +92,15 @@ class Options(BaseModel):
 
     @classmethod
     def parse(cls, values: Any, spell: Callable[[str], str] = str) -> Self:
-        """Check a user's values. `spell` turns a key into the name that the user typed."""
+        """Check a user's values, and raise one `InputError` that names every mistake.
+
+        Parameters
+        ----------
+        values
+            A mapping from each setting's key to its value.
+        spell
+            Turns a key into the name that the user typed, such as a flag.
+        """
         try:
             return cls.model_validate(values)
         except ValidationError as error:
@@ -88,7 +108,7 @@ class Options(BaseModel):
 
     @classmethod
     def of(cls, other: "Options") -> Self:
-        """The part of wider settings that this class declares."""
+        """The settings of `other` that this class also declares."""
         shared = cls.model_fields.keys() & type(other).model_fields.keys()
         return cls.parse({key: getattr(other, key) for key in shared})
 

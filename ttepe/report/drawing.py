@@ -53,7 +53,7 @@ def draw_all(plots: Sequence[Plot], synthetic: bool, cores: int) -> list[dict[st
 
 
 def draw(plot: Plot, synthetic: bool = False) -> dict[str, bytes]:
-    """The figure's bytes by file extension."""
+    """The bytes of a figure's files, by extension. `synthetic` writes that word on the figure."""
     png, svg = BytesIO(), StringIO()
     with mpl.rc_context(_STYLE):
         figure = Figure(figsize=plot.size, dpi=_DPI, layout="constrained")

@@ -9,7 +9,7 @@ _FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
 
 
 def number(value: float, digits: int = 3) -> str:
-    """`digits` significant digits, but never fewer than the whole part has."""
+    """`digits` significant digits, but the whole part in full: "0.0123", "12.3" and "12,345"."""
     if not math.isfinite(value):
         return "n/a"
     if value == 0:
@@ -21,6 +21,7 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def percent(share: float, decimals: int = 1, sign: bool = False) -> str:
+    """A share of 1 as a percentage: 0.039 is "3.9%", or "+3.9%" with `sign`."""
     if not math.isfinite(share):
         return "n/a"
     return f"{round(100 * share, decimals) + 0:{'+' if sign else ''},.{decimals}f}%"
@@ -32,6 +33,7 @@ def level(confidence: float) -> str:
 
 
 def p_value(p: float) -> str:
+    """A p-value as it is quoted in a sentence: "p = 0.034" or "p < 0.001"."""
     return "p < 0.001" if p < 0.001 else f"p = {number(p, 2)}"
 
 

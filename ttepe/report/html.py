@@ -12,7 +12,7 @@ from ttepe import __version__
 from ttepe.report.grid import grid
 from ttepe.report.page import Plot, Report, Section
 
-_SENTENCE_END = re.compile(r"(?<=[.?!])(?<!\bal\.)(?<!\bSt\.)(?= +[^\sa-z])")
+_SENTENCE_END = re.compile(r"(?<=[.?!])(?<!\bal\.)(?<!\bSt\.)(?<!^Table \d\.)(?= +[^\sa-z])")
 
 
 def html_page(report: Report, synthetic: bool, figures: Mapping[str, bytes]) -> bytes:

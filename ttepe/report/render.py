@@ -62,7 +62,10 @@ def data_files(report: Report, synthetic: bool = False) -> dict[str, bytes]:
 
 def figure_files(report: Report, synthetic: bool = False, cores: int = 1) -> dict[str, bytes]:
     """figures/<name>.png and .svg for each figure."""
-    if not report.plots:
+    names = [plot.name for plot in report.plots]
+    if len(set(names)) < len(names):
+        raise ValueError(f"two figures would be written to one file; their names are {names}")
+    if not names:
         return {}
     from ttepe.report.drawing import draw_all  # nothing else here needs matplotlib
 

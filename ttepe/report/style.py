@@ -21,19 +21,29 @@ INK, GREY = "#222222", "#777777"
 
 
 def band(axes: Axes, x: Any, estimate: Any, lower: Any, upper: Any, **line: Any) -> None:
-    """A line with its interval shaded in the same colour."""
+    """Draw a line with its interval shaded in the same colour.
+
+    Parameters
+    ----------
+    axes
+        The panel to draw in.
+    x, estimate, lower, upper
+        Arrays of one length, in the units of the axes. A missing value leaves a gap.
+    **line
+        Passed to `Axes.plot`, such as `color` and `label`.
+    """
     (drawn,) = axes.plot(x, estimate, **line)
     axes.fill_between(x, lower, upper, color=drawn.get_color(), alpha=0.2, linewidth=0)
 
 
 def whole_ticks(axis: Axis, most: int = 7) -> None:
-    """Ticks for years and ages."""
+    """Put ticks at round whole numbers, as years and ages need, with at most `most` gaps."""
     from matplotlib.ticker import MaxNLocator
 
     axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
 
 def plain_log_ticks(axis: Axis) -> None:
-    """Labels for a log axis. Matplotlib's own are in math text, which is switched off."""
+    """Label a log axis with plain numbers. Matplotlib's own are in math text, which is switched off."""
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter("")
