@@ -215,3 +215,33 @@ def test_a_mortality_file_is_read_with_its_own_options(counts):
 def test_an_unread_table_gives_the_same_answer(counts):
     direct, read = (partition_trend(t, bootstraps=0) for t in (counts, read_partition(counts)))
     assert direct.prevalence_trend.equals(read.prevalence_trend)
+
+
+def test_strata_share_a_standard_and_have_their_own_records_and_mortality(counts, records):
+    older = counts.assign(sex="Men", person_years=counts.person_years * (counts.age - 68))
+    both = pd.concat([counts.assign(sex="Women"), older])
+    records["sex"] = np.where(records.index < 100, "F", "M")
+    life = pd.concat([life_table().assign(sex=2), life_table().eval("rate = 2 * rate\nsex = 1")])
+    table = read_partition(both, records, life, by="sex")
+    men, women = table.strata["Men"], table.strata["Women"]
+    assert men.person_years.ravel() == pytest.approx(older.person_years.to_numpy())
+    pooled = both.groupby("age").person_years.sum() / both.person_years.sum()
+    assert list(men.standard) == list(women.standard) == pytest.approx(list(pooled))
+    assert (len(women.records.age), len(men.records.age)) == (100, len(records) - 100)
+    assert men.life_rates == pytest.approx(2 * women.life_rates)
+    refused("no row for age 70 in 2005 in the stratum 'Women'", both[1:], by="sex")
+    refused("no records for the stratum 'Women'", both, records[100:], by="sex")
+    refused("no column 'sex'", both, records.drop(columns="sex"), by="sex")
+
+
+def test_the_first_year_is_kept_in_mind_when_years_are_cut(counts):
+    first = counts[(counts.year == 2005) & (counts.age < 75)]
+    assert read_partition(counts, ages="70-74", years="2007-2012").opening == pytest.approx(
+        (2005, first.case_person_years.sum(), first.diagnoses.sum())
+    )
+    assert read_partition(counts).opening is None
+
+
+def test_every_missing_column_is_named_at_once(counts):
+    bare = counts.drop(columns=["year", "diagnoses", "deaths"])
+    refused("year=NAME --column diagnoses=NAME --column deaths=NAME.*--mortality", bare)

@@ -103,7 +103,7 @@ def test_years_over_cases_and_population(write, rows):
         "|ESTAT:X(1.0),01/03/24 23:00:00,A,NR,Y1,T,DK,2019,6100,"
         "|ESTAT:X(1.0),01/03/24 23:00:00,A,NR,Y1,T,DK,2020,6110,p",
         "age,2019,2020|1,6100 b,6110 bep",
-        "freq,unit,age,geo\\TIME_PERIOD\t2019 \t2020 |A,NR,Y1,DK\t6100 \t6110 p|A,NR,Y2,DK\t: \t: c",
+        "freq,unit,age,geo\\TIME_PERIOD\t2019\t2020|A,NR,Y1,DK\t6100 \t6110 p|A,NR,Y2,DK\t: \t: c",
         "freq,unit,age,geo\\TIME_PERIOD\t2019 \t2020 |A,THS,Y1,DK\t6.1 \t6.11 p",
         "age,2019,2020|1,6100 [note 2],6110\u2020|[note 2] Revised",
     ],

@@ -137,7 +137,7 @@ class Wanted:
             keys = set(map(key, words[tier]))
             free = [h for h in headers if h not in found.values() and _fits(h, keys, exact, role)]
             if tier == 2 and role.name == "rate" and not (free or exact):
-                free = [h for h in headers if h not in found.values() and _is_rate(h)]
+                free = [h for h in headers if h not in found.values() and self._is_rate(h)]
                 free = [h for h in free if not numbered(_PER.sub("", h))]
             free += [f"{h} (2)" for h in free if f"{h} (2)" in headers and exact]
             if role.name in found or not free:
@@ -150,6 +150,11 @@ class Wanted:
                     f"Choose with {self.flag}column {role.name}=NAME."
                 )
         return found
+
+    def _is_rate(self, header: str) -> bool:
+        """A lone % may be the share of anything, but in 'Cases (%)' it is that of the people."""
+        of_cases = bool(units.rate_bases(header)) and self.knows_as(header, "cases")
+        return of_cases or bool(_PER.search(header)) or "\u2030" in header
 
     def find(self, name: str, headers: Sequence[str], source: str) -> str:
         """The header that a user means by `name`."""
@@ -194,10 +199,6 @@ def _fits(header: str, keys: set[str], exact: bool, role: Role) -> bool:
 def _without_time(header: str) -> str:
     """The key of 'Age in months' or age_days is that of age."""
     return bare(re.sub(rf"(\bin )?(completed )?{units.TIME_WORD}", "", units.plain(header)))
-
-
-def _is_rate(header: str) -> bool:
-    return bool(_PER.search(header)) or "\u2030" in header
 
 
 def families(headers: Sequence[str]) -> dict[str, list[tuple[str, Band]]]:

@@ -9,10 +9,13 @@ from ttepe.tables.sheet import Floats, Sheet
 from ttepe.tables.values.labels import folded
 
 # Life expectancy at birth, in years. Famine years in the Human Mortality Database fall to about
-# 18, and no population has passed 90. A slip of the unit goes far beyond either limit.
-_SHORTEST, _LONGEST = 15, 102
+# 18, and no population has passed 90. A slip of the unit goes far beyond either limit. A table
+# without older adults says less about a whole life, so it is given more room.
+_SHORTEST, _LONGEST, _LONGEST_FROM_YOUTH = 15, 96, 110
 _OLD = 90  # Above this age, rates rest on a few people and can pass 3.
 _LETHAL = 3  # deaths a person-year: the most that is usual for cases over all younger ages
+# Real tables as multiples of the typical one. Children's mortality varies far more than adults'.
+_ADULT_LEVELS, _CHILD_LEVELS = (0.3, 8), (0.05, 50)
 _SEX_GAP = 1.1  # Men's adult mortality is above women's by more than this, almost everywhere.
 _UNITS = {"day": 1 / 365.25, "month": 1 / 12, "1": 1, **{str(10**k): 10**k for k in range(2, 7)}}
 
@@ -58,23 +61,30 @@ def check_level(sheet: Sheet, cells: pd.DataFrame, per: float, is_general: bool)
     if not level:
         return
     rates, years = cells["rate"][cells["age_from"] < _OLD], life_expectancy(level)
+    has_adults = cells["age_from"].max() >= 50
+    longest = _LONGEST if has_adults else _LONGEST_FROM_YOUTH
     too_high = rates.median() > _LETHAL or (is_general and years < _SHORTEST)
-    if not too_high and years <= _LONGEST:
-        if is_general:
+    if not too_high and years <= longest:
+        if is_general and has_adults:
             sheet.note(f"{sheet.source} implies a life expectancy of roughly {years:.0f} years.")
         return
     problem = (
         f"The mortality in {sheet.source} implies a life expectancy of "
-        f"{f'under {_SHORTEST}' if too_high else f'over {_LONGEST}'} years"
+        f"{f'under {_SHORTEST}' if too_high else f'over {longest}'} years"
     )
     if rates.max() < min(2 * rates.min(), 1):  # Rates that ignore age are made up on purpose.
         sheet.warn("implausible_mortality", f"{problem}. Check its unit; see --mortality-per.")
         return
-    remedy = "Check its columns and its unit, which --mortality-per gives"
-    fitting = min(_UNITS, key=lambda unit: abs(np.log(level * per / _UNITS[unit])))
-    # Between units that are ten times apart, only a level near the typical one can choose.
-    if 0.35 < level * per / _UNITS[fitting] < 3 and not sheet.has("deaths"):
-        remedy = f"If its rates are {per_text(_UNITS[fitting])}, give --mortality-per {fitting}"
+    low, high = _ADULT_LEVELS if has_adults else _CHILD_LEVELS
+    fitting = [unit for unit, size in _UNITS.items() if low < level * per / size < high]
+    remedy = "Check its columns, and give the unit that its source states with --mortality-per"
+    if sheet.has("deaths") and sheet.has("person_years"):
+        remedy = "Check its columns; if the person-years are in thousands, say so in their header"
+    elif len(fitting) == 1:
+        (unit,) = fitting
+        remedy = f"If its rates are {per_text(_UNITS[unit])}, give --mortality-per {unit}"
+    elif fitting:
+        remedy += f", which may be {' or '.join(fitting)}"
     raise InputError(f"{problem}. {remedy}.")
 
 

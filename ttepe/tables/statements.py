@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from ttepe.messages import InputError
 from ttepe.tables.file_rows import Part
 from ttepe.tables.headers import Wanted, bare, key, quoted
+from ttepe.tables.roles import AGE
 from ttepe.tables.values import units
 from ttepe.tables.values.labels import tidy
 
@@ -13,6 +14,7 @@ _UNIT_COLUMN = re.compile(
     r"(?P<of>.*?)(units?(ofmeasure(ment)?|measure)?|uom|enhed|einheit)|measure|metric|scalarfactor"
 )
 _SENTENCE_END = re.compile(r"(?<=[^\W\d_]{2})\. (?=[A-Z])|(?<=\d)\. (?=[A-Z])|; (?!\d{1,2} ?[=:])")
+_MARK = re.compile(r"(\*+|[\u2020\u2021\u00b9\u00b2\u00b3]|\[\w\]|\(\w\))")
 _ALL_FIGURES = re.compile(r"\b(figures|values|numbers|counts|data)\b", re.I)
 # In 'per 100,000 population' the population is not what the sentence is about.
 _DENOMINATOR = re.compile(r"(\bper\b|%|\bpercent\w*).*")
@@ -68,11 +70,15 @@ def sentences(part: Part) -> list[str]:
 
 
 def mentions(sentence: str, part: Part, name: str, wanted: Wanted) -> bool:
-    """Whether a sentence uses the column's header or a usual name for its role."""
+    """Whether a sentence uses the column's header, its footnote mark or a name for its role."""
+    mark = _MARK.match(sentence)
+    if mark and re.search(rf"(?<!\*){re.escape(mark[1])}$", part.columns.get(name, "")):
+        return True
     words = re.findall(r"[^\W_]+", _DENOMINATOR.sub("", units.plain(sentence)))
     phrases = {key("".join(words[i : i + n])) for i in range(len(words)) for n in (1, 2, 3)}
     role = wanted.role(name)
     names = {bare(part.columns.get(name, name)), *map(key, (role.name, *role.synonyms))}
+    names |= {"age"} if role.measure == AGE else set()
     stems = {name.removesuffix("s") for name in names if len(name) > 2}
     return bool(stems & {phrase.removesuffix("s") for phrase in phrases})
 

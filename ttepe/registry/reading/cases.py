@@ -71,6 +71,7 @@ def read_registry(source: Source | Registry, keep: Iterable[str] = (), **options
     keep = [keep] if isinstance(keep, str) else list(keep)
     sheet = read_sheet(source, _ROLES, settings, extra=keep, individual=True, needs=_NEEDS)
     rows_read = len(sheet)
+    asked = {sheet.header(name): name for name in keep}
     sheet, cases = read_histories(without_spare_roles(sheet, settings), settings)
     backwards = (cases["exit"] < cases["entry"]).to_numpy()
     if not settings.skip_reversed or backwards.all():
@@ -87,11 +88,11 @@ def read_registry(source: Source | Registry, keep: Iterable[str] = (), **options
         traits["sex"] = _sexes(sheet, settings)
     else:
         sheet.note("Found no sex, so it is neither a stratum nor a covariate.")
-    taken = {sheet.header(role.name) for role in _ROLES if role.name != "year"}
-    asked = {sheet.header(name): name for name in keep}
+    taken = {sheet.header(role.name) for role in _ROLES if sheet.has(role.name)}
+    taken -= {sheet.header("year")}  # It can be a covariate too.
     for header, name in ({header: header for header in sheet.others()} | asked).items():
         if header not in taken and header not in traits:
-            traits[header] = _covariate(sheet, name, strict=header in asked)
+            traits[header] = _covariate(sheet, name if sheet.has(name) else header, header in asked)
     headers: dict[str, str] = {
         role: sheet.header(role) for role in ("age", "sex") if role in traits
     }

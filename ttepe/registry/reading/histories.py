@@ -89,7 +89,7 @@ def _days(
     entry = entry.within(-np.inf, np.fmin(exit_.last, end - np.nan_to_num(length)))
     # Entries known only by year are spread over it. All on 1 July, they would pass for a registry
     # that began and ended in mid-year. The order of the rows must not decide who comes first.
-    by_year = entry.last - entry.first > 31
+    by_year = entry.last - entry.first > YEAR / 4 + 1
     rank = np.lexsort([died, length, exit_.first, entry.first]).argsort()
     start = entry.at(np.where(by_year, rank * _GOLDEN % 1, 0.5))
     if by_year.any():

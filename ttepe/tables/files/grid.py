@@ -9,12 +9,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ttepe.tables.values.labels import MISSING, SUPPRESSED, is_total, tidy
+from ttepe.tables.values.units import TIME_WORD
 
 _VALUE = re.compile(
     r"[-+<>=\u2264$ ]*[.,]?\d[\d\s.,:/'+%eTZ-]*"
     r"|\d+\W?[A-Za-z]{3,9}\W?\d+|[A-Z][a-z]{2,8} \d\d?,? \d{4}"
 )
 _REMARK = re.compile(r"#|//|[*\u2020\u2021\u00a9]|(source|note|footnote)s?\b", re.I)
+_UNIT = rf"\(?(in )?{TIME_WORD}\)?"
 _LAST_ROWS = 100
 
 
@@ -101,7 +103,9 @@ def with_units(grid: Grid) -> Grid:
     units = [
         cell * is_numeric for cell, is_numeric in zip(row, _numeric(cells.iloc[1:50]), strict=True)
     ]
-    if sum(map(bool, units)) < 1 + (sum(map(bool, row)) == 1 and bool(row[0])):
+    # A word that stands alone in the first column is a heading, unless it is a unit.
+    alone = sum(map(bool, row)) == 1 and bool(row[0]) and not re.fullmatch(_UNIT, row[0].casefold())
+    if sum(map(bool, units)) < 1 + alone:
         return grid
     if any(re.search(r"[2-9]|1\b", unit) for unit in units):
         return grid

@@ -30,7 +30,9 @@ _PERCENT = re.compile(
 _SHARE = re.compile(r"(?<![a-z])(proportions?|fractions?|shares?)(?![a-z])")
 _RATE = re.compile(r"(?<![a-z])rates?(?![a-z])")
 _MULTIPLE = re.compile(
-    r"(?<![a-z])(?<!of )(thousands|millions|milliers|tusinder?|in tausend|in 1[,. ]?000s?\b)"
+    r"(?:\bin |\()(thousands|millions)"
+    r"|(?<![a-z])(?<!of )((?:thousands|millions)(?! of)|milliers|tusinder?|in tausend"
+    r"|in 1[,. ]?000s?\b)"
     r"|(?:[(\[]|^|\bx ?|\u00d7 ?)(?:in |x ?)?(thousand|million|ths|'?000s?|1[,. ]?000s?)"
     r"(?: persons| people| per)?(?:[)\]]|$)"
 )
