@@ -268,7 +268,7 @@ def test_what_was_read():
         ("Files", "the DataFrame"),
         ("People", f"200, of whom {DIED.sum()} died"),
         ("Years", "entries 2010 to 2019, followed to 2021"),
-        ("Codes", "status 1 or 2 is death"),
+        ("Codes", "status 1 or 2 is death, any other alive"),
     )
     hidden = read_registry(COHORT, hide_below=5)
     assert "200" not in str([hidden.read, hidden.notes])
@@ -285,3 +285,15 @@ def test_public_registries_unedited(reference, name, options, index, alive):
     cases = read_registry(reference / "cancer-registries" / name, **options).cases
     day = np.datetime64(index).astype(int)
     assert ((cases["entry"] < day) & ~(cases["died"] & (cases["exit"] <= day))).sum() == alive
+
+
+def test_a_placeholder_for_an_unknown_birth_is_no_age_of_110():
+    born = COHORT["entry_date"] - pd.to_timedelta(COHORT["age"] * 365.25, "D")
+    table = read_registry(instead("age", dob=born.dt.date.mask(COHORT.index < 9, "1900-01-01")))
+    assert table.traits["age"].isna().tolist() == [True] * 9 + [False] * 191
+    assert codes(table) == ["placeholder_date"]
+
+
+def test_a_last_row_of_totals_is_no_person(read, tmp_path):
+    (tmp_path / "a.csv").write_text(COHORT.to_csv(index=False) + "Total,,120,14000,\n")
+    assert_cohort(read(tmp_path / "a.csv"))

@@ -258,3 +258,19 @@ def test_public_life_tables_and_surveys_unedited(reference):
     for name, people in (("chagas2012", 747), ("chik2015", 446), ("mumps_uk_1986_1987", 8179)):
         table = read_prevalence(reference / "serosurveys" / f"{name}.csv")
         assert table.cells["population"].sum() == people
+
+
+def test_ages_in_steps_may_start_groups(write):
+    path = write("age,cases,n|20,5,100|25,15,100")
+    assert [notice.code for notice in read_prevalence(path).warnings] == ["ages_as_points"]
+    assert surveyed(path, age_width=5) == [[20, 25, 5, 100], [25, 30, 15, 100]]
+
+
+def test_a_total_called_t_and_unknown_ages_are_left_out(write):
+    path = write("age,sex,cases,n|20,M,5,100|20,F,9,110|20,T,14,210|Not stated,M,1,9")
+    assert surveyed(path, sum_over="sex") == [[20, 20, 14, 210]]
+    rows = "|70,99,5,900,30,40,3,M|70,99,4,800,20,30,2,F|70,99,9,1700,50,70,5,T"
+    table = read_partition(write(f"{PARTITION},sex{rows}"), sum_over="sex", latest_year=2025)
+    assert (table.years[0], table.diagnoses.sum(), table.person_years.sum()) == (1999, 9, 1700)
+    life = write("Age,Deaths,Population|70,30,1000|Not Stated,2,Not Applicable")
+    assert read_mortality(life).rate(70) == 0.03

@@ -8,8 +8,8 @@ import pytest
 
 from ttepe.config.reading import ReadOptions
 from ttepe.messages import InputError
-from ttepe.tables.headers import Role
 from ttepe.tables.reading import read_sheet
+from ttepe.tables.roles import Role
 from ttepe.tables.values.bands import age_band
 
 

@@ -72,7 +72,9 @@ def vital_status(sheet: Sheet, dead: Sequence[str], flag: str = "--") -> Floats:
         if len(absent) == len(dead):
             raise InputError(f"{problem} Check the codes, and the column of the status.")
         sheet.warn("code_absent", f"{problem} If that is a slip, deaths are counted as alive.")
-    for text in [f"status {' or '.join(dead)} is death"] if dead else sorted(meant):
+    for text in (
+        [f"status {' or '.join(dead)} is death, any other alive"] if dead else sorted(meant)
+    ):
         sheet.state("Codes", text)
     return status
 

@@ -22,6 +22,7 @@ _BOTH = re.compile(
     r"\b(and|or|with)\W+(\w+ ){0,2}(rate|incidence|prevalence|count|number|per)", re.I
 )
 _AGED = re.compile(rf"\baged? (?:\S+ ){{0,2}}?(?:\d+ ?(?:-|to) ?)?(\d+) ?({units.TIME_WORD})")
+_SOME_RATE, _RATE_OR_COUNT = -1.0, -2.0  # In place of a base, where the file leaves a doubt
 _SIGNS = {"%": 100.0, "\u2030": 1000.0}
 
 
@@ -54,11 +55,18 @@ def values(
         refused.
     """
     measure = sheet.wanted.role(name).measure
+    bases = set()
     if measure.unit == "people":
-        is_rate = any(own_bases(sheet, part, name) for part in sheet.parts)
-    else:
-        is_rate = measure.unit == "cases" and not rate and _stated_bases(sheet, name) != {0.0}
-    if is_rate:
+        bases = {base for part in sheet.parts for base in own_bases(sheet, part, name)}
+    elif measure.unit == "cases" and not rate:
+        bases = _stated_bases(sheet, name) - {0.0}
+    if bases == {_RATE_OR_COUNT}:
+        sheet.warn(
+            "unit_assumed",
+            f"A title or footnote of {sheet.source} speaks of rates, but {sheet.header(name)!r} "
+            "was read as counts. If it holds rates, the results are wrong; give counts.",
+        )
+    elif bases:
         raise InputError(
             f"{sheet.source} says that {sheet.header(name)!r} is a rate or percentage, but "
             f"{name} must be a count. Name a column of counts with {sheet.wanted.flag}column "
@@ -87,8 +95,7 @@ def rate_base(sheet: Sheet, name: str, given: float | None) -> float | None:
     if given is None:
         bases = _stated_bases(sheet, name)
         given = bases.pop()
-        is_rate = sheet.wanted.role(name).measure.unit == "rate" or name == "rate"
-        if bases or np.isnan(given) or (is_rate and not given):
+        if bases or given in (_SOME_RATE, _RATE_OR_COUNT):
             raise InputError(
                 f"{sheet.source} seems to hold rates, but their unit is not clear. Give it, as in "
                 "--rate-per 100000, 100 for percentages or 1 for proportions, or --rate-per 0 if "
@@ -115,7 +122,7 @@ def own_bases(sheet: Sheet, part: Part, name: str) -> set[float]:
 
 
 def _stated_bases(sheet: Sheet, name: str) -> set[float]:
-    """Each file's base: 0 for counts, and NaN where the file leaves a doubt."""
+    """Each file's base, which is 0 for counts."""
     return {base for part in sheet.parts for base in _bases_in(sheet, part, name)}
 
 
@@ -124,24 +131,19 @@ def _bases_in(sheet: Sheet, part: Part, name: str) -> set[float]:
     if own := own_bases(sheet, part, name):
         # A spreadsheet keeps 0.02 in a cell that it shows as 2%.
         shown_as_percent = own == {100} and part.grid.form == "workbook" and not any(figures > 1)
-        return {np.nan} if shown_as_percent else own
-    is_rate = sheet.wanted.role(name).measure.unit == "rate" or name == "rate"
+        return {_SOME_RATE} if shown_as_percent else own
     words = [*statements.own_words(part, name), *statements.stated_unit(part, name, sheet.wanted)]
-    is_rate |= any(map(units.names_a_rate, words))
-    others = [h for h in part.grid.cells if h != part.columns.get(name)]
-    if not is_rate and any(map(units.names_a_rate, others)):
-        return {0.0}  # What the title says about rates is said of that other column.
     texts = list(filter(units.names_a_rate, statements.around(part, name, sheet.wanted)))
     bases = {base for text in texts for base in units.rate_bases(text)}
-    if is_rate:
-        return bases or {np.nan}
-    if not texts:
+    if sheet.wanted.role(name).measure.unit == "rate" or any(map(units.names_a_rate, words)):
+        return bases or {_SOME_RATE}
+    if not texts or statements.has_other_rate(part, name, sheet.wanted):
         return {0.0}
-    fractions, is_wide = bool((figures % 1 > 0).any()), part.origin is not None
-    if not bases and not (fractions or is_wide):
-        return {0.0}  # Whole numbers headed as counts, in a report on rates
-    clear = fractions or (is_wide and not any(map(_BOTH.search, texts)))
-    return bases if bases and clear else {np.nan}
+    if (figures % 1 > 0).any():
+        return bases or {_SOME_RATE}
+    if part.origin is None:  # Whole numbers, headed as counts
+        return {_RATE_OR_COUNT if bases else 0.0}
+    return bases if bases and not any(map(_BOTH.search, texts)) else {_RATE_OR_COUNT}
 
 
 def units_per_year(sheet: Sheet, name: str, given: str = "auto") -> Floats:
@@ -162,9 +164,9 @@ def units_per_year(sheet: Sheet, name: str, given: str = "auto") -> Floats:
             )
         unit = (stated or "years") if given == "auto" else given
         per_year = np.full(len(part.rows), units.PER_YEAR[unit])
-        for column in filter(None, (statements.unit_column(part, name, sheet.wanted), name)):
+        for column in (*statements.unit_columns(part, name, sheet.wanted), name):
             codes, texts = part.distinct(column)
-            if texts.dtype.kind not in "fiub":
+            if column != name or texts.astype("str").str.contains(r"[^\d.,]").any():
                 own = [units.PER_YEAR.get(_unit_in(text) or "", np.nan) for text in texts.tolist()]
                 in_cell = np.array([*own, np.nan])[codes]
                 if column != name:

@@ -6,6 +6,7 @@ Dates are days since 1970, and NaN where there is none.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ttepe.config.reading import FollowUpOptions
 from ttepe.messages import InputError
@@ -16,7 +17,7 @@ from ttepe.tables.hiding import count_text
 from ttepe.tables.roles import AGE, DATE, DURATION, YEAR, Role
 from ttepe.tables.sheet import Floats, Mask, Sheet
 from ttepe.tables.values import dates, units
-from ttepe.tables.values.age_groups import read_bands
+from ttepe.tables.values.age_groups import read_bands, with_centuries
 
 ROLES = (
     Role.of(
@@ -57,6 +58,7 @@ _SHARED = 5  # Fewer rows with one impossible date are slips, not a convention.
 _PILE = 10
 _OPEN_GROUP = 5  # years: 85+ is taken as 85-89
 _UNKNOWN_AGE = 999  # in SEER and NAACCR files
+_YEAR_9999 = np.datetime64("9999-01-01").astype(int)
 _OLDEST_IN_MONTHS = 12 * limits.AGE
 
 
@@ -86,15 +88,14 @@ class Spans:
 
 
 def spans(sheet: Sheet, role: str, entry: Spans | None = None) -> Spans:
-    """A column of dates. Given the entries, a placeholder such as 1900-01-01 is no date."""
+    """A column of dates, without placeholders such as 1900-01-01. Exits are told the `entry`."""
     if not sheet.has(role):
         return Spans(*np.full((2, len(sheet)), np.nan))
-    found = sheet.date_spans(role)
+    found = _whole_years(sheet) if role == "year" else sheet.date_spans(role)
     days = np.where(np.isnat(found), np.nan, found.astype(np.int64))
     outside = dates.is_outside(found[:, 0])
-    if entry is not None:
-        blank = _placeholders(sheet, role, days, outside, entry)
-        days[blank], outside[blank] = np.nan, False
+    blank = _placeholders(sheet, role, days, outside, entry)
+    days[blank], outside[blank] = np.nan, False
     sheet.refuse(outside, dates.OUTSIDE, role)
     width = days[:, 1] - days[:, 0]
     rows = f"dates in {sheet.header(role)!r} of {sheet.source}"
@@ -109,19 +110,39 @@ def spans(sheet: Sheet, role: str, entry: Spans | None = None) -> Spans:
     return Spans(days[:, 0], days[:, 1])
 
 
-def _placeholders(sheet: Sheet, role: str, days: Floats, outside: Mask, entry: Spans) -> Mask:
+def entry_years(sheet: Sheet) -> Floats:
+    return with_centuries(sheet, "year", columns.values(sheet, "year"))
+
+
+def _whole_years(sheet: Sheet) -> NDArray[np.datetime64]:
+    """A year stands for any of its days, unless the column has decimals."""
+    years = entry_years(sheet)
+    if (years % 1 > 0).any():
+        return sheet.date_spans("year")
+    sheet.refuse(
+        years < 100, "has two digits. Give the latest it can mean with --latest-year", "year"
+    )
+    start = (years - 1970).astype("M8[Y]")
+    return np.column_stack([start.astype("M8[D]"), (start + 1).astype("M8[D]") - 1])
+
+
+def _placeholders(
+    sheet: Sheet, role: str, days: Floats, outside: Mask, entry: Spans | None
+) -> Mask:
     """Rows with a date that many share and that cannot be what the column says."""
     first = days[:, 0]
     values, counts = np.unique(first[first == days[:, 1]], return_counts=True)
-    if not len(values) or not entry.known.any():
+    if not len(values) or (entry and not entry.known.any()):
         return np.zeros(len(first), dtype=bool)
-    early = (values < np.nanmin(entry.first)) & (counts >= _SHARED)
-    # Databases write 9999-12-31 for 'not yet', and so no slip of the hand gives it.
-    impossible = np.isin(values, first[outside]) & ((counts >= _SHARED) | (values > 2.9e6))
-    if role == "death_date":
-        late = values[-1] >= np.nanmax(entry.first)
-        impossible[-1] |= late and counts[-1] >= _PILE * counts[:-1].max(initial=1)
-    rows = np.isin(first, values[early | impossible])
+    # Databases write 9999-12-31 for 'not yet', and no slip of the hand gives it.
+    impossible = np.isin(values, first[outside]) & ((counts >= _SHARED) | (values >= _YEAR_9999))
+    if entry:
+        impossible |= (values < np.nanmin(entry.first)) & (counts >= _SHARED)
+    elif len(values) > 1 and values[1] - values[0] > 2 * dates.YEAR:
+        impossible[0] |= counts[0] >= _SHARED * counts[1:].mean()
+    if entry and role == "death_date" and values[-1] >= np.nanmax(entry.first):
+        impossible[-1] |= counts[-1] >= _PILE * counts[:-1].max(initial=1)
+    rows = np.isin(first, values[impossible])
     if rows.any():
         sheet.warn(
             "placeholder_date",
@@ -180,7 +201,7 @@ def _late_share(exits: Floats, end: float) -> float:
 def has_time_unit(sheet: Sheet, options: FollowUpOptions) -> bool:
     return options.time_unit != "auto" or all(
         columns.stated_time_unit(sheet, part, "time")
-        or statements.unit_column(part, "time", sheet.wanted)
+        or statements.unit_columns(part, "time", sheet.wanted)
         or any(map(units.time_unit, sheet.only(part).labels("time").categories[-3:]))
         for part in sheet.parts
     )

@@ -82,16 +82,13 @@ class Wanted:
         words = [w for role in self.roles for w in (role.name, *role.synonyms, *role.guesses)]
         return set(map(key, [*words, *self.chosen.values(), *self.named]))
 
-    @property
-    def role_names(self) -> list[str]:
-        return [role.name for role in self.roles]
-
     def role(self, name: str) -> Role:
         """The description of a column. One that plays no role is text."""
         return next((role for role in self.roles if role.name == name), Role(name))
 
     def knows(self, header: str) -> bool:
-        return bool(header) and (key(header) in self._keys or _without_time(header) in self._keys)
+        spellings = key(header), bare(header), _without_time(header)
+        return any(spelling and spelling in self._keys for spelling in spellings)
 
     def knows_as(self, header: str, unit: str) -> bool:
         """Whether a header is, or was chosen as, the name of a role with this unit."""
@@ -139,6 +136,8 @@ class Wanted:
             if tier == 2 and role.name == "rate" and not (free or exact):
                 free = [h for h in headers if h not in found.values() and self._is_rate(h)]
                 free = [h for h in free if not numbered(_PER.sub("", h))]
+            if role.measure.unit == "years":  # 'Age (years)' comes before 'Age (months)'.
+                free = [h for h in free if not NOT_YEARS.search(h)] or free
             free += [f"{h} (2)" for h in free if f"{h} (2)" in headers and exact]
             if role.name in found or not free:
                 continue
@@ -189,8 +188,6 @@ def _fits(header: str, keys: set[str], exact: bool, role: Role) -> bool:
         return False
     if role.measure.unit == "years":
         return bare(header) in keys or _without_time(header) in keys
-    if role.name.startswith("age") and NOT_YEARS.search(header):
-        return False
     if role.measure.is_count and units.names_a_rate(header):
         return False
     return bare(header) in keys

@@ -19,7 +19,7 @@ from ttepe.tables.reading import Source, read_sheet
 from ttepe.tables.roles import DEATHS, PEOPLE, RATE, Role
 from ttepe.tables.sheet import Floats, Sheet
 from ttepe.tables.values import units
-from ttepe.tables.values.age_groups import periods, refuse_overlaps
+from ttepe.tables.values.age_groups import periods, refuse_overlaps, without_unknown_ages
 from ttepe.tables.values.labels import folded
 
 __all__ = ["Mortality", "read_mortality", "read_named"]
@@ -99,6 +99,7 @@ def _read(
     sheet = read_sheet(source, _ROLES, options, flag=flag)
     sheet.require_all(("age", "age_min"), *_lacking_rates(sheet))
     sheet = sheet.without_totals(filter(sheet.has, ("age", "age_min", "year")))
+    sheet = without_unknown_ages(sheet)
     if not sheet.has("sex") and re.search(r"\(cohort \d", " ".join(_titles(sheet))):
         raise InputError(f"{sheet.source} is by birth cohort. Give the table by period instead.")
     cells = pd.concat(_rates(sheet, _axes(sheet), size))
@@ -194,7 +195,8 @@ def _rates(sheet: Sheet, rows: pd.DataFrame, per: float) -> Iterator[pd.DataFram
 
 
 def _amounts(sheet: Sheet, name: str) -> Floats:
-    numbers = columns.values(sheet, name)
+    # Survivors 'per 100,000' are no rate: only their ratios are used.
+    numbers = sheet.numbers(name) if name == "survivors" else columns.values(sheet, name)
     sheet.refuse(numbers < 0, "is negative. Correct it", name)
     return numbers
 

@@ -20,6 +20,7 @@ from ttepe.tables.hiding import count_text
 from ttepe.tables.roles import Role
 from ttepe.tables.sheet import Entry, Sheet
 from ttepe.tables.split_columns import has_groups, join_groups
+from ttepe.tables.values.labels import tidy
 from ttepe.tables.wide import Wide, lengthen
 
 One: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -64,6 +65,9 @@ def read_sheet(
     unproven = any(_may_be_people(part, wanted) for part in parts)
     sheet = Sheet(tuple(parts), wanted, options, False, log, unproven=unproven)
     sheet = replace(sheet, individual=individual(sheet) if callable(individual) else individual)
+    if sheet.individual:
+        parts = [_without_last_total(part, sheet) for part in parts]
+        sheet = replace(sheet, parts=tuple(parts))
     _note_remarks({part.grid.source: rows for part, rows in read if rows}, sheet)
     sheet.require_all(*([role.name] for role in roles if role.required), *needs)
     if not len(sheet):
@@ -107,6 +111,15 @@ def _may_be_people(part: Part, wanted: Wanted) -> bool:
     if any(bare(part.columns[role.name]) not in map(key, role.guesses) for role in figures):
         return False
     return not figures or any(_PERSONAL.search(h) or IDENTIFIER.search(h) for h in part.grid.cells)
+
+
+def _without_last_total(part: Part, sheet: Sheet) -> Part:
+    """A spreadsheet of people may end with a row that sums its columns."""
+    last = part.grid.cells.iloc[part.rows[-1:]].to_numpy(dtype=object).ravel()
+    if not len(last) or key(tidy(last[0])) not in ("total", "totals", "grandtotal", "sum"):
+        return part
+    sheet.note(f"Left out the row of totals at the end of {part.grid.source}.")
+    return replace(part, rows=part.rows[:-1])
 
 
 def _hides_rows(sheet: Sheet) -> bool:

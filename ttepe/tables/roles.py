@@ -51,12 +51,7 @@ class Role:
     synonyms: tuple[str, ...] = ()
     guesses: tuple[str, ...] = ()
     required: bool = True
-    count: bool = False
     measure: Measure = TEXT
-
-    def __post_init__(self) -> None:
-        if self.count:
-            object.__setattr__(self, "measure", PEOPLE if self.name == "population" else CASES)
 
     @classmethod
     def of(
@@ -66,11 +61,10 @@ class Role:
         guesses: str = "",
         *,
         required: bool = False,
-        count: bool = False,
         measure: Measure = TEXT,
     ) -> "Role":
         """A role whose other names are given as words in a string."""
-        return cls(name, tuple(synonyms.split()), tuple(guesses.split()), required, count, measure)
+        return cls(name, tuple(synonyms.split()), tuple(guesses.split()), required, measure)
 
     @property
     def names(self) -> tuple[str, ...]:

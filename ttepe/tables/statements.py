@@ -11,7 +11,7 @@ from ttepe.tables.values import units
 from ttepe.tables.values.labels import tidy
 
 _UNIT_COLUMN = re.compile(
-    r"(?P<of>.*?)(units?(ofmeasure(ment)?|measure)?|uom|enhed|einheit)|measure|metric|scalarfactor"
+    r"(?P<of>.*?)(units?(ofmeasure(ment)?|measure)?|uom|enhed|einheit)|(measure|metric)(name)?|scalarfactor"
 )
 _SENTENCE_END = re.compile(r"(?<=[^\W\d_]{2})\. (?=[A-Z])|(?<=\d)\. (?=[A-Z])|; (?!\d{1,2} ?[=:])")
 _MARK = re.compile(r"(\*+|[\u2020\u2021\u00b9\u00b2\u00b3]|\[\w\]|\(\w\))")
@@ -26,32 +26,41 @@ def own_words(part: Part, name: str) -> list[str]:
     return [text for text in (header, part.grid.descriptions.get(header, "")) if text]
 
 
-def unit_column(part: Part, name: str, wanted: Wanted) -> str | None:
-    """The header of a column that gives this one's unit, such as `age_unit` or plain `unit`."""
-    general = None
-    for header in part.grid.cells:
-        if found := _UNIT_COLUMN.fullmatch(key(header)):
-            if found["of"] and found["of"] in (key(name), bare(part.columns.get(name, ""))):
-                return header
-            if not found["of"] and header not in map(part.columns.get, wanted.role_names):
-                general = general or header
-    return general if name == main_figure(part, wanted) else None
+def unit_columns(part: Part, name: str, wanted: Wanted) -> list[str]:
+    """The headers of columns that give this one's unit, such as `age_unit` or plain `unit`."""
+    found = {h: m["of"] for h in part.grid.cells if (m := _UNIT_COLUMN.fullmatch(key(h)))}
+    names = key(name), bare(part.columns.get(name, ""))
+    if own := [header for header, of in found.items() if of and of in names]:
+        return own
+    if name != main_figure(part, wanted) or has_other_rate(part, name, wanted):
+        return []
+    roles = [part.columns.get(role.name) for role in wanted.roles]
+    return [header for header, of in found.items() if not of and header not in roles]
+
+
+def has_other_rate(part: Part, name: str, wanted: Wanted) -> bool:
+    """Whether a count stands beside a rate, of which a title or a column of units then speaks."""
+    others = (header for header in part.grid.cells if header != part.columns.get(name))
+    is_rate = any(units.names_a_rate(header) or key(header) == "ratio" for header in others)
+    return is_rate and wanted.role(name).measure.is_count
 
 
 def stated_unit(part: Part, name: str, wanted: Wanted) -> list[str]:
-    """What the column of units says in the rows in use, which must agree."""
-    if not (header := unit_column(part, name, wanted)):
-        return []
-    texts = sorted({tidy(value) for value in part.distinct(header)[1][:100]} - {""})
-    meanings = {(units.names_a_rate(t), *units.rate_bases(t), units.multiple(t)) for t in texts}
-    if len(meanings) > 1:
-        # These texts name units, so they say nothing about a person.
-        shown = [text for text in texts if units.names_a_rate(text) or units.multiple(text) > 1]
-        raise InputError(
-            f"{part.grid.source}: the column {header!r} shows that rows are in different units, "
-            f"among them {quoted(shown, 3)}. Keep one with {wanted.flag}where {header}=VALUE."
-        )
-    return texts
+    """What the columns of units say in the rows in use, which must agree."""
+    said = []
+    for header in unit_columns(part, name, wanted):
+        texts = sorted({tidy(value) for value in part.distinct(header)[1][:100]} - {""})
+        meanings = {(units.names_a_rate(t), *units.rate_bases(t), units.multiple(t)) for t in texts}
+        if len(meanings) > 1:
+            # These texts name units, so they say nothing about a person.
+            shown = [t for t in texts if units.names_a_rate(t) or units.multiple(t) > 1]
+            raise InputError(
+                f"{part.grid.source}: the column {header!r} shows that rows are in different "
+                f"units, among them {quoted(shown, 3)}. Keep one with {wanted.flag}where "
+                f"{header}=VALUE."
+            )
+        said += texts
+    return said
 
 
 def main_figure(part: Part, wanted: Wanted) -> str | None:

@@ -24,6 +24,9 @@ class SurveyOptions(SexCodes, ReadOptions):
     completed_age: bool = option(
         False, "Read an `age` of 50 as the year from 50 to 51, not as the point 50.0."
     )
+    age_width: int | None = option(
+        None, "Plain ages are the starts of groups this wide.", "N", ge=1, le=100
+    )
     open_end: float | None = option(
         None, "Age at which an open last group such as 85+ is taken to end.", "AGE", gt=0, le=130
     )

@@ -1,7 +1,7 @@
 """Tables of how many people of each age have a condition, or lists with one row a person."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,15 @@ from ttepe.incidence.reading.options import SurveyOptions
 from ttepe.messages import InputError, Notice, listing
 from ttepe.tables import codes, columns
 from ttepe.tables.axes import AXES, read_age_groups
-from ttepe.tables.groups import without_unlabelled_totals
+from ttepe.tables.groups import without_plain_totals, without_totals
 from ttepe.tables.headers import quoted
 from ttepe.tables.reading import Source, read_sheet
 from ttepe.tables.sheet import Floats, Sheet
-from ttepe.tables.values.age_groups import periods, refuse_overlaps
+from ttepe.tables.values.age_groups import periods, refuse_overlaps, without_unknown_ages
+from ttepe.tables.values.bands import ends_of, step_of
 
 _ROLES = (*AXES, *counts.ROLES)
+_CHILDHOOD = 15  # Below this median age, half a year is several per cent of the time at risk.
 _KEYS = ["stratum", "year", "age_from", "age_to"]
 
 
@@ -51,12 +53,15 @@ def read_prevalence(source: Source | Surveys, **options: Any) -> Surveys:
     sheet = read_sheet(
         source, _ROLES, given, extra=groupings, individual=counts.are_people, needs=needs
     )
-    sheet = sheet.without_totals(filter(sheet.has, ["age", "age_min", "year", *groupings]))
-    if not sheet.individual:
-        # Percentages do not add up, but the people do.
+    axes = list(filter(sheet.has, ["age", "age_min", "year"]))
+    sheet = without_unknown_ages(sheet.without_totals(axes))
+    if sheet.individual:
+        sheet = without_plain_totals(sheet, groupings)
+    else:
         role = counts.figure_of(sheet, given)
-        role = "population" if columns.rate_base(sheet, role, given.rate_per) else role
-        sheet = without_unlabelled_totals(sheet, groupings, ["age", "age_min", "year"], role)
+        # Percentages do not add up, but the people do.
+        is_rate = columns.rate_base(sheet, role, given.rate_per)
+        sheet = without_totals(sheet, groupings, axes, "" if is_rate else role, "population")
     cases, population = counts.read_counts(sheet, given)
     persons = bool((population == 1).all())
     low, high = _ages(sheet, given, persons)
@@ -130,8 +135,16 @@ def _describe(sheet: Sheet, cells: pd.DataFrame) -> None:
 
 def _ages(sheet: Sheet, given: SurveyOptions, persons: bool) -> tuple[Floats, Floats]:
     ages = read_age_groups(sheet)
-    first = ages.start
-    if sheet.has("age_min") or (ages.last > ages.first).any() or given.completed_age:
+    if given.age_width:
+        lone = ages.last == ages.first
+        if not (ends := ends_of(ages.first, given.age_width)) or not lone.any():
+            raise InputError(
+                f"The ages of {sheet.source} are not the starts of groups {given.age_width} wide. "
+                "Check --age-width."
+            )
+        ages = replace(ages, last=np.where(lone, pd.Series(ages.first).map(ends), ages.last))
+    first, is_grouped = ages.start, given.completed_age or given.age_width
+    if sheet.has("age_min") or (ages.last > ages.first).any() or is_grouped:
         problem = "is not a whole year, but other ages are groups of whole years. Use one kind"
         sheet.refuse(~ages.are_whole, problem, "age")
         is_open = np.isinf(ages.last)
@@ -140,10 +153,16 @@ def _ages(sheet: Sheet, given: SurveyOptions, persons: bool) -> tuple[Floats, Fl
             sheet.refuse(late, f"its open group starts after --open-end {given.open_end:g}")
         return first, np.where(is_open, given.open_end or np.inf, ages.end)
     if (first == np.floor(first)).all():
-        sheet.note(
+        problem = (
             "Each age was read as an exact point. If 50 means anyone from 50 to just under 51, "
-            "give --completed-age; if it means a group, write it as 50-54."
+            "give --completed-age; if it starts a group, give --age-width."
         )
+        if not persons and step_of(first) != 1:
+            sheet.warn("ages_as_points", f"{problem} Otherwise the curve is shifted by years.")
+        elif np.median(first) < _CHILDHOOD:
+            sheet.warn("ages_as_points", f"{problem} In childhood, half a year matters.")
+        else:
+            sheet.note(problem)
     elif persons and len(np.unique(first)) > 200:
         # Finer ages would only slow the fit.
         step = 0.01 if np.ptp(first) < 5 else 0.1 if np.ptp(first) < 25 else 0.5

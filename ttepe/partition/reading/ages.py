@@ -9,6 +9,7 @@ from ttepe.tables.axes import AGES, read_age_groups
 from ttepe.tables.reading import Source, read_sheet
 from ttepe.tables.roles import PEOPLE, Role
 from ttepe.tables.sheet import Entry, Sheet
+from ttepe.tables.values.bands import ends_of, step_of
 
 _WEIGHT = Role.of(
     "population",
@@ -33,12 +34,10 @@ def age_edges(sheet: Sheet) -> tuple[Array, Array]:
     ends = np.zeros(len(starts))
     ends[row] = high + 1
     sheet.refuse(ends[row] != high + 1, "overlaps another age group. Keep one grouping", name)
-    steps = np.diff(starts)
-    # Only 0, 1, 5, 10 ... may start unevenly; any other gap between lone ages is a missing age.
-    even = steps[2:] if starts[:3].tolist() == [0, 1, 5] else steps
-    if not stated and (low == high).all() and len(even) and (even == even[0]).all() and even[0] > 1:
-        sheet.note(f"Ages in {sheet.source} are taken as the starts of {even[0]:g}-year groups.")
-        ends = np.r_[starts[1:], starts[-1] + even[0]]
+    step = step_of(starts) if not stated and lone.all() else None
+    if step and step > 1 and (lasts := ends_of(starts, step)):
+        sheet.note(f"Ages in {sheet.source} are taken as the starts of {step}-year groups.")
+        ends = np.array(list(lasts.values())) + 1
     overlaps = np.r_[ends[:-1] > starts[1:], False]
     sheet.refuse(overlaps[row], "overlaps another age group. Keep one grouping", name)
     if (gaps := ends[:-1] < starts[1:]).any():

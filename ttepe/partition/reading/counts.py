@@ -12,14 +12,15 @@ from ttepe.partition.reading.life_table import life_rates
 from ttepe.partition.reading.options import PartitionReading
 from ttepe.partition.reading.records import read_records
 from ttepe.partition.reading.table import Array, PartitionTable, StratifiedTable
-from ttepe.tables import columns, limits
+from ttepe.tables import columns
 from ttepe.tables.axes import AGES
-from ttepe.tables.groups import without_unlabelled_totals
+from ttepe.tables.groups import without_totals
 from ttepe.tables.headers import key, quoted
 from ttepe.tables.mortality import Mortality
 from ttepe.tables.reading import Source, read_sheet
 from ttepe.tables.roles import CASES, PEOPLE, YEAR, Role
 from ttepe.tables.sheet import Entry, Sheet
+from ttepe.tables.values.age_groups import with_centuries, without_unknown_ages
 
 # The guesses are the names that R's Epi package uses.
 _NONCASE_YEARS = Role.of("noncase_person_years", "healthy_person_years", "Y.nD", measure=PEOPLE)
@@ -138,8 +139,9 @@ def _describe(sheet: Sheet, edges: Array, years: Array, counts: dict[str, Array]
 def _without_totals(sheet: Sheet, options: PartitionReading) -> Sheet:
     axes = [name for name in ("age", "age_min", "year") if sheet.has(name)]
     groupings = [*options.by, *options.sum_over]
-    sheet = sheet.without_totals([*axes, *groupings])
-    return without_unlabelled_totals(sheet, groupings, axes, "diagnoses")
+    sheet = without_unknown_ages(sheet.without_totals(axes))
+    people = "person_years" if sheet.has("person_years") else "noncase_person_years"
+    return without_totals(sheet, groupings, axes, "diagnoses", people)
 
 
 def _openings(
@@ -147,7 +149,7 @@ def _openings(
 ) -> dict[str, tuple[int, float, float]]:
     """Each stratum's cases in the file's first year, which show whether a register opened empty."""
     sheet = replace(sheet, log=[])  # These rows are not analysed, so nothing is said of them.
-    year, (all_edges, row) = sheet.numbers("year"), age_edges(sheet)
+    year, (all_edges, row) = _years(sheet), age_edges(sheet)
     if year.min() >= years[0]:
         return {}
     first = sheet.keep((year == year.min()) & np.isin(all_edges[row], edges[:-1]))
@@ -159,13 +161,17 @@ def _openings(
     return {str(name): (int(year.min()), time, new) for name, time, new in sums.itertuples()}
 
 
+def _years(sheet: Sheet) -> Array:
+    year = sheet.numbers("year", blank=False)
+    odd = (year % 1 != 0) | (year < YEAR.low) | (year > YEAR.high)
+    problem = "is not a calendar year. Give the whole year in which the cell starts"
+    sheet.refuse(odd, problem, "year")
+    return with_centuries(sheet, "year", year)
+
+
 def _cells(sheet: Sheet, options: PartitionReading) -> tuple[Sheet, Array, Array, Array]:
     """The rows in use, the edges of the age groups, the years, and each row's cell."""
-    year = sheet.numbers("year", blank=False)
-    odd = (year % 1 != 0) | (year < 0) | (year > limits.YEAR)
-    sheet.refuse(
-        odd, "is not a calendar year. Give the whole year in which the cell starts", "year"
-    )
+    year = _years(sheet)
     all_edges, row = age_edges(sheet)
     low = all_edges[row]
     first, last = options.ages or (all_edges[0], all_edges[np.isfinite(all_edges)][-1] - 1)

@@ -8,7 +8,7 @@ import pandas as pd
 from ttepe.messages import InputError, listing
 from ttepe.partition.reading.options import PartitionReading
 from ttepe.partition.reading.table import Array, Records
-from ttepe.tables import codes, columns, follow_up, limits
+from ttepe.tables import codes, follow_up, limits
 from ttepe.tables.axes import SEX
 from ttepe.tables.follow_up import Spans
 from ttepe.tables.headers import key
@@ -42,7 +42,9 @@ def read_records(source: Source, table: Sheet, options: PartitionReading) -> dic
     if sheet.has("entry_date"):
         year = _decimal(start)
     else:
-        year = _exact(sheet, "year", columns.values(sheet, "year", blank=False), prevalent)
+        year = follow_up.entry_years(sheet)
+        sheet.refuse(np.isnan(year), _MISSING, "year")
+        year = _exact(sheet, "year", year, prevalent)
     if sheet.has("exit_date") and (sheet.has("entry_date") or not sheet.has("time")):
         sheet.require("entry_date")
         time = _decimal(exit_.within(start, np.inf).at()) - year

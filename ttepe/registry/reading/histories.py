@@ -34,7 +34,7 @@ def without_spare_roles(sheet: Sheet, settings: RegistryReading) -> Sheet:
 
 def read_histories(sheet: Sheet, settings: RegistryReading) -> tuple[Sheet, pd.DataFrame]:
     """The rows with an entry and a status, and their `entry`, `exit` (days since 1970), `died`."""
-    entry = _entries(sheet)
+    entry = follow_up.spans(sheet, "entry_date" if sheet.has("entry_date") else "year")
     death, seen = (follow_up.spans(sheet, role, entry) for role in ("death_date", "exit_date"))
     status = follow_up.status(sheet, settings)
     sheet.refuse(
@@ -56,12 +56,6 @@ def read_histories(sheet: Sheet, settings: RegistryReading) -> tuple[Sheet, pd.D
         raise InputError(f"{sheet.source}: no row has both an entry date and a status.")
     cases = pd.DataFrame({"entry": start, "exit": exit_, "died": died})[entry.known & stated]
     return sheet, _with_open_ends(sheet, cases.reset_index(drop=True), settings)
-
-
-def _entries(sheet: Sheet) -> Spans:
-    if sheet.has("entry_date"):
-        return follow_up.spans(sheet, "entry_date")
-    return follow_up.spans(sheet, "year")
 
 
 def _days(
@@ -90,9 +84,10 @@ def _days(
     # Entries known only by year are spread over it. All on 1 July, they would pass for a registry
     # that began and ended in mid-year. The order of the rows must not decide who comes first.
     by_year = entry.last - entry.first > YEAR / 4 + 1
-    rank = np.lexsort([died, length, exit_.first, entry.first]).argsort()
-    start = entry.at(np.where(by_year, rank * _GOLDEN % 1, 0.5))
+    start = entry.at()
     if by_year.any():
+        rank = np.lexsort([died, length, exit_.first, entry.first]).argsort()
+        start = np.where(by_year, entry.at(rank * _GOLDEN % 1), start)
         sheet.note("Entries without a month were spread evenly over their year.")
     return start, np.where(exit_.known, exit_.within(start, end).at(), start + length)
 

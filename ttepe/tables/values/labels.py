@@ -59,7 +59,7 @@ def tidy(value: object) -> str:
 
 def folded(value: object) -> str:
     """A label in the form in which two spellings of it are compared."""
-    text = tidy(value).casefold().translate(DASHES)
+    text = unicodedata.normalize("NFKC", tidy(value)).casefold().translate(DASHES)
     whole = re.fullmatch(r"0*(\d+)(?:\.0*)?", text)
     return whole[1] if whole else text
 
@@ -98,4 +98,4 @@ def yes_or_no(label: str) -> bool | None:
 
 def sex_of(label: str) -> str | None:
     """'male' or 'female', for the usual words and letters."""
-    return _SEXES.get(label.casefold())
+    return _SEXES.get(folded(label).removesuffix("."))
