@@ -41,6 +41,8 @@ def workbook(path, rows, merged=(), epoch=None):
         ",,Boys,,Girls,,Total,|Cohort,Age,Cases,Pop,Cases,Pop,Cases,Pop|2000,0,20,1,11,2,31,5000",
         "cohort,age,cases_m,cases_f,cases_total,pop|2000,0,20,11,31,5000",
         "cohort,age,Male cases,Female cases,cases,pop|2000,0,20,11,31,5000",
+        "cohort,age,cases,pop,n_male,n_female,rate_m,rate_f|2000,0,31,5000,20,11,0.8,0.4",
+        "cohort,Age 0,Age 1,Male age 0-1,Female age 0-1,pop|2000,31,,20,11,5000",
         "cohort,age,Boys,Girls,Total,pop|2000,0,20,11,31,5000",
         "Cohort,Age,Diagnoses,,,Population|,,%,n,95% CI,|2000,0,0.62,31,0.4-0.9,5000",
     ],

@@ -206,9 +206,6 @@ def without_totals(
     return sheet
 
 
-without_unlabelled_totals = without_totals
-
-
 def dividers(sheet: Sheet, keys: pd.DataFrame) -> list[str]:
     """Unused columns that tell apart rows of the same cell, those with few values first."""
     cell = cell_codes(keys)

@@ -90,11 +90,17 @@ class Wanted:
         spellings = key(header), bare(header), _without_time(header)
         return any(spelling and spelling in self._keys for spelling in spellings)
 
+    def roles_of(self, header: str) -> list[Role]:
+        """The roles that a header names, or was chosen for."""
+        spellings = {key(header), bare(header)} - {""}
+        return [
+            role
+            for role in self.roles
+            if spellings.intersection(map(key, (*role.names, self.chosen.get(role.name, ""))))
+        ]
+
     def knows_as(self, header: str, unit: str) -> bool:
-        """Whether a header is, or was chosen as, the name of a role with this unit."""
-        roles = [role for role in self.roles if role.measure.unit == unit]
-        names = [n for role in roles for n in (*role.names, self.chosen.get(role.name)) if n]
-        return bool(header) and not {key(header), bare(header)}.isdisjoint(map(key, names))
+        return any(role.measure.unit == unit for role in self.roles_of(header))
 
     def knows_count(self, header: str) -> bool:
         is_rate = units.names_a_rate(header)

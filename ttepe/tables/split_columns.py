@@ -38,7 +38,11 @@ def join_groups(grid: Grid, wanted: Wanted, options: ReadOptions) -> Grid:
         return grid
     taken = [header for columns in split.values() for header in columns.values()]
     rest = grid.cells.drop(columns=taken)
-    whole = [h for h in rest if wanted.knows_count(h) and h not in _dropped(wanted, rest)]
+    whole = [
+        header
+        for header in filter(wanted.knows_count, rest)
+        if any(wanted.chosen.get(role.name) != "" for role in wanted.roles_of(header))
+    ]
     settings = dict(options)
     named, summed = name in map(key, wanted.named), name in map(key, settings.get("sum_over", ()))
     has_total = all(_TOTAL in columns for columns in split.values())
@@ -70,41 +74,47 @@ def join_groups(grid: Grid, wanted: Wanted, options: ReadOptions) -> Grid:
     return replace(grid, cells=cells, notes=(*grid.notes, f"{grid.source}: {note}."), evidence={})
 
 
-def _dropped(wanted: Wanted, rest: pd.DataFrame) -> list[str]:
-    """The columns that `--column ROLE=` leaves out."""
-    unwanted = Wanted([role for role in wanted.roles if wanted.chosen.get(role.name) == ""])
-    return [header for header in rest if unwanted.knows(header)]
-
-
 def _split(grid: Grid, wanted: Wanted) -> Split:
+    """The figures that the reader needs and that the file has only, or also, for groups."""
     headers = list(grid.cells)
     if any(wanted.knows_as(header, "date") for header in headers):
         return {}  # In a list of people, male and female are traits.
+    split = _by_figure(headers, wanted)
+    taken = {header for columns in split.values() for header in columns.values()}
     chosen = set(map(key, wanted.chosen.values()))
-    first = next((role.name for role in wanted.roles if role.measure.is_count), "")
-    own = Wanted([wanted.role(first)], {first: wanted.chosen.get(first) or first})
-    lacks_first = wanted.wide and not any(map(own.knows, headers))
+    if any("*" in name for name in wanted.chosen.values()) or chosen & {
+        *map(key, taken - {*split})
+    }:
+        return {}  # The user has picked one of the columns.
+    rest = [header for header in headers if header not in taken]
+    played = {role for h in rest if wanted.knows_count(h) for role in wanted.roles_of(h)}
+    has_cases = any(role.measure.unit == "cases" for role in played)
+    runs = sum(numbered(header) is not None for header in rest)
+
+    def is_needed(figure: str) -> bool:
+        if not (roles := wanted.roles_of(figure)):
+            return len(split) > runs  # and not a few age groups by sex beside the single ages
+        return not played.intersection(roles) and (wanted.knows_count(figure) or not has_cases)
+
+    return {figure: columns for figure, columns in split.items() if is_needed(figure)}
+
+
+def _by_figure(headers: list[str], wanted: Wanted) -> Split:
+    first = next((role for role in wanted.roles if role.measure.is_count), None)
+    lacks_first = wanted.wide and not any(first in wanted.roles_of(header) for header in headers)
     split: Split = defaultdict(dict)
+    figures: dict[str, str] = {}
+    groups: dict[str, str] = {}
     for header in headers:
         figure, group = _parts(header) or (header, _TOTAL)
-        if not figure and lacks_first:  # Columns headed only Male, Female and Total
-            figure = first
+        if first and lacks_first and not figure:  # Columns headed only Male, Female and Total
+            figure = first.name
         is_figure = wanted.knows_count(figure) or wanted.knows_as(figure, "rate")
-        is_figure |= wanted.wide and len(group) > 1 and numbered(figure) is not None
-        if is_figure:
-            figure = next((other for other in split if key(other) == key(figure)), figure)
+        if is_figure or (wanted.wide and len(group) > 1 and numbered(figure)):
             group = _TOTAL if is_total(group) else group
-            known = {other for columns in split.values() for other in columns}
-            same = (o for o in known if (sex_of(o) or key(o)) == (sex_of(group) or key(group)))
-            split[figure].setdefault(next(same, group), header)
-    found = {figure: columns for figure, columns in split.items() if len({*columns} - {_TOTAL}) > 1}
-    picked = any(
-        key(header) in chosen or any("*" in name for name in wanted.chosen.values())
-        for columns in found.values()
-        for group, header in columns.items()
-        if header not in found
-    )
-    return {} if picked else found
+            group = groups.setdefault(sex_of(group) or key(group), group)
+            split[figures.setdefault(key(figure), figure)].setdefault(group, header)
+    return {figure: columns for figure, columns in split.items() if len({*columns} - {_TOTAL}) > 1}
 
 
 def _parts(header: str) -> tuple[str, str] | None:
