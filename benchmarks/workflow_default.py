@@ -15,7 +15,8 @@ KILLS = (0.03, 0.1, 0.15, 0.2, 0.25, 0.25)  # each as a share of the time of a w
 
 
 def tables(folder: Path) -> dict[Path, bytes]:
-    return {path.relative_to(folder): path.read_bytes() for path in folder.glob("[!.]*/**/*.csv")}
+    names = (path.relative_to(folder) for path in folder.rglob("*.csv"))
+    return {n: (folder / n).read_bytes() for n in names if not {".ttepe", "steps"} & set(n.parts)}
 
 
 def killed(out: Path, seconds: float) -> bool:

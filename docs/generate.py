@@ -1,8 +1,13 @@
 """Write the files that follow from others: `make generated`. A test holds them in step."""
 
 import json
+import re
+import subprocess
+import sys
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import typer.main
@@ -13,18 +18,19 @@ from ttepe.birth.simulation.options import Truth
 from ttepe.cli import flags
 from ttepe.cli.app import build
 from ttepe.config.base import Options
+from ttepe.methods import METHODS
 from ttepe.runs.config import JOBS, RunConfig
 
 ROOT = Path(__file__).resolve().parents[1]
-SECTIONS = {
-    "analyse": "analyses",
-    **{name: name for name in ("incidence", "registry", "partition")},
-}
+_LEFT_OUT = {"default", "settings", "clear", "clear_index"}
+SECTIONS = {m.command.name: section for section, m in METHODS.items() if m.command}
 
 
+@cache
 def files() -> dict[str, str]:
     return {
         "docs/options.md": "\n".join(options()),
+        "docs/workflow.md": workflow(),
         "workflow/schemas/config.schema.json": schema(),
         "environment.yml": environment(),
     }
@@ -35,8 +41,47 @@ def environment() -> str:
     return (
         "# Written from requirements.lock by `make generated`.\n"
         "name: ttepe\nchannels:\n  - conda-forge\n  - nodefaults\n"
+        "variables:\n  TTEPE_PYTHON: python # the rules then use this environment's Python\n"
         "dependencies:\n  - python=3.11\n  - pip\n  - pip:\n"
     ) + "".join(f"      - {pin}\n" for pin in pins)
+
+
+@cache
+def rule_graph() -> set[tuple[str, str]]:
+    """The edges of `snakemake --rulegraph` for the default config, before any run."""
+    with TemporaryDirectory() as empty:
+        words = ["--snakefile", str(ROOT / "Snakefile"), "--directory", empty, "--rulegraph"]
+        done = subprocess.run(
+            [sys.executable, "-m", "snakemake", *words], capture_output=True, text=True, check=True
+        )
+    names = dict(re.findall(r'(\d+)\[label = "(\w+)"', done.stdout))
+    return {(names[a], names[b]) for a, b in re.findall(r"(\d+) -> (\d+)", done.stdout)}
+
+
+def workflow() -> str:
+    edges = {edge for edge in rule_graph() if not _LEFT_OUT & set(edge)}
+    arrows = "".join(f"    {a} --> {b}\n" for a, b in sorted(edges - _implied(edges)))
+    text = "".join(path.read_text() for path in sorted(ROOT.glob("workflow/rules/*.smk")))
+    rules = re.findall(r'^(?:rule|checkpoint) (\w+):\n +"""(.*)"""', text, re.MULTILINE)
+    return (
+        "# The workflow\n\n"
+        "Written by `make generated` from `snakemake --rulegraph` of the default config.\n"
+        "Left out are `settings` and the two `clear` rules, which serve every job, and arrows\n"
+        "that a longer path implies, such as that from `ingest` to `fit`.\n\n"
+        f"```mermaid\nflowchart TB\n{arrows}```\n\n"
+        + _table(("Rule", "What it does"), [(f"`{name}`", what) for name, what in rules])
+        + "\n`publish`, and `publish_SECTION` for the other methods, put a finished report\n"
+        "among the results. [Configuration](configuration.md#asking-for-one-result-or-step)\n"
+        "shows how to ask for one result or step.\n"
+    )
+
+
+def _implied(edges: set[tuple[str, str]]) -> set[tuple[str, str]]:
+    """The pairs of rules that are joined by two arrows or more."""
+    found: set[tuple[str, str]] = set()
+    while more := {(a, d) for a, b in edges | found for c, d in edges if b == c} - found:
+        found |= more
+    return found
 
 
 class _Spellings(GenerateJsonSchema):

@@ -32,6 +32,9 @@ class Stage:
         With `strata` the call is `function(options, table, strata, *earlier)`, where `table` is the
         result of the first stage in `needs`, and `earlier` covers the same strata. With
         `replicates` it is `function(options, start, stop, progress)`.
+    tables
+        Tables of the report that it completes, so that they can be asked for without the rest.
+        Its result has them in a field `tables`.
     """
 
     name: str
@@ -40,6 +43,7 @@ class Stage:
     options: str | None = None
     needs: tuple[str, ...] = ()
     shards: Literal["strata", "replicates"] | None = None
+    tables: tuple[str, ...] = ()
 
     def run(self, job: Any, *arguments: Any) -> Any:
         options = resolve_name(self.options).of(job) if self.options else job
@@ -72,7 +76,7 @@ class Method:
     describe
         Called as `describe(job, *results)`, with the result of each stage. It returns a `Report`.
     tables
-        The CSV files that every report has. The workflow declares them, so rules can ask for them.
+        The other CSV files that every report has. Being declared, they can be asked for by name.
     strata
         For stages in shards of strata: gives their names from the first stage's result.
     report_omits

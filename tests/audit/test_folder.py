@@ -1,5 +1,8 @@
+import errno
 import os
 import shutil
+import subprocess
+import sys
 from itertools import count
 
 import pytest
@@ -7,6 +10,7 @@ import pytest
 from tests.cli.invoke import TTEPE, invoke, need, ok, refused, spawn, tables
 from ttepe.audit import folder
 from ttepe.messages import InputError
+from ttepe.runs import step_folders
 
 OLD = {"a.csv": b"old a", "figures/stale.png": b"stale", "manifest.json": b"old manifest"}
 NEW = {"a.csv": b"new a", "b.csv": b"new b", "manifest.json": b"new manifest"}
@@ -118,3 +122,51 @@ def test_a_disk_that_cannot_take_the_results(tmp_path, mount, command, said):
     words = [command, config if command == "run" else "example:incidence", "--out", disk / "out"]
     done = spawn(*private, "sh", "-c", script, disk, *TTEPE, *words)
     assert said in refused(done)
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
+def test_a_disk_without_locks_works_refuses_a_second_run_and_survives_a_kill(tmp_path, code):
+    script = f"""
+import fcntl, os, sys
+from pathlib import Path
+from ttepe.audit import folder
+
+def refuse(*_):
+    raise OSError({code}, "no locks here")
+
+fcntl.flock = refuse
+with folder.locked(Path(sys.argv[1])):
+    folder.publish(Path(sys.argv[1]), {{"a.csv": b"a"}})
+    print(flush=True)
+    input()
+"""
+    command = [sys.executable, "-c", script, tmp_path]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as first:
+        first.stdout.readline()
+        assert "is busy" in spawn(*command, input="\n").stderr
+        first.kill()
+    ok(spawn(*command, input="\n"))
+    assert visible(tmp_path) == {"a.csv": b"a"}
+
+
+def test_before_snakemake_deletes_a_result_it_is_known_to_be_ours(tmp_path):
+    folder.publish(tmp_path, OLD)
+    (tmp_path / "a.csv").write_bytes(b"my notes")
+    (note,) = folder.clear(tmp_path, ["a.csv", "b.csv", "manifest.json"], ())
+    assert visible(tmp_path)[note.split()[-1].removesuffix(".")] == b"my notes"
+    (tmp_path / "b.csv").write_bytes(b"mine")
+    with pytest.raises(InputError, match=r"b\.csv, which ttepe did not write"):
+        folder.clear(tmp_path, ["b.csv"], ())
+    with pytest.raises(InputError, match="the input manifest"):
+        folder.clear(tmp_path, ["manifest.json"], [tmp_path / "manifest.json"])
+
+
+def test_a_users_file_among_a_steps_tables_is_never_removed(tmp_path):
+    (step := tmp_path / "fit-0-25").mkdir()
+    (step / "estimates.parquet").touch()
+    step_folders.write_label(step, stage="fit")
+    assert step_folders.users_files(step) == []
+    (step / "notes.txt").write_bytes(b"mine")
+    assert step_folders.users_files(step) == [step / "notes.txt"]
+    step_folders.remove_all(tmp_path)
+    assert visible(tmp_path) == {"fit-0-25/notes.txt": b"mine"}

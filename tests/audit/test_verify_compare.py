@@ -1,5 +1,7 @@
 import hashlib
 import json
+import ntpath
+import os
 import shutil
 
 import numpy as np
@@ -135,3 +137,14 @@ def test_a_warning_that_only_one_has_is_a_difference():
     warned = json.dumps({"warnings": [{"code": "poor_fit", "message": "Poor."}]}).encode()
     assert difference("summary.json", b'{"warnings": []}', warned, 1e-8)
     assert not difference("summary.json", warned.replace(b"Poor.", b"Bad."), warned, 1e-8)
+
+
+def test_data_on_another_drive_than_the_results(project, monkeypatch):
+    """Windows finds no relative path between drives; its own `relpath` is asked here."""
+    with monkeypatch.context() as patch:
+        patch.setattr(os.path, "relpath", lambda *_: ntpath.relpath(r"D:\data.csv", r"C:\out"))
+        ok(invoke("incidence", project / "survey.csv", "--no-figures", "--out", project / "b"))
+    assert "1 input" in ok(invoke("verify", project / "b")).stdout
+    on_windows = dict.fromkeys(("path", "relative"), r"D:\data\survey.csv")
+    edit_manifest(project / "b", lambda m: m["inputs"]["tables.0"].update(on_windows))
+    ok(invoke("verify", project / "b", "--inputs", project))

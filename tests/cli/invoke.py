@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -42,9 +43,9 @@ def ok(done):
 
 
 def refused(done):
-    """The message of a command that ended as a user's mistake should."""
+    """The message of a command that ended as a user's mistake should, apart from progress."""
     assert done.returncode == 2, done.stdout + done.stderr
-    (line,) = done.stderr.splitlines()
+    (line,) = (line for line in done.stderr.splitlines() if not re.match(r"\[\d+:", line))
     assert line.startswith("ttepe: error: ")
     return line
 
@@ -52,7 +53,8 @@ def refused(done):
 def tables(folder):
     """The bytes of every published table."""
     found = {p.relative_to(folder): p for p in folder.rglob("*.csv")}
-    own = {str(name): p.read_bytes() for name, p in found.items() if name.parts[0][0] != "."}
+    working = {".ttepe", "steps"}
+    own = {str(name): p.read_bytes() for name, p in found.items() if not working & {*name.parts}}
     assert own
     return own
 

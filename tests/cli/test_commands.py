@@ -1,7 +1,9 @@
 import io
 import json
+import re
 import shlex
 import sys
+import time
 
 import pandas as pd
 import pytest
@@ -9,7 +11,10 @@ import typer.main
 
 from tests.cli.invoke import TTEPE, invoke, ok, refused, spawn
 from ttepe import __version__
+from ttepe.cli import show
 from ttepe.cli.app import build
+from ttepe.messages import InputError, Notice
+from ttepe.report.page import Report
 
 COMMANDS = typer.main.get_command(build()).commands
 EVERY = {(name,): command for name, command in COMMANDS.items()} | {
@@ -104,3 +109,35 @@ def test_a_mistake_is_one_line(words, said, diagnoses, tmp_path):
 
 def test_an_output_folder_that_cannot_be_made(diagnoses):
     assert "a file is in the place" in refused(invoke("analyse", diagnoses, "--out", diagnoses))
+
+
+def test_the_answer_and_every_warning_come_before_the_figures(tmp_path, monkeypatch):
+    def fail(*_):
+        raise InputError("no drawing today")
+
+    def describe(job, result):
+        return Report("Title", ["The answer."], [Notice("odd", f"No. {i}.") for i in range(40)])
+
+    monkeypatch.setattr("ttepe.incidence.chain.describe", describe)
+    monkeypatch.setattr("ttepe.report.render.render", fail)
+    done = invoke("incidence", "example:incidence", "--out", tmp_path)
+    assert "no drawing today" in refused(done)
+    warnings = [f"Warning (odd): No. {i}." for i in range(40)]
+    assert done.stdout.splitlines() == ["The answer.", *warnings]
+
+
+def test_no_figures_leaves_the_rest(tmp_path):
+    ok(invoke("incidence", "example:incidence", "--no-figures", "--out", tmp_path))
+    assert not (tmp_path / "figures").exists()
+    ok(invoke("verify", tmp_path))
+
+
+def test_a_log_shows_work_that_cannot_count_its_steps(monkeypatch, capsys):
+    monkeypatch.setattr(show, "SECONDS_BETWEEN_LINES", 0.01)
+    with show.progress() as progress:
+        progress("Estimating", 0, None)
+        said, deadline = "", time.monotonic() + 30
+        while "Estimating" not in said and time.monotonic() < deadline:
+            time.sleep(0.01)
+            said += capsys.readouterr().err
+    assert re.search(r"^\[0:00:\d\d\] Estimating", said, re.MULTILINE)

@@ -43,7 +43,7 @@ CLASSES = {
     "ttepe.config.incidence": "SurveyOptions IncidenceOptions IncidenceJob",
     "ttepe.config.paper": "PaperJob",
     "ttepe.config.partition": "PartitionReading PartitionOptions PartitionJob",
-    "ttepe.config.reading": "ReadOptions MortalityFile",
+    "ttepe.config.reading": "ReadOptions MortalityFile DiagnosesOptions",
     "ttepe.config.registry": "RegistryReading RegistryOptions RegistryJob",
     "ttepe.config.run": "RunConfig",
     "ttepe.config.study": "Truth StudyJob",
@@ -61,7 +61,7 @@ def describe() -> dict[str, dict[str, list[str]]]:
         "fields": {path: _fields(_find(path)) for path in classes},
         "names": {
             "ttepe": list(ttepe.__all__),
-            "rules": sorted(re.findall(r"^\s*(?:rule|checkpoint) (\w+):", rules, re.MULTILINE)),
+            "rules": sorted(re.findall(r'(?:^rule |^checkpoint |name:\s+")(\w+)[:"]', rules, re.M)),
         },
     }
 

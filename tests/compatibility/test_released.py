@@ -59,7 +59,6 @@ def test_every_flag_key_rule_and_python_name_is_still_there():
         for owner, names in lists.items()
         if (missing := sorted(set(names) - set(today[kind].get(owner, ()))))
     }
-    gone.pop("ttepe.config.reading.DiagnosesOptions")  # until that module passes it on
     assert not gone
 
 

@@ -1,6 +1,7 @@
 """A small project with awkward names, which has a shard boundary in every kind of job."""
 
 import json
+import re
 
 import pandas as pd
 
@@ -26,3 +27,9 @@ def write(folder, **settings):
     config = {"analyses": {NAME: ANALYSIS}, "studies": {"small": STUDY}, **settings}
     (folder / "config.yaml").write_text(json.dumps(config))
     return folder / "config.yaml"
+
+
+def planned(done):
+    """The rules of the jobs that Snakemake ran, or in a dry run would run."""
+    jobs = r"^(?:local)?(?:rule|checkpoint) (\w+):$"
+    return set(re.findall(jobs, done.stdout + done.stderr, re.MULTILINE))

@@ -12,7 +12,7 @@ from packaging.utils import canonicalize_name
 
 from tests.cli.invoke import ROOT
 from ttepe.messages import InputError
-from ttepe.runs import launch
+from ttepe.runs import launch, snakemake_config
 from ttepe.runs.config import RunConfig
 
 
@@ -50,6 +50,36 @@ def test_yaml_traps(read):
     text = "analyses: {a: {tables: a.csv, tolerance: 1e-10, where: {country: NO, area: 0401}}}"
     job = read(text).analyses["a"]
     assert (job.tolerance, job.where) == (1e-10, {"country": ("NO",), "area": ("0401",)})
+
+
+TRAPS = "{tables: a.csv, tolerance: 1e-10, where: {country: NO, area: [0401]}, criteria: {2013: }}"
+
+
+@pytest.mark.parametrize("in_module", [False, True])
+def test_what_snakemake_misreads_is_read_again_from_its_file(tmp_path, in_module):
+    text = f"{{analyses: {{NO: {TRAPS}}}}}"
+    (file := tmp_path / "config.yaml").write_text(f"{{ttepe: {text}}}" if in_module else text)
+    config = yaml.safe_load(text)
+    assert config["analyses"][False]["where"] == {"country": False, "area": [257]}
+    config["analyses"]["NO"] = {"max_age": "8", "screening_year": "null"}  # as --config does
+    job = snakemake_config.read(config, [file], in_module).analyses["NO"]
+    assert (job.tolerance, job.where) == (1e-10, {"country": ("NO",), "area": ("0401",)})
+    assert (job.criteria, job.max_age, job.screening_year) == ({2013: None}, 8, None)
+    assert job.tables == ((Path.cwd() if in_module else tmp_path) / "a.csv",)
+
+
+def test_the_config_of_the_working_directory_replaces_the_examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "paper" not in parts(snakemake_config.read({"paper": "null"}, [], False))
+    (tmp_path / "config").mkdir()
+    (tmp_path / "config/config.yaml").write_text("studies: {mine: {}}")
+    assert parts(snakemake_config.read({}, [], False)) == ["studies/mine"]
+
+
+def test_two_keys_that_snakemake_takes_for_one_are_refused(tmp_path):
+    (file := tmp_path / "config.yaml").write_text("studies: {NO: {}, OFF: {}}")
+    with pytest.raises(InputError, match="quote them"):
+        snakemake_config.read({"studies": {False: {}}}, [file], False)
 
 
 def test_nested_values_that_snakemake_leaves_as_text():
@@ -98,15 +128,21 @@ def test_the_schema_takes_the_shipped_configs_and_no_unknown_key():
     assert not validator.is_valid({"analyses": {"a": {"tables": "a.csv", "maxage": 3}}})
 
 
-def test_the_lock_pins_all_that_is_needed_and_the_environment_follows_it():
-    lines = (ROOT / "requirements.lock").read_text().splitlines()
+def pins(name):
+    lines = (ROOT / name).read_text().splitlines()
     assert all(re.fullmatch(r"[\w.-]+==[\w.]+", line) for line in lines)
-    pins = {canonicalize_name(name): pin for name, pin in (line.split("==") for line in lines)}
+    return {canonicalize_name(name): pin for name, pin in (line.split("==") for line in lines)}
+
+
+def test_the_lock_pins_what_a_run_needs_and_no_more_and_the_environment_follows_it():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = [text for group in project["optional-dependencies"].values() for text in group]
-    indirect = [text for name in pins for text in metadata.requires(name) or ()]
-    for wanted in map(Requirement, [*project["dependencies"], *extras, *indirect]):
-        if wanted.marker is None:
-            assert pins[canonicalize_name(wanted.name)] in wanted.specifier
+    run, tools = pins("requirements.lock"), pins("requirements-dev.lock")
+    for direct, locked in ((project["dependencies"], run), (extras, run | tools)):
+        indirect = [text for name in locked for text in metadata.requires(name) or ()]
+        for wanted in map(Requirement, [*direct, *indirect]):
+            if wanted.marker is None:
+                assert locked[canonicalize_name(wanted.name)] in wanted.specifier
+    assert not run.keys() & {*tools, "pytest", "ruff", "mypy", "snakemake-executor-plugin-slurm"}
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())
-    assert conda["dependencies"][-1] == {"pip": lines}
+    assert conda["dependencies"][-1] == {"pip": (ROOT / "requirements.lock").read_text().split()}

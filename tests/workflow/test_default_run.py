@@ -3,7 +3,7 @@
 import json
 import os
 import re
-import subprocess
+import shutil
 import sys
 import zipfile
 from pathlib import Path
@@ -11,7 +11,10 @@ from urllib.parse import unquote
 
 import pytest
 
-from tests.cli.invoke import ROOT, invoke, need_programs, ok, refused, spawn
+from tests.cli.invoke import ROOT, invoke, ok, refused, spawn
+from tests.report import browser
+from tests.workflow.small import planned
+from ttepe.methods import METHODS
 
 PARTS = [
     "paper",
@@ -25,15 +28,57 @@ PARTS = [
 def snakemake(out, *words):
     """Plain snakemake in a clone, with no ttepe and no Python of ours on PATH."""
     program = Path(sys.executable).with_name("snakemake")
-    where = ["--snakefile", ROOT / "Snakefile", "--directory", out.parent]
-    return ok(spawn(program, *where, *words, env=os.environ | {"PATH": os.defpath}))
+    return ok(spawn(program, *words, cwd=out.parent, env=os.environ | {"PATH": os.defpath}))
 
 
 @pytest.fixture(scope="module")
 def out(tmp_path_factory):
-    out = tmp_path_factory.mktemp("clone") / "results"
-    snakemake(out, "--cores", "all")
+    clone = tmp_path_factory.mktemp("clone")
+    for name in ("ttepe", "workflow", "config", "Snakefile", "environment.yml"):
+        (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, clone / name)
+    out = clone / "results"
+    first = snakemake(out, "--cores", 1, "results/paper/table3.csv")
+    assert planned(first) == {"settings", "clear", "ae_sensitivity", "tables"}
+    assert "ae_sensitivity" not in planned(snakemake(out, "--cores", "all"))
     return out
+
+
+def test_each_stage_has_its_rule_and_its_tables_are_kept(out):
+    for part in PARTS:
+        for stage in METHODS[part.partition("/")[0]].stages:
+            (folder,) = (out / "steps" / part).glob(f"{stage.name}*")
+            assert json.loads((folder / "step.json").read_text())["stage"] == stage.name
+            assert any(folder.glob("*.parquet"))
+
+
+REPORTS = {"analysis_report", "companion_report", "comparison"}
+STAGES = {stage.name for method in METHODS.values() for stage in method.stages}
+
+
+def test_an_edit_to_the_template_reruns_the_reports_and_no_stage(out):
+    template = out.parent / "ttepe/report/templates/report.html"
+    original = template.read_bytes()
+    try:
+        template.write_bytes(original + b"\n")
+        rules = planned(snakemake(out, "--dry-run"))
+    finally:
+        template.write_bytes(original)
+    assert rules >= REPORTS
+    assert not rules & STAGES
+
+
+def test_a_setting_reruns_only_the_steps_that_use_it(out):
+    changes = ["analyses={example: {ae: 4}}", "incidence={coal-miners: {synthetic: true}}"]
+    rules = planned(snakemake(out, "--dry-run", "--config", *changes))
+    assert rules >= {"fit", "refit", "analysis_report", "companion_report"}
+    assert not rules & {"ingest", "example", "compute", "monte_carlo", "comparison"}
+
+
+def test_one_rule_can_be_forced_and_stopped_at(out):
+    assert planned(snakemake(out, "-n", "--forcerun", "select", "--until", "fit")) == {
+        "select",
+        "fit",
+    }
 
 
 def test_every_folder_has_the_promised_files(out):
@@ -82,41 +127,10 @@ def test_snakemakes_own_report_has_captions_and_categories(out, tmp_path):
         assert text in page
 
 
-# A report forbids scripts, so the measuring is done by a page that holds it in a frame.
-PROBE = """<body><iframe id="frame" src="{url}" width="1100" height="800"></iframe><script>
-onload = () => {{
-  const page = frame.contentDocument, images = [...page.images];
-  document.body.textContent = JSON.stringify({{
-    answer: page.querySelector("#answer").offsetHeight > 0,
-    images: images.length,
-    broken: images.filter(image => !image.naturalWidth).length,
-    overflow: page.documentElement.scrollWidth > page.documentElement.clientWidth,
-    fetched: frame.contentWindow.performance.getEntriesByType("resource").length,
-  }});
-}};
-</script></body>"""
-
-
-def chromium(scratch, *words):
-    quiet = ["gpu", "quic", "background-networking", "component-update", "sync"]
-    flags = ["--headless", "--no-first-run", "--allow-file-access-from-files"]
-    flags += [f"--disable-{feature}" for feature in quiet]
-    flags += ["--no-sandbox"] if os.geteuid() == 0 else []
-    flags += [f"--user-data-dir={scratch / 'profile'}", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    return ok(spawn("chromium", *flags, *words, timeout=180, stdin=subprocess.DEVNULL)).stdout
-
-
 @pytest.mark.parametrize("part", ["", *PARTS])
 def test_a_browser_shows_each_report_by_itself(out, tmp_path, part):
-    need_programs("chromium")
-    alone = tmp_path / "report.html"
-    alone.write_bytes((out / part / "report.html").read_bytes())
-    (tmp_path / "probe.html").write_text(PROBE.format(url=alone.as_uri()))
-    shown = chromium(tmp_path, "--dump-dom", (tmp_path / "probe.html").as_uri())
-    assert json.loads(re.search(r"<body>(\{.*\})", shown)[1]) == {
-        "answer": True,
-        "images": len(list((out / part).glob("figures/*.png"))),
-        "broken": 0,
-        "overflow": False,
-        "fetched": 0,
-    }
+    seen = browser.measure((out / part / "report.html").read_bytes(), tmp_path)
+    figures = len(list((out / part).glob("figures/*.png")))
+    assert seen.pop("first_screen") > 0
+    assert seen.pop("images") == (figures if part else len(PARTS))
+    assert seen == {"broken": 0, "overflow": False, "fetched": 0}

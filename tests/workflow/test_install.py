@@ -61,3 +61,54 @@ def test_a_cold_install_runs_everything(source, version, tmp_path):
     commit = ok(spawn("git", "-C", ROOT, "rev-parse", "HEAD")).stdout.strip()
     assert software["git_commit"] == (commit if source == "git" else None)
     shutil.rmtree(tmp_path / "env")  # about a gigabyte, which pytest would keep
+
+
+# Stands in for conda, which these tests do not install. It makes no environment: activating one
+# sets the variables of its file, and puts the tests' own Python first on PATH.
+CONDA = """#!/bin/sh
+case "$1" in
+    info) echo '{{"conda_prefix": "{home}", "platform": "linux-64", "envs": []}}' ;;
+    --version) echo conda 25.1.0 ;;
+    config) echo '{{"get": {{"channel_priority": "strict"}}}}' ;;
+    env) for word; do last=$word; done; [ "$2" != create ] || mkdir -p "$last" ;;
+esac
+"""
+ACTIVATE = """export PATH={python}:$PATH
+export TTEPE_PYTHON=$(sed -n 's/^  TTEPE_PYTHON: \\([a-z]*\\).*/\\1/p' "$1.yaml")
+echo "$PYTHONPATH" >> {home}/seen
+"""
+HOST = """
+module ttepe:
+    snakefile: {!r}
+    config: {{"incidence": {{"a": {{"tables": "example:incidence", "figures": False}}}}}}
+
+use rule * from ttepe as ttepe_*
+"""
+
+
+def test_an_environment_that_has_only_snakemake_plans_and_starts_the_jobs(tmp_path):
+    bare, home, full = tmp_path / "env" / "bin", tmp_path / "conda", Path(sys.executable).parent
+    ok(spawn(sys.executable, "-m", "venv", bare.parent))
+    ok(spawn(bare / "pip", "install", "snakemake", "-c", ROOT / "requirements.lock", env=CLEAN))
+    assert spawn(bare / "python", "-c", "import pandas", env=CLEAN).returncode == 1
+    (home / "bin").mkdir(parents=True)
+    (home / "bin/conda").write_text(CONDA.format(home=home))
+    (home / "bin/conda").chmod(0o755)
+    (home / "bin/activate").write_text(ACTIVATE.format(home=home, python=full))
+
+    def run(name, path, *words):
+        env = CLEAN | {"PATH": f"{path}:{os.defpath}", "PYTHONPATH": "/from/module/load"}
+        ok(spawn(bare / "snakemake", *words, "--cores", 2, cwd=tmp_path / name, env=env))
+        ok(spawn(full / "python", "-m", "ttepe", "verify", tmp_path / name / "results", cwd=ROOT))
+
+    # As a Snakemake module, with the libraries' Python on PATH, as after `module load`.
+    (tmp_path / "module").mkdir()
+    (tmp_path / "module/Snakefile").write_text(HOST.format(str(ROOT / "workflow/Snakefile")))
+    run("module", full, "ttepe_all")
+
+    (tmp_path / "deployed").mkdir()
+    config = "incidence={a: {tables: 'example:incidence', figures: false}}"
+    words = ["--snakefile", ROOT / "Snakefile", "--config", config, "--sdm", "conda"]
+    run("deployed", f"{bare}:{home / 'bin'}", *words)
+    assert set((home / "seen").read_text().split()) == {"/from/module/load"}
+    shutil.rmtree(bare.parent)

@@ -35,10 +35,15 @@ def write(target: Path, content: bytes) -> None:
 
 def write_folder(target: Path, files: Mapping[str, bytes]) -> None:
     with creating(target) as partial:
-        partial.mkdir()
-        for name, content in files.items():
-            (partial / name).parent.mkdir(parents=True, exist_ok=True)
-            _write(partial / name, content)
+        write_files(partial, files)
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Fill a new folder, such as the one that `creating` gives."""
+    folder.mkdir()
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        _write(folder / name, content)
 
 
 def remove(path: Path) -> None:

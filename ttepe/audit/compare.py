@@ -99,7 +99,7 @@ def differences(
 
 
 def _source(source: manifest.Input) -> str:
-    return f"{Path(source.path).name} (SHA-256 {source.sha256[:12]})"
+    return f"{source.name} (SHA-256 {source.sha256[:12]})"
 
 
 def _settings(record: Manifest, other: Manifest) -> dict[str, Any]:

@@ -4,11 +4,12 @@ A ledger lists each file that we put there, with its hash. It is extended before
 so after a kill at any point the next run still knows which files are ours.
 """
 
+import errno
 import json
 import os
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
 from pydantic import TypeAdapter
@@ -19,27 +20,37 @@ from ttepe.messages import InputError, listing
 PRIVATE = ".ttepe"
 """The folder within the results that holds the lock, the ledger and work in progress."""
 ALWAYS = ("report.html", "summary.json", manifest.NAME)
+COPIES = f"{PRIVATE}/copies"
+"""A rule that publishes one table by itself leaves a copy here, which marks that table as ours."""
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP)
 
 
 @contextmanager
 def locked(folder: Path, name: str = "busy", wait: float = 0.5) -> Iterator[None]:
-    """A lock that the system holds for this process, so it cannot outlive a kill."""
-    from filelock import FileLock, Timeout
+    """A lock that the system holds for this process, so it cannot outlive a kill.
 
-    lock = FileLock(folder / PRIVATE / f"{name}.lock", timeout=wait)
-    try:
-        (folder / PRIVATE).mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise InputError(
-            f"{folder} is busy: another run is writing to it; wait, or choose another folder"
-        ) from None
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(folder)) from error
-    try:
+    On a disk without such locks it is a file that names the process, which a later run on the same
+    machine removes if that process is gone.
+    """
+    from filelock import FileLock, SoftFileLock, Timeout
+
+    path, remedy = folder / PRIVATE / f"{name}.lock", "wait, or choose another folder"
+    with ExitStack() as held:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                held.enter_context(FileLock(path, timeout=wait, fallback_to_soft=False))
+            except OSError as error:
+                if error.errno not in _NO_LOCKS:
+                    raise
+                path = path.with_suffix(".pid")
+                remedy += f"; if that run was killed on another machine, delete {path}"
+                held.enter_context(SoftFileLock(path, timeout=wait))
+        except Timeout:
+            raise InputError(f"{folder} is busy: another run is writing to it; {remedy}") from None
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(folder)) from error
         yield
-    finally:
-        lock.release()
 
 
 @contextmanager
@@ -78,10 +89,7 @@ def publish(folder: Path, files: Mapping[str, bytes], inputs: Iterable[Path] = (
 
     Returns notes on files of ours that the user had edited, which are kept.
     """
-    protected = {path.resolve() for path in inputs}
-    for name in files:
-        if (folder / name).resolve() in protected:
-            raise InputError(f"the results would replace the input {name}; choose another folder")
+    protected = _refuse_inputs(folder, files, inputs)
     with locked(folder, "write", wait=600):
         refuse_clashes(folder, files)
         for partial in (folder / PRIVATE).glob(f"{atomic.PARTIAL}*"):
@@ -99,9 +107,7 @@ def publish(folder: Path, files: Mapping[str, bytes], inputs: Iterable[Path] = (
                 continue
             found = hashes.of_file(path)
             if found not in (*old[name], *new.get(name, ())):
-                kept = path.with_stem(f"{path.stem}.edited-{found[:8]}")
-                path.replace(kept)
-                notes.append(f"{path} had been edited, and is kept as {kept.name}.")
+                notes.append(_set_aside(path, found))
             elif name == manifest.NAME or name not in new:
                 path.unlink()
                 _remove_if_empty(folder, path.parent)
@@ -111,6 +117,30 @@ def publish(folder: Path, files: Mapping[str, bytes], inputs: Iterable[Path] = (
         _record(folder, new)
         atomic.remove(staged)
     return notes
+
+
+def clear(folder: Path, names: Collection[str], inputs: Iterable[Path]) -> list[str]:
+    """See to it that under these names there are only files of ours, as we wrote them."""
+    _refuse_inputs(folder, names, inputs)
+    with locked(folder, "write", wait=600):
+        refuse_clashes(folder, dict.fromkeys(names))
+        _record(folder, ours := _ledger(folder))  # a copy of the results has only its manifest
+        found = {name: hashes.of_file(folder / name) for name in names if (folder / name).is_file()}
+        return [_set_aside(folder / n, sha) for n, sha in found.items() if sha not in ours[n]]
+
+
+def _refuse_inputs(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> set[Path]:
+    protected = {path.resolve() for path in inputs}
+    for name in names:
+        if (folder / name).resolve() in protected:
+            raise InputError(f"the results would replace the input {name}; choose another folder")
+    return protected
+
+
+def _set_aside(path: Path, sha256: str) -> str:
+    kept = path.with_stem(f"{path.stem}.edited-{sha256[:8]}")
+    path.replace(kept)
+    return f"{path} had been edited, and is kept as {kept.name}."
 
 
 def withdraw(results: Path, part: str) -> list[str]:
@@ -125,7 +155,15 @@ def withdraw(results: Path, part: str) -> list[str]:
 
 
 def _ledger(folder: Path) -> dict[str, list[str]]:
-    """The hashes that each file of ours may have. A copy of the results may lack the ledger."""
+    """The hashes that each file of ours may have."""
+    ours = _recorded(folder)
+    for copy in (folder / COPIES).glob("*"):
+        ours[copy.name] = list({*ours.get(copy.name, ()), hashes.of_file(copy)})
+    return ours
+
+
+def _recorded(folder: Path) -> dict[str, list[str]]:
+    """A copy of the results may lack the ledger, and then the manifest serves."""
     with suppress(OSError, ValueError):
         content = (folder / PRIVATE / "written.json").read_bytes()
         return TypeAdapter(dict[manifest.Inside, list[str]]).validate_json(content)

@@ -1,9 +1,10 @@
 """manifest.json: what went into a folder of results, and what came out."""
 
 import json
+import os
 from collections.abc import Mapping
-from pathlib import Path, PurePosixPath
-from typing import Annotated, Any, Literal
+from pathlib import Path, PurePosixPath, PureWindowsPath
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
@@ -34,6 +35,11 @@ class Input(_Record):
     relative: str | None = None
     sha256: str
 
+    @property
+    def name(self) -> str:
+        """The file's own name, also from a manifest that was written on another system."""
+        return (PurePosixPath if self.path.startswith("/") else PureWindowsPath)(self.path).name
+
 
 class Manifest(_Record):
     """`kind` is a section of the config, or `run` for an index, whose jobs are its `parts`.
@@ -42,7 +48,7 @@ class Manifest(_Record):
     """
 
     format: int = FORMAT
-    kind: Literal["run", "paper", "analyses", "incidence", "registry", "partition", "studies"]
+    kind: str
     config: dict[str, Any]
     seeds: dict[str, int]
     inputs: dict[str, Input]
@@ -52,6 +58,14 @@ class Manifest(_Record):
 
     def to_bytes(self) -> bytes:
         return (json.dumps(self.model_dump(mode="json"), indent=2) + "\n").encode()
+
+
+def path_from(results: Path, file: Path) -> str:
+    """`Input.relative`, with slashes on any system. To another drive only the full path leads."""
+    try:
+        return os.path.relpath(file, results.resolve()).replace(os.sep, "/")
+    except ValueError:
+        return str(file)
 
 
 def read(folder: Path) -> Manifest:

@@ -34,8 +34,7 @@ def locate(folder: Path, source: Input, data: Path | None) -> Path | None:
 def _places(folder: Path, source: Input, data: Path | None) -> Iterator[Path]:
     """Only one place counts unless the user names a folder, or a changed copy could pass."""
     if data is not None:
-        name = Path(source.path).name
-        yield from sorted(path for path in data.rglob("*") if path.name == name)
+        yield from sorted(path for path in data.rglob("*") if path.name == source.name)
     else:
         beside = folder.resolve() / (source.relative or source.path)
         yield beside.parent.resolve() / beside.name if beside.exists() else Path(source.path)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Annotated
 
 import typer
@@ -12,8 +13,7 @@ from ttepe.birth.ingest import ingest as read_table
 from ttepe.cli import show
 from ttepe.cli.flags import Cores, Out, command
 from ttepe.config.base import Options, option
-from ttepe.messages import InputError
-from ttepe.runs.config import JOBS, Example
+from ttepe.methods import EXAMPLES, METHODS
 
 
 class IngestJob(IngestOptions):
@@ -22,51 +22,36 @@ class IngestJob(IngestOptions):
     max_age: int | None = option(None, "Leave out ages above this.", "M", ge=0)
 
 
-def _analysis(section: str) -> Callable[..., None]:
+def of_method(section: str) -> Callable[..., None]:
     """The command that runs one job of this section of the config."""
 
-    def run(job: Options, out: Path, cores: int = 1) -> None:
-        from ttepe.runs import chains
+    def run(job: Options, out: Path, cores: int) -> None:
+        from ttepe.runs import direct
 
-        with show.progress() as progress:
-            notes = chains.run(section, job, out, cores, progress)
-        show.notes(notes)
-        show.answer(out)
+        show.notes(direct.run(section, job, out, cores, show.progress, show.answer))
+        show.say(f"Report: {out / 'report.html'}")
 
-    own = {"out": Out, "cores": Cores} if section == "analyses" else {"out": Out}
-    return command(JOBS[section], run, **own)
+    return command(resolve_name(METHODS[section].job), run, out=Out, cores=Cores)
 
 
 def _ingest(job: IngestJob) -> None:
-    from ttepe.birth.reading.table import for_export
+    from ttepe.birth.reading.export import for_export, up_to_age
     from ttepe.report.formats import to_csv
 
-    table = read_table(job)
-    cells, notes = for_export(table, job.hide_below), list(table.notes)
-    if job.max_age is not None:
-        youngest, oldest = cells["age"].min(), cells["age"].max()
-        if job.max_age < youngest:
-            raise InputError(f"--max-age leaves nothing, as the ages start at {youngest}; raise it")
-        if job.max_age > oldest:
-            notes.append(f"--max-age is {job.max_age}, but the data end at age {oldest}.")
-        elif job.max_age < oldest:
-            notes.append(f"Ages above {job.max_age} are left out.")
-        cells = cells[cells["age"] <= job.max_age]
-    show.notes(notes)
-    show.data(to_csv(cells).encode())
+    table = up_to_age(read_table(job), job.max_age)
+    show.notes(table.notes)
+    for notice in table.warnings:
+        show.warning(notice.code, notice.message, error=True)
+    show.data(to_csv(for_export(table)).encode())
 
 
-analyse = analyze = _analysis("analyses")
-incidence, registry, partition = map(_analysis, ("incidence", "registry", "partition"))
 ingest = command(IngestJob, _ingest)
 
 
 def example(
-    kind: Annotated[
-        Example, typer.Argument(metavar="KIND", help="diagnoses, incidence, registry or partition.")
-    ],
+    kind: Annotated[str, typer.Argument(metavar="KIND", help=f"One of: {', '.join(EXAMPLES)}.")],
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the simulation.")] = 1,
 ) -> None:
-    from ttepe.runs import chains
+    from ttepe.runs import inputs
 
-    show.data(chains.example(kind, seed))
+    show.data(inputs.example(kind, seed))

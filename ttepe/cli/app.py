@@ -8,34 +8,19 @@ import typer
 from typer.core import TyperCommand
 
 from ttepe import __version__
+from ttepe.methods import METHODS
+
+_SECTIONS = {m.command.name: m.section for m in METHODS.values() if m.command}
+_SECTIONS["analyze"] = _SECTIONS["analyse"]
 
 # By help panel: the module of ttepe.cli that has the command, what it does, and an example.
 _COMMANDS = {
     "Analyse your data": [
-        (
-            "analysis",
-            "Split a trend in diagnoses into birth prevalence and probability of diagnosis.",
-            "ttepe analyse diagnoses.csv --max-age 10 --out results",
-        ),
+        *(("analysis", m.command.summary, m.command.usage) for m in METHODS.values() if m.command),
         (
             "analysis",
             "The same as analyse.",
             "ttepe analyze diagnoses.csv --max-age 10 --out results",
-        ),
-        (
-            "analysis",
-            "Estimate incidence from prevalence by age.",
-            "ttepe incidence survey.csv --onset-age 20 --out results",
-        ),
-        (
-            "analysis",
-            "Estimate prevalence from a registry of cases.",
-            "ttepe registry cases.csv --index-date 2020-01-01 --years 5,10,20 --out results",
-        ),
-        (
-            "analysis",
-            "Split a trend in prevalence into incidence, survival and other parts.",
-            "ttepe partition counts.csv --ages 65-84 --out results",
         ),
     ],
     "Prepare data": [
@@ -93,7 +78,10 @@ def build(wanted: Container[str] | None = None) -> typer.Typer:
             action, kind = _listed, TyperCommand
             if wanted is None or name in wanted:
                 home = import_module(f"ttepe.cli.{module}")
-                action, kind = getattr(home, name), getattr(home, "Parser", TyperCommand)
+                action = (
+                    home.of_method(_SECTIONS[name]) if name in _SECTIONS else getattr(home, name)
+                )
+                kind = getattr(home, "Parser", TyperCommand)
             if isinstance(action, typer.Typer):
                 app.add_typer(action, name=name, help=summary, epilog=epilog, rich_help_panel=panel)
             else:

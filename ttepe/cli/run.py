@@ -74,6 +74,6 @@ def _conclude(out: Path, error: bool) -> None:
     for part, summary in jobs.items():
         label = " (synthetic data)" if summary["synthetic"] else ""
         show.say(f"{part}{label}: {summary['answer'][0]}", error)
-        if codes := dict.fromkeys(warning["code"] for warning in summary["warnings"]):
-            show.say(f"  Warnings: {', '.join(codes)}; see its report.", error)
+        for warning in summary["warnings"]:
+            show.warning(warning["code"], warning["message"], "  ", error)
     show.say(f"Index page: {out / 'report.html'}", error)

@@ -1,16 +1,21 @@
 """What the commands print. Users' text is never read as markup."""
 
-import json
 import shutil
 import sys
 import textwrap
+import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from datetime import timedelta
+from typing import TYPE_CHECKING
 
-_MOST_WARNINGS = 12
-_SECONDS_BETWEEN_LINES = 15
+from ttepe.runs.progress import Progress
+
+if TYPE_CHECKING:
+    from ttepe.report.page import Report
+
+SECONDS_BETWEEN_LINES = 10.0
 
 
 def say(text: str = "", error: bool = False) -> None:
@@ -38,35 +43,53 @@ def data(content: bytes) -> None:
     sys.stdout.buffer.flush()
 
 
-def answer(folder: Path) -> None:
-    """The opening of the report, and where the rest is."""
-    summary = json.loads((folder / "summary.json").read_bytes())
-    if summary["synthetic"]:
+def answer(report: "Report", synthetic: bool) -> None:
+    """The opening of the report: the answer, what was read, and every warning."""
+    if synthetic:
         say("Synthetic data: these results describe a simulation and no real population.")
-    for paragraph in summary["answer"]:
+    for paragraph in report.answer:
         say(paragraph)
-    for warning in summary["warnings"][:_MOST_WARNINGS]:
-        say(f"Warning ({warning['code']}): {warning['message']}")
-    if (more := len(summary["warnings"]) - _MOST_WARNINGS) > 0:
-        say(f"The report has {more} more.")
-    say(f"Report: {folder / 'report.html'}")
+    if report.read:
+        say("What was read:")
+    for label, value in report.read:
+        say(f"  {label}: {value}")
+    for notice in report.warnings:
+        warning(notice.code, notice.message)
+
+
+def warning(code: str, message: str, indent: str = "", error: bool = False) -> None:
+    say(f"{indent}Warning ({code}): {message}", error)
+
+
+def progress() -> AbstractContextManager[Progress]:
+    """A bar on a terminal, and elsewhere a line now and then, both on standard error."""
+    return _bar() if sys.stderr.isatty() else _lines()
 
 
 @contextmanager
-def progress() -> Iterator[Callable[[str, int, int | None], None]]:
-    """A bar on a terminal, and elsewhere a line now and then, both on standard error."""
-    if not sys.stderr.isatty():
-        last = time.monotonic()
+def _lines() -> Iterator[Progress]:
+    """A thread writes them, so that a log also shows work that cannot count its steps."""
+    state, ended, start = "Working", threading.Event(), time.monotonic()
 
-        def write(label: str, done: int, total: int | None) -> None:
-            nonlocal last
-            if total and time.monotonic() - last > _SECONDS_BETWEEN_LINES:
-                last = time.monotonic()
-                say(f"{label}: {done:,} of {total:,}", error=True)
+    def update(label: str, done: int, total: int | None) -> None:
+        nonlocal state
+        state = f"{label}: {done:,} of {total:,}" if total else label
 
-        yield write
-        return
+    def write() -> None:
+        while not ended.wait(SECONDS_BETWEEN_LINES):
+            say(f"[{timedelta(seconds=round(time.monotonic() - start))}] {state}", error=True)
 
+    writer = threading.Thread(target=write, daemon=True)
+    writer.start()
+    try:
+        yield update
+    finally:
+        ended.set()
+        writer.join()
+
+
+@contextmanager
+def _bar() -> Iterator[Progress]:
     from rich import progress as bars
     from rich.console import Console
 

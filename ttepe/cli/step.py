@@ -7,13 +7,24 @@ from typing import Annotated
 import typer
 
 from ttepe.cli import show
+from ttepe.methods import METHODS
 
 Job = Annotated[Path, typer.Argument(metavar="JOB", help="The job.json that the workflow wrote.")]
-Table = Annotated[Path, typer.Argument(metavar="TABLE", help="What ingest stored.")]
+Earlier = Annotated[
+    list[Path] | None,
+    typer.Argument(
+        metavar="EARLIER",
+        help="What earlier steps stored, shards in order. A step that is left out is run afresh.",
+    ),
+]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="A new folder for this step's result.")]
 Results = Annotated[Path, typer.Option(metavar="DIR", help="Where the results are published.")]
 Start = Annotated[int, typer.Option(metavar="N", min=0, help="The first, counted from 0.")]
 Stop = Annotated[int, typer.Option(metavar="N", min=1, help="One more than the last.")]
+Count = Annotated[Path | None, typer.Option(metavar="FILE", help="File for the number of strata.")]
+Selection = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Another way to give what select stored.")
+]
 
 step = typer.Typer(no_args_is_help=True)
 
@@ -22,88 +33,78 @@ def _step(name: str, summary: str, example: str) -> Callable[..., object]:
     return step.command(name, help=summary, epilog=f"Example: ttepe step {name} job.json {example}")
 
 
-@_step("ingest", "Read and check the diagnoses.", "--out table --count strata.txt")
-def ingest(
-    job: Job,
-    out: Out,
-    count: Annotated[Path, typer.Option(metavar="FILE", help="File for the number of strata.")],
+def _whole(
+    context: typer.Context, job: Job, out: Out, earlier: Earlier = None, count: Count = None
 ) -> None:
-    from ttepe.runs import stored
+    from ttepe.runs import steps
 
-    stored.ingest(job, out, count)
-
-
-_SHARD = "table --start 0 --stop 25 --out"
+    with show.progress() as progress:
+        steps.stage(str(context.info_name), job, earlier or [], None, out, progress, count)
 
 
-@_step("eligibility", "Estimate eligibility by age, for some strata.", f"{_SHARD} eligibility")
-@_step("select", "Compare ages of complete eligibility, for some strata.", f"{_SHARD} selection")
-def first_stage(
-    context: typer.Context, job: Job, table: Table, start: Start, stop: Stop, out: Out
-) -> None:
-    from ttepe.runs import stored
-
-    stored.stage(str(context.info_name), job, table, range(start, stop), out)
-
-
-@_step("fit", "Fit the model, for some strata.", f"{_SHARD} fit --selection selection")
-@_step("refit", "Refit under other choices.", f"{_SHARD} refit --selection selection")
-def later_stage(
+def _shard(
     context: typer.Context,
     job: Job,
-    table: Table,
-    selection: Annotated[Path, typer.Option(metavar="DIR", help="What select stored.")],
     start: Start,
     stop: Stop,
     out: Out,
+    earlier: Earlier = None,
+    selection: Selection = None,
 ) -> None:
-    from ttepe.runs import stored
+    from ttepe.runs import steps
 
-    stored.stage(str(context.info_name), job, table, range(start, stop), out, selection)
-
-
-@_step("compute", "Read and estimate, for incidence, registry or partition.", "--out result")
-def compute(job: Job, out: Out) -> None:
-    from ttepe.runs import stored
-
-    stored.compute(job, out)
-
-
-@_step("simulate", "Simulate and fit some replicates.", "--start 0 --stop 1000 --out draws")
-def simulate(job: Job, start: Start, stop: Stop, out: Out) -> None:
-    from ttepe.runs import stored
-
+    given = [*(earlier or ()), *filter(None, [selection])]
     with show.progress() as progress:
-        stored.simulate(job, range(start, stop), out, progress)
+        steps.stage(str(context.info_name), job, given, range(start, stop), out, progress)
 
 
-@_step("report", "Draw the report from the earlier steps.", "result --results results --out report")
+for _stage in {s.name: s for method in METHODS.values() for s in method.stages}.values():
+    _words = [*_stage.needs, *["--start 0 --stop 25"] * bool(_stage.shards), "--out", _stage.name]
+    _step(_stage.name, _stage.summary, " ".join(_words))(_shard if _stage.shards else _whole)
+
+
+@_step("report", "Draw the report from the earlier steps.", "compute --results out --out report")
 def report(
     job: Job,
-    parts: Annotated[
-        list[Path], typer.Argument(metavar="PART", help="What the steps stored, in order.")
-    ],
     results: Results,
     out: Out,
+    earlier: Earlier = None,
+    cores: Annotated[int, typer.Option(metavar="N", min=1, help="Cores for the figures.")] = 1,
 ) -> None:
-    from ttepe.runs import stored
+    from ttepe.runs import steps
 
-    stored.report(job, parts, results, out)
+    with show.progress() as progress:
+        steps.report(job, earlier or [], results, out, cores, progress)
 
 
-@_step("publish", "Put a job's report among the results.", "report --results results")
+@_step("clear", "Keep your own files from being replaced.", "estimates.csv --results out")
+def clear(
+    job: Job,
+    names: Annotated[list[str], typer.Argument(metavar="FILE", help="The results to come.")],
+    results: Results,
+) -> None:
+    from ttepe.runs import publishing
+
+    show.notes(publishing.clear(job, names, results), error=False)
+
+
+@_step("publish", "Put a job's report among the results.", "report --results out")
 def publish(
     job: Job,
     report: Annotated[Path, typer.Argument(metavar="REPORT", help="What report stored.")],
     results: Results,
+    steps: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The job's steps, which are removed under hide_below."),
+    ] = None,
 ) -> None:
     from ttepe.runs import publishing
 
-    show.notes(publishing.publish(job, report, results), error=False)
+    show.notes(publishing.publish(job, report, results, steps), error=False)
 
 
-@_step("index", "Write the page that links to every job.", "--results results")
+@_step("index", "Write the page that links to every job.", "--results out")
 def index(job: Job, results: Results) -> None:
-    from ttepe.runs import publishing
+    from ttepe.runs import index as page
 
-    show.notes(publishing.index(job, results), error=False)
+    show.notes(page.publish(job, results), error=False)

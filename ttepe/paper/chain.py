@@ -1,22 +1,16 @@
-"""The chain that reproduces the papers: draw the replicates of Table 2, then compare."""
+"""From the paper's four studies to their comparison with the published tables."""
 
-from collections.abc import Callable, Iterable
-
-from ttepe.birth.simulation.study import Draws, draw
-from ttepe.paper import macinnis
+from ttepe.paper.macinnis import Tables
+from ttepe.paper.macinnis import replicates as simulate
 from ttepe.paper.options import PaperJob
 from ttepe.report.page import Report
 
-
-def simulate(
-    job: PaperJob, start: int, stop: int, progress: Callable[[int], object] | None = None
-) -> Draws:
-    return draw(macinnis.monte_carlo(job), start, stop, progress)
+__all__ = ["describe", "simulate"]
 
 
-def describe(job: PaperJob, draws: Iterable[Draws]) -> Report:
+def describe(job: PaperJob, *studies: Tables) -> Report:
     from ttepe.paper.comparison import compare
     from ttepe.paper.report import paper_report
 
-    tables = macinnis.tables(job, draws)
+    tables = {name: table for study in studies for name, table in study.tables.items()}
     return paper_report(job, tables, compare(tables, job.replicates))

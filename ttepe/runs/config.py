@@ -2,32 +2,21 @@
 
 import unicodedata
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Annotated, Any, Literal
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import AfterValidator, ValidationInfo, field_validator
+from pydantic import AfterValidator, ValidationInfo, create_model, field_validator
 
-from ttepe.birth.options import AnalyseJob
-from ttepe.birth.simulation.options import StudyJob
 from ttepe.config.base import Options, option
-from ttepe.incidence.options import IncidenceJob
+from ttepe.methods import METHODS
 from ttepe.paper.options import PaperJob
-from ttepe.partition.options import PartitionJob
-from ttepe.registry.options import RegistryJob
 
 CONFIG_FORMAT = 1
 
-JOBS: dict[str, type[Options]] = {
-    "paper": PaperJob,
-    "analyses": AnalyseJob,
-    "incidence": IncidenceJob,
-    "registry": RegistryJob,
-    "partition": PartitionJob,
-    "studies": StudyJob,
-}
+JOBS: dict[str, type[Options]] = {name: resolve_name(m.job) for name, m in METHODS.items()}
 """The settings of a job, by its section of the config."""
-
-Example = Literal["diagnoses", "incidence", "registry", "partition"]
+NAMED = [section for section in JOBS if section != "paper"]
+"""The sections that hold any number of jobs, each under a name."""
 
 
 def _folder_name(name: str) -> str:
@@ -40,7 +29,7 @@ def _folder_name(name: str) -> str:
 Name = Annotated[str, AfterValidator(_folder_name)]
 
 
-class RunConfig(Options):
+class _Run(Options):
     """What to run. Paths are relative to the config file."""
 
     format: int = option(CONFIG_FORMAT, "The version of the config's layout.")
@@ -54,11 +43,6 @@ class RunConfig(Options):
         None, "Replicates in each job of a study. By default, some ten seconds' work.", ge=1
     )
     paper: PaperJob | None = option(None, "Reproduce the papers: true, false, or settings.")
-    analyses: dict[Name, AnalyseJob] = option({}, "Jobs of `ttepe analyse`, by name.")
-    incidence: dict[Name, IncidenceJob] = option({}, "Jobs of `ttepe incidence`, by name.")
-    registry: dict[Name, RegistryJob] = option({}, "Jobs of `ttepe registry`, by name.")
-    partition: dict[Name, PartitionJob] = option({}, "Jobs of `ttepe partition`, by name.")
-    studies: dict[Name, StudyJob] = option({}, "Simulation studies, by name.")
 
     @field_validator("format")
     @classmethod
@@ -76,7 +60,7 @@ class RunConfig(Options):
             return {} if str(value).lower() == "true" else None
         return value
 
-    @field_validator(*(section for section in JOBS if section != "paper"), mode="before")
+    @field_validator(*NAMED, mode="before", check_fields=False)
     @classmethod
     def _named_jobs(cls, jobs: Any, info: ValidationInfo) -> Any:
         jobs = {} if jobs is None else jobs
@@ -93,44 +77,26 @@ class RunConfig(Options):
         """The section, the folder within the results and the settings of each job."""
         if self.paper is not None:
             yield "paper", "paper", self.paper
-        for section in JOBS:
-            for name, job in {} if section == "paper" else getattr(self, section).items():
+        for section in NAMED:
+            for name, job in getattr(self, section).items():
                 yield section, f"{section}/{name}", job
 
 
-def example_of(path: Path) -> str | None:
-    """The kind of bundled table that a path such as `example:diagnoses` stands for."""
-    return str(path).removeprefix("example:") if str(path).startswith("example:") else None
+def _section(name: str) -> Any:
+    command = METHODS[name].command
+    text = (
+        f"Jobs of `ttepe {command.name}`, by name." if command else "Simulation studies, by name."
+    )
+    return dict[Name, JOBS[name]], option({}, text)  # type: ignore[valid-type]
 
 
-def input_files(job: Options) -> dict[str, Path]:
-    """Each file that a job reads, by the setting that names it, such as `tables.0`."""
-    found = {}
-    for key, value in job:
-        if isinstance(value, Path):
-            found[key] = value
-        elif isinstance(value, tuple):
-            found |= {f"{key}.{i}": path for i, path in enumerate(value) if isinstance(path, Path)}
-    return found
-
-
-def with_files(job: Options, files: dict[str, Path]) -> Options:
-    """The job with some of its `input_files` replaced."""
-    changes: dict[str, Any] = {}
-    for role, path in (input_files(job) | files).items():
-        key, _, position = role.partition(".")
-        changes[key] = (*changes.get(key, ()), path) if position else path
-    return job.model_copy(update=changes)
-
-
-def absolute(path: Path, base: Path) -> Path:
-    """A file's full path. Its own name stays even if it is a link, since reports show the name."""
-    if example_of(path) is not None:
-        return path
-    path = base / path.expanduser()
-    return path.parent.resolve() / path.name
-
-
-def anchored(job: Options, base: Path) -> Options:
-    """The job with its relative paths taken from `base`."""
-    return with_files(job, {role: absolute(path, base) for role, path in input_files(job).items()})
+if TYPE_CHECKING:
+    RunConfig = _Run
+else:
+    RunConfig = create_model(
+        "RunConfig",
+        __base__=_Run,
+        __doc__=_Run.__doc__,
+        __module__=__name__,
+        **{name: _section(name) for name in NAMED},
+    )

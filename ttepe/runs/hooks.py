@@ -1,19 +1,20 @@
-"""What the Snakefile needs around its rules: the config, the lock and users' mistakes."""
+"""What the Snakefile needs around its rules: the command, the lock and users' mistakes."""
 
 import os
 import shlex
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 from ttepe.audit import folder, hashes
 from ttepe.messages import InputError
-from ttepe.runs import load_config as load
-from ttepe.runs import mistakes
-from ttepe.runs.launch import HOLDS_LOCK, HOME
+from ttepe.runs import mistakes, slurm
 from ttepe.runs.plan import Plan
+
+HOLDS_LOCK = "TTEPE_RUN_HOLDS_LOCK"
 
 _held = ExitStack()
 
@@ -28,29 +29,32 @@ def briefly() -> Iterator[None]:
         raise SystemExit(2) from None
 
 
-def read_plan(workflow: Any, config: Mapping[str, Any]) -> Plan:
-    """The config files are read again, because Snakemake merges them and forgets their folders."""
-    with briefly():
-        if not workflow.modifier.is_main_snakefile():
-            return Plan(load.check([(config, Path.cwd())], "the config of the ttepe module"))
-        given = workflow.config_settings
-        return Plan(load.load(given.configfiles, given.config, HOME / "config" / "config.yaml"))
+@cache
+def command() -> str:
+    """The shell words that start the ttepe which planned the run, whatever is installed.
 
-
-def command(in_conda: bool) -> str:
-    """The ttepe that planned the run, whatever is on PATH; a conda environment has none."""
-    python = "python" if in_conda else shlex.quote(sys.executable)
-    if in_conda or hashes.PACKAGE.parent == HOME:
-        python = f"PYTHONPATH={shlex.quote(str(hashes.PACKAGE.parent))} {python}"
-    return f"{python} -P -m ttepe"
+    The package is named by its path, so a job's PYTHONPATH stays as the user set it. The Python is
+    the one in TTEPE_PYTHON, which environment.yml sets; else this one, if it has the libraries.
+    """
+    has_libraries = all(map(find_spec, ("pandas", "scipy", "matplotlib", "typer")))
+    python = shlex.quote(sys.executable) if has_libraries else "python"
+    main = shlex.quote(str(hashes.PACKAGE / "__main__.py"))
+    return f'"$(printenv TTEPE_PYTHON || echo {python})" -P {main}'
 
 
 def start(plan: Plan) -> None:
     with briefly():
-        if HOLDS_LOCK not in os.environ:
+        # Snakemake's own lock keeps out another Snakemake; this one also keeps out `ttepe run`.
+        if HOLDS_LOCK not in os.environ and find_spec("filelock"):
             _held.enter_context(folder.locked(plan.out))
+        plan.refuse_clashes()
+        slurm.begin(plan.out)
         for _, log, _ in _mistakes(plan):
             log.unlink()
+
+
+def finish(plan: Plan) -> None:
+    slurm.finish(plan.out)
 
 
 def explain_failure(plan: Plan) -> None:
@@ -60,8 +64,8 @@ def explain_failure(plan: Plan) -> None:
 
 
 def _mistakes(plan: Plan) -> Iterator[tuple[str, Path, str]]:
-    parts = {(entry.section, entry.name): f"{entry.part}: " for entry in plan.entries}
-    for log in sorted(plan.work.glob("*/*/*/logs/*.log")):
-        section, name = log.parts[-5:-3]
+    parts = {name: f"{e.part}: " for place, e in plan.entries.items() for name in (place, e.part)}
+    for log in sorted([*plan.work.glob("*/logs/*.log"), *plan.work.glob("*/*/logs/*.log")]):
+        place = log.parent.parent.relative_to(plan.work).as_posix()
         for message in mistakes.find(log.read_text("utf-8", "replace").splitlines())[:1]:
-            yield parts.get((section, name), ""), log, message
+            yield parts.get(place, ""), log, message

@@ -9,22 +9,20 @@ import subprocess
 import sys
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import chdir, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
 
-from ttepe.audit import atomic, folder, hashes
+from ttepe.audit import atomic, folder
 from ttepe.messages import InputError
-from ttepe.runs import load_config, mistakes
-from ttepe.runs.chains import Progress
+from ttepe.runs import inputs, load_config, mistakes, slurm
 from ttepe.runs.config import RunConfig
-from ttepe.runs.plan import Plan
-from ttepe.runs.task import check_input
-
-HOME = next(p for p in (hashes.PACKAGE / "bundled", hashes.PACKAGE.parent) if p.is_dir())
-"""The folder that holds workflow/ and config/: in a wheel `bundled`, else the clone."""
-HOLDS_LOCK = "TTEPE_RUN_HOLDS_LOCK"
+from ttepe.runs.hooks import HOLDS_LOCK
+from ttepe.runs.load_config import HOME
+from ttepe.runs.plan import INDEX, Plan, is_whole
+from ttepe.runs.progress import Progress
+from ttepe.tables import limits
 
 _OURS = {
     "--configfile": "give the config as the first argument",
@@ -65,9 +63,7 @@ def split_config(words: Sequence[str]) -> tuple[list[str], list[str]]:
 
 def configure(config: Path | None, entries: Sequence[str]) -> RunConfig:
     files = [config] if config else []
-    return load_config.load(
-        files, load_config.entries(entries), HOME / "config" / "config.yaml"
-    ).model_copy(update={"out": "."})
+    return load_config.load(files, load_config.entries(entries)).model_copy(update={"out": "."})
 
 
 def profile_arguments(profile: str | None) -> list[str]:
@@ -82,52 +78,61 @@ def run(
     config: RunConfig, out: Path, cores: int | None, extra: Sequence[str], progress: Progress | None
 ) -> Outcome:
     """Without `progress`, Snakemake's own output is shown. A mistake raises `InputError`."""
-    plan = Plan(config)
-    for path in plan.files():
-        check_input(path)
+    if os.name == "nt":
+        raise InputError(
+            "the workflow needs Linux or macOS; use WSL, or a command such as `ttepe analyse`"
+        )
+    plan = Plan(config, out)
+    for entry in plan.entries.values():
+        for path in inputs.own_files(entry.job).values():
+            inputs.check_input(path)
     with folder.locked(out):
-        for part in ("", *(entry.part for entry in plan.entries)):
-            folder.refuse_clashes(out / part, dict.fromkeys(folder.ALWAYS))
+        plan.refuse_clashes()
         # Cluster jobs read the config again, so they get a copy that no edit can change.
         snapshot = out.resolve() / folder.PRIVATE / "config.json"
         atomic.write(snapshot, json.dumps(config.model_dump(mode="json"), indent=2).encode())
-        status, lines = _follow(_arguments(snapshot, out, cores, extra), progress)
+        # With another executor, --cores would cap the cores of the whole cluster.
+        elsewhere = any(word.partition("=")[0] in _ELSEWHERE for word in extra)
+        own = [] if elsewhere and not cores else ["--cores", str(cores or "all")]
+        variables = {HOLDS_LOCK: "1", "PYTHONIOENCODING": "utf-8"}
+        if elsewhere and (prefix := slurm.prefix(out)):
+            own += ["--slurm-jobname-prefix", prefix]
+            variables[slurm.PREFIX_VARIABLE] = prefix
+        status, lines = _follow([*_arguments(snapshot, out), *own, *extra], variables, progress)
         if status:
             _raise_if_the_users(lines, out)
-        with chdir(out):
-            finished = status == 0 and plan.is_finished()
+        stale = (plan.needs_publishing(place) for place in (INDEX, *plan.entries))
+        finished = status == 0 and is_whole(out) and not any(stale)
     notes = [line.removeprefix("Note: ").strip() for line in lines if line.startswith("Note: ")]
     if any(line.startswith("Nothing to be done") for line in lines):
         notes.append("Nothing to be done, as the results are up to date.")
     return Outcome(status, finished, *((lines, notes) if progress else ([], [])))
 
 
-def _arguments(snapshot: Path, out: Path, cores: int | None, extra: Sequence[str]) -> list[str]:
-    # With another executor, --cores would cap the cores of the whole cluster.
-    elsewhere = any(word.partition("=")[0] in _ELSEWHERE for word in extra)
+def _arguments(snapshot: Path, out: Path) -> list[str]:
     return [
         *("--snakefile", str(HOME / "workflow" / "Snakefile")),
         *("--directory", str(out.resolve())),
         *("--configfile", str(snapshot)),
-        *([] if elsewhere and not cores else ["--cores", str(cores or "all")]),
-        # The paths of the work hold a hash of all that matters, and the lock is ours.
-        *("--rerun-triggers", "mtime", "code"),
+        *("--max-checksum-file-size", str(limits.FILE_BYTES)),  # so a new date alone reruns nothing
         *("--scheduler", "greedy"),
         *("--workflow-profile", "none"),  # or one in the folder where the user stands would apply
-        *("--nolock", "--rerun-incomplete", "--show-failed-logs"),
-        *extra,
+        "--nolock",  # the folder's lock is held, and unlike Snakemake's it ends with a kill
+        *("--rerun-incomplete", "--show-failed-logs"),
     ]
 
 
-def _follow(arguments: list[str], progress: Progress | None) -> tuple[int, list[str]]:
+def _follow(
+    arguments: list[str], variables: dict[str, str], progress: Progress | None
+) -> tuple[int, list[str]]:
     lines: deque[str] = deque(maxlen=200)
     kept = []
     snakemake = subprocess.Popen(
-        [sys.executable, "-P", "-m", "ttepe.runs.tether", *arguments],
+        [sys.executable, "-P", "-m", "ttepe.runs.watchdog", *arguments],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE if progress else None,
         stderr=subprocess.STDOUT if progress else subprocess.PIPE,
-        env=os.environ | {HOLDS_LOCK: "1", "PYTHONIOENCODING": "utf-8"},
+        env=os.environ | variables,
         encoding="utf-8",
         errors="replace",
     )

@@ -7,9 +7,15 @@ from typing import Any, ClassVar
 
 import yaml
 
+from ttepe.audit.hashes import PACKAGE
 from ttepe.config.base import Options
 from ttepe.messages import InputError
-from ttepe.runs.config import JOBS, RunConfig, absolute, input_files, with_files
+from ttepe.runs.config import JOBS, NAMED, RunConfig
+from ttepe.runs.inputs import absolute, input_files, with_files
+
+HOME = next(path for path in (PACKAGE / "bundled", PACKAGE.parent) if path.is_dir())
+"""The folder that holds workflow/ and config/: in a wheel `bundled`, else the clone."""
+DEFAULT = HOME / "config" / "config.yaml"
 
 
 class _Loader(yaml.SafeLoader):
@@ -37,15 +43,15 @@ for _tag, _pattern in {
     _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"({_pattern})$"), None)
 
 
-def load(files: Sequence[Path], changes: Mapping[str, Any], default: Path) -> RunConfig:
+def load(files: Sequence[Path], changes: Mapping[str, Any], default: Path = DEFAULT) -> RunConfig:
     """The files merged in order, then `changes`, with every path made absolute.
 
     The default config applies only if the user names neither a file nor a job of their own.
     """
-    layers = [(_read(file), file.resolve().parent) for file in files]
-    if not files and set(_job_names(changes)) <= set(_job_names(bundled := _read(default))):
+    layers = [(read(file), file.resolve().parent) for file in files]
+    if not files and set(_job_names(changes)) <= set(_job_names(bundled := read(default))):
         layers = [(bundled, default.parent)]
-    source = ", ".join([*map(str, files), *(["--config"] if changes else [])])
+    source = ", ".join([*map(str, files), *(["--config"] if changes else [])]) or str(default)
     return check([*layers, (changes, Path.cwd())], source)
 
 
@@ -69,9 +75,8 @@ def check(layers: Sequence[tuple[Mapping[str, Any], Path]], source: str) -> RunC
             files[role] = absolute(path, bases[-1])
         return with_files(job, files)
 
-    sections = [section for section in JOBS if section != "paper"]
     return run.model_copy(
-        update={s: {n: anchor(s, n, job) for n, job in getattr(run, s).items()} for s in sections}
+        update={s: {n: anchor(s, n, job) for n, job in getattr(run, s).items()} for s in NAMED}
     )
 
 
@@ -86,7 +91,7 @@ def entries(words: Sequence[str]) -> dict[str, Any]:
     return found
 
 
-def _read(file: Path) -> dict[str, Any]:
+def read(file: Path) -> dict[str, Any]:
     try:
         values = _parse(file.read_bytes(), str(file))
     except OSError as error:
@@ -121,4 +126,4 @@ def _jobs(values: Mapping[str, Any], section: str) -> dict[str, Any]:
 
 
 def _job_names(values: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    return ((s, name) for s in JOBS if s != "paper" for name in _jobs(values, s))
+    return ((s, name) for s in NAMED for name in _jobs(values, s))

@@ -1,24 +1,32 @@
-"""The paths of a run, for the workflow's rules.
+"""The jobs of a run as the rules see them: their paths, their shards and what each step uses.
 
-A job works in a folder named by a hash of its settings, its data, our code and the libraries, and
-every file appears there whole. So a file that exists is up to date, and no record has to survive a
-kill for the next run to know it.
+    OUT/SECTION/NAME/                 the results
+    OUT/steps/SECTION/NAME/STAGE/     what each stage wrote
+    OUT/.ttepe/jobs/SECTION/NAME/     job.json, logs, and the report before it is published
+
+Nothing here writes a file, so a dry run changes none.
 """
 
 import json
 import re
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
-from ttepe.audit import atomic, folder, hashes, manifest, software, verify
-from ttepe.messages import InputError
-from ttepe.runs import task as tasks
-from ttepe.runs.config import RunConfig, example_of, input_files
+from ttepe.audit import code, folder, hashes, manifest, software, verify
+from ttepe.config.base import Job
+from ttepe.messages import InputError, listing
+from ttepe.method import Method
+from ttepe.methods import EXAMPLES, METHODS
+from ttepe.runs import inputs, resources, step_folders
+from ttepe.runs.config import RunConfig
+from ttepe.runs.task import Task
 
-RECEIPT = "published"
-INDEX = "run"
+INDEX = "index"
+"""The job that writes the page at the top of the results."""
+_PRESENTATION = set(Job.model_fields) - {"tables"}  # such as `synthetic`; only the report uses them
 
 
 @dataclass(frozen=True)
@@ -30,90 +38,150 @@ class Entry:
     job: Any
 
     @property
-    def name(self) -> str:
-        """The job's name in characters that neither Snakemake nor a cluster reads as a pattern."""
-        name = self.part.rpartition("/")[2]
-        plain = re.sub(r"[^A-Za-z0-9_-]", "_", name)[:40]
-        return name if plain == name else f"{plain}-{hashes.of_values(name)[:8]}"
-
-    @cached_property
-    def settings(self) -> str:
-        """The text of job.json. Only the process that plans the run asks, so only it hashes."""
-        return tasks.of_job(self.section, self.job).to_json()
+    def method(self) -> Method:
+        return METHODS[self.section]
 
     @property
     def place(self) -> str:
-        return f"{self.section}/{self.name}/{_key(self.settings)}"
+        """`part` in characters that neither Snakemake nor a cluster reads as a pattern."""
+        section, slash, name = self.part.partition("/")
+        plain = re.sub(r"[^A-Za-z0-9_-]", "_", name)[:40]
+        return (
+            section + slash + (name if plain == name else f"{plain}-{hashes.of_values(name)[:8]}")
+        )
+
+    def settings(self, step: str) -> str:
+        """The settings that a stage uses, as JSON. The report records them all."""
+        values = self.job.model_dump(mode="json")
+        if step != "report":
+            options = self.method.stage(step).options
+            keys = resolve_name(options).model_fields if options else values.keys() - _PRESENTATION
+            values = {key: value for key, value in values.items() if key in keys}
+        return json.dumps(values)
+
+    def data(self) -> dict[str, str]:
+        """The hash of each of the user's files, once it exists; another rule may yet make it."""
+        files = inputs.own_files(self.job).items()
+        return {role: _file_hash(path, *_state(path)) for role, path in files if path.is_file()}
+
+    def code(self, step: str) -> str:
+        """The report depends on all code, since its manifest records the hash of all of it."""
+        if step == "report":
+            return hashes.of_values(hashes.of_code(), software.libraries())[:16]
+        stage = self.method.stage(step)
+        own = code.of_functions(stage.function, stage.options or self.method.job, "ttepe.store")
+        return hashes.of_values(own, software.libraries())[:16]
+
+    def stamps(self) -> dict[str, str]:
+        """For each step, one hash of all that it and the steps before it depend on."""
+        kinds = map(inputs.example_of, inputs.input_files(self.job).values())
+        sources = self.data(), [example_code(kind) for kind in kinds if kind]
+        needs = {stage.name: stage.needs for stage in self.method.stages}
+        found: dict[str, str] = {}
+        for step, earlier in (needs | {"report": self.method.report_needs}).items():
+            before = [found[name] for name in earlier] or sources
+            found[step] = hashes.of_values(self.settings(step), self.code(step), before)[:16]
+        return found
 
 
 class Plan:
-    def __init__(self, run: RunConfig) -> None:
+    def __init__(self, run: RunConfig, out: Path | None = None) -> None:
         if set(run.out) & set("{}"):
             raise InputError("out: Snakemake reads braces as a pattern; use `ttepe run --out`")
-        self.run, self.out = run, Path(run.out)
-        self.work = jobs_folder(self.out)
-        self.entries = [Entry(*job) for job in run.jobs()]
-        self._by_name = {(entry.section, entry.name): entry for entry in self.entries}
+        self.run, self.out = run, out or Path(run.out)
+        self.steps, self.work = self.out / "steps", self.out / folder.PRIVATE / "jobs"
+        self.entries = {entry.place: entry for entry in (Entry(*job) for job in run.jobs())}
+        for entry in self.entries.values():
+            for path in inputs.input_files(entry.job).values():
+                if inputs.example_of(path) is not None:
+                    inputs.check_input(path)
 
-    def entry(self, wildcards: Any) -> Entry:
-        return self._by_name[wildcards.section, wildcards.name]
+    def results(self, place: str) -> Path:
+        return self.out if place == INDEX else self.out / self.entries[place].part
 
-    def files(self) -> list[Path]:
-        """The user's files."""
-        paths = (path for entry in self.entries for path in input_files(entry.job).values())
-        return [path for path in dict.fromkeys(paths) if example_of(path) is None]
+    def declared(self, place: str) -> list[str]:
+        """The files that the rules declare as a job's results, and Snakemake therefore deletes."""
+        method = None if place == INDEX else self.entries[place].method
+        tables = [*(t for s in method.stages for t in s.tables), *method.tables] if method else []
+        return [*(f"{table}.csv" for table in tables), *folder.ALWAYS]
 
-    def settings(self, wildcards: Any) -> str:
-        return (
-            self._index_settings if wildcards.section == INDEX else self.entry(wildcards).settings
-        )
+    def job_file(self, place: str) -> str:
+        """The text of job.json."""
+        if place == INDEX:
+            config = self.run.model_dump(mode="json", exclude={"out"})
+            parts = {entry.part: place for place, entry in self.entries.items()}
+            return json.dumps({"config": config, "parts": parts})
+        entry = self.entries[place]
+        return Task(entry.section, entry.job, entry.data(), entry.stamps()).to_json()
 
-    def receipts(self) -> list[str]:
-        return [str(self.work / entry.place / RECEIPT) for entry in self.entries]
+    def shards(self, place: str, stage: str, strata: int = 1) -> list[Path]:
+        """The folders of one stage. Those of the first strata do not depend on their number."""
+        entry = self.entries[place]
+        kind = entry.method.stage(stage).shards
+        if kind == "strata":
+            size = self.run.shard_strata
+            spans = [(start, start + size) for start in range(0, strata, size)]
+        elif kind == "replicates":
+            size = self.run.shard_replicates or resources.replicates_a_shard(entry.job)
+            spans = resources.spans(entry.job.size, size)
+        else:
+            return [self.steps / place / stage]
+        return [self.steps / place / f"{stage}-{start}-{stop}" for start, stop in spans]
 
-    def target(self) -> str:
-        """The receipt of the index. Where results are damaged, what vouched for them is removed."""
-        for place, part in self._places().items():
-            if not self._stands(place, part):
-                atomic.remove(self.work / place / RECEIPT)
-                if (report := self.work / place / "report").exists() and not _is_whole(report):
-                    atomic.remove(report)
-        return str(self.work / self._index_place / RECEIPT)
+    def strata(self, place: str) -> int:
+        """How many `ingest` found, or 0 before it has run."""
+        count = self.work / place / "strata.txt"
+        return int(count.read_text()) if count.exists() else 0
 
-    def is_finished(self) -> bool:
-        return all(self._stands(place, part) for place, part in self._places().items())
+    def refuse_clashes(self) -> None:
+        """Stop before any work is done if a file of the user's has the name of a result."""
+        for place in (INDEX, *self.entries):
+            folder.refuse_clashes(self.results(place), dict.fromkeys(self.declared(place)))
 
-    @cached_property
-    def _index_settings(self) -> str:
-        config = self.run.model_dump(mode="json", exclude={"out"})
-        return json.dumps({"config": config, "parts": {e.part: e.place for e in self.entries}})
+    def is_outdated(self, place: str, step: str, output: Path) -> bool:
+        """Whether what a step left was made from other settings, data or code, or is damaged."""
+        if theirs := step_folders.users_files(output):
+            raise InputError(
+                f"a step would delete {listing(theirs)}, which ttepe did not write; move that away"
+            )
+        if not (label := step_folders.label(output)):
+            return False
+        damaged = step == "report" and not is_whole(output)
+        return damaged or label["stamp"] != self.entries[place].stamps()[step]
 
-    @property
-    def _index_place(self) -> str:
-        return f"{INDEX}/index/{_key(self._index_settings)}"
+    def needs_publishing(self, place: str) -> bool:
+        """Whether the results have to be written again, although Snakemake may think them done.
 
-    def _places(self) -> dict[str, str]:
-        return {entry.place: entry.part for entry in self.entries} | {self._index_place: ""}
+        It does not look inside results, and knows nothing of them once `.snakemake` is gone.
+        """
+        work, results = self.work / place, self.results(place)
+        job, report, record = work / "job.json", work / "report", results / manifest.NAME
+        if (work / "cleared").exists() or (report.exists() and not is_whole(report)):
+            return True
+        if job.exists() and job.read_text() != self.job_file(place):
+            return True
+        if not record.is_file():
+            return (work / "published").exists()
+        ours = place == INDEX or hashes.holds(report / manifest.NAME, hashes.of_file(record))
+        return not (job.exists() and ours and is_whole(results))
 
-    def _stands(self, place: str, part: str) -> bool:
-        """A receipt holds the hash of the manifest that was published."""
-        receipt, results = self.work / place / RECEIPT, self.out / part
-        ours = receipt.is_file() and hashes.holds(results / manifest.NAME, receipt.read_text())
-        return ours and _is_whole(results)
+
+def example_code(kind: str) -> str:
+    own = code.of_functions(EXAMPLES[kind], "ttepe.report.formats:to_csv")
+    return hashes.of_values(own, software.libraries())[:16]
 
 
-def _is_whole(results: Path) -> bool:
+def is_whole(results: Path) -> bool:
     record = manifest.read_if_ours(results)
     return record is not None and not verify.outputs(results, record)
 
 
-def jobs_folder(out: Path) -> Path:
-    return out / folder.PRIVATE / "jobs"
+def _state(path: Path) -> tuple[int, ...]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
-def give_receipt(work: Path, files: dict[str, bytes]) -> None:
-    atomic.write(work / RECEIPT, hashes.of_bytes(files[manifest.NAME]).encode())
-
-
-def _key(settings: str) -> str:
-    return hashes.of_values(settings, hashes.of_code(), software.libraries())[:16]
+@cache
+def _file_hash(path: Path, *state: int) -> str:
+    """Asked again just before a job runs, by when another rule may have remade the file."""
+    return hashes.of_file(path)

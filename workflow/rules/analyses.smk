@@ -1,24 +1,25 @@
 # The main chain.
 #
-# In:  tables of diagnoses.
-# Out: the report of each job under `analyses`.
+#   ingest -> eligibility -> select -> fit -> refit -+-> analysis_report
+#         \-> flexible ------------------------------+
 #
-# What lies between holds true counts, also of cells that the report hides, so it is temporary.
-# This is the longest chain, so its rules go first.
+# Each rule runs one stage of ttepe/birth/method.py, for one shard of the strata. This is the
+# longest chain, so its rules go first.
 
 
-checkpoint ingest:
-    """Read and check the diagnoses. The number of strata decides the number of shards."""
+rule ingest:
+    """Read and check the diagnoses."""
     input:
-        job=f"{JOB}/job.json",
-        examples=examples_of,
+        job=job_file("ingest"),
+        tables=users_tables,
+        examples=example_tables,
     output:
-        strata=f"{JOB}/strata.txt",
-        table=temp(directory(f"{JOB}/table")),
+        table=directory(f"{STEPS}/ingest"),
+        strata=f"{WORK}/strata.txt",
     log:
-        f"{JOB}/logs/ingest.log",
+        f"{WORK}/logs/ingest.log",
     benchmark:
-        f"{JOB}/benchmarks/ingest.tsv"
+        f"{WORK}/benchmarks/ingest.tsv"
     priority: 1
     conda:
         ENVIRONMENT
@@ -27,25 +28,41 @@ checkpoint ingest:
         runtime=minutes("ingest"),
     params:
         ttepe=ttepe,
+        settings=settings_of("ingest"),
+        code=code_of("ingest"),
+        data=data_hashes,
     shell:
         "{params.ttepe} step ingest {input.job:q}"
         " --out {output.table:q} --count {output.strata:q} 2> {log:q}"
 
 
-rule eligibility:
-    """Estimate eligibility by age."""
+checkpoint count_strata:
+    """Add shards if one is not enough. The first needs no checkpoint, so every rule is in view."""
     input:
-        job=f"{JOB}/job.json",
-        table=f"{JOB}/table",
+        f"{WORK}/strata.txt",
     output:
-        temp(directory(f"{JOB}/eligibility-{{start}}-{{stop}}")),
+        f"{WORK}/strata-counted.txt",
     log:
-        f"{JOB}/logs/eligibility-{{start}}-{{stop}}.log",
+        f"{WORK}/logs/count_strata.log",
+    priority: 1
+    localrule: True
+    conda:
+        ENVIRONMENT
+    shell:
+        "cp {input:q} {output:q} 2> {log:q}"
+
+
+rule eligibility:
+    """Fit the models in which eligibility increases with age."""
+    input:
+        job=job_file("eligibility"),
+        table=f"{STEPS}/ingest",
+    output:
+        directory(f"{STEPS}/eligibility-{SHARD}"),
+    log:
+        f"{WORK}/logs/eligibility-{SHARD}.log",
     benchmark:
-        f"{JOB}/benchmarks/eligibility-{{start}}-{{stop}}.tsv"
-    wildcard_constraints:
-        start=r"\d+",
-        stop=r"\d+",
+        f"{WORK}/benchmarks/eligibility-{SHARD}.tsv"
     priority: 1
     conda:
         ENVIRONMENT
@@ -54,25 +71,25 @@ rule eligibility:
         runtime=minutes("eligibility"),
     params:
         ttepe=ttepe,
+        settings=settings_of("eligibility"),
+        code=code_of("eligibility"),
     shell:
-        "{params.ttepe} step eligibility {input.job:q} {input.table:q}"
+        "{params.ttepe} step eligibility {input:q}"
         " --start {wildcards.start} --stop {wildcards.stop} --out {output:q} 2> {log:q}"
 
 
 rule select:
-    """Compare ages of complete eligibility."""
+    """Compare those models by BIC, to choose the age of complete eligibility."""
     input:
-        job=f"{JOB}/job.json",
-        table=f"{JOB}/table",
+        job=job_file("select"),
+        table=f"{STEPS}/ingest",
+        models=f"{STEPS}/eligibility-{SHARD}",
     output:
-        temp(directory(f"{JOB}/select-{{start}}-{{stop}}")),
+        directory(f"{STEPS}/select-{SHARD}"),
     log:
-        f"{JOB}/logs/select-{{start}}-{{stop}}.log",
+        f"{WORK}/logs/select-{SHARD}.log",
     benchmark:
-        f"{JOB}/benchmarks/select-{{start}}-{{stop}}.tsv"
-    wildcard_constraints:
-        start=r"\d+",
-        stop=r"\d+",
+        f"{WORK}/benchmarks/select-{SHARD}.tsv"
     priority: 1
     conda:
         ENVIRONMENT
@@ -81,26 +98,25 @@ rule select:
         runtime=minutes("select"),
     params:
         ttepe=ttepe,
+        settings=settings_of("select"),
+        code=code_of("select"),
     shell:
-        "{params.ttepe} step select {input.job:q} {input.table:q}"
+        "{params.ttepe} step select {input:q}"
         " --start {wildcards.start} --stop {wildcards.stop} --out {output:q} 2> {log:q}"
 
 
 rule fit:
-    """Fit the model at the chosen age."""
+    """Fit the paper's model from that age on."""
     input:
-        job=f"{JOB}/job.json",
-        table=f"{JOB}/table",
-        selection=f"{JOB}/select-{{start}}-{{stop}}",
+        job=job_file("fit"),
+        table=f"{STEPS}/ingest",
+        selection=f"{STEPS}/select-{SHARD}",
     output:
-        temp(directory(f"{JOB}/fit-{{start}}-{{stop}}")),
+        directory(f"{STEPS}/fit-{SHARD}"),
     log:
-        f"{JOB}/logs/fit-{{start}}-{{stop}}.log",
+        f"{WORK}/logs/fit-{SHARD}.log",
     benchmark:
-        f"{JOB}/benchmarks/fit-{{start}}-{{stop}}.tsv"
-    wildcard_constraints:
-        start=r"\d+",
-        stop=r"\d+",
+        f"{WORK}/benchmarks/fit-{SHARD}.tsv"
     priority: 1
     conda:
         ENVIRONMENT
@@ -109,26 +125,26 @@ rule fit:
         runtime=minutes("fit"),
     params:
         ttepe=ttepe,
+        settings=settings_of("fit"),
+        code=code_of("fit"),
     shell:
-        "{params.ttepe} step fit {input.job:q} {input.table:q} --selection {input.selection:q}"
+        "{params.ttepe} step fit {input:q}"
         " --start {wildcards.start} --stop {wildcards.stop} --out {output:q} 2> {log:q}"
 
 
 rule refit:
-    """Refit under other ages and models, to see how far the answer moves."""
+    """Start from that fit, and see how far other ages and models move the answer."""
     input:
-        job=f"{JOB}/job.json",
-        table=f"{JOB}/table",
-        selection=f"{JOB}/select-{{start}}-{{stop}}",
+        job=job_file("refit"),
+        table=f"{STEPS}/ingest",
+        selection=f"{STEPS}/select-{SHARD}",
+        fit=f"{STEPS}/fit-{SHARD}",
     output:
-        temp(directory(f"{JOB}/refit-{{start}}-{{stop}}")),
+        directory(f"{STEPS}/refit-{SHARD}"),
     log:
-        f"{JOB}/logs/refit-{{start}}-{{stop}}.log",
+        f"{WORK}/logs/refit-{SHARD}.log",
     benchmark:
-        f"{JOB}/benchmarks/refit-{{start}}-{{stop}}.tsv"
-    wildcard_constraints:
-        start=r"\d+",
-        stop=r"\d+",
+        f"{WORK}/benchmarks/refit-{SHARD}.tsv"
     priority: 1
     conda:
         ENVIRONMENT
@@ -137,24 +153,53 @@ rule refit:
         runtime=minutes("refit"),
     params:
         ttepe=ttepe,
+        settings=settings_of("refit"),
+        code=code_of("refit"),
     shell:
-        "{params.ttepe} step refit {input.job:q} {input.table:q} --selection {input.selection:q}"
+        "{params.ttepe} step refit {input:q}"
+        " --start {wildcards.start} --stop {wildcards.stop} --out {output:q} 2> {log:q}"
+
+
+rule flexible:
+    """Fit the model that relaxes the paper's assumptions."""
+    input:
+        job=job_file("flexible"),
+        table=f"{STEPS}/ingest",
+    output:
+        directory(f"{STEPS}/flexible-{SHARD}"),
+    log:
+        f"{WORK}/logs/flexible-{SHARD}.log",
+    benchmark:
+        f"{WORK}/benchmarks/flexible-{SHARD}.tsv"
+    priority: 1
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=memory("flexible"),
+        runtime=minutes("flexible"),
+    params:
+        ttepe=ttepe,
+        settings=settings_of("flexible"),
+        code=code_of("flexible"),
+    shell:
+        "{params.ttepe} step flexible {input:q}"
         " --start {wildcards.start} --stop {wildcards.stop} --out {output:q} 2> {log:q}"
 
 
 rule analysis_report:
-    """Draw the tables, figures and page."""
+    """Compare the strata, and draw the tables, figures and page."""
     input:
-        job=f"{JOB}/job.json",
-        table=f"{JOB}/table",
-        findings=findings_of,
-        examples=examples_of,
+        job=job_file("report"),
+        table=f"{STEPS}/ingest",
+        first_shards=first_shards,
+        later_shards=later_shards,
+        examples=example_tables,
     output:
-        job_report("analysis"),
+        job_report(WORK, "analysis"),
     log:
-        f"{JOB}/logs/report.log",
+        f"{WORK}/logs/report.log",
     benchmark:
-        f"{JOB}/benchmarks/report.tsv"
+        f"{WORK}/benchmarks/report.tsv"
     wildcard_constraints:
         section="analyses",
     priority: 1
@@ -165,7 +210,11 @@ rule analysis_report:
         runtime=minutes("analysis_report"),
     params:
         ttepe=ttepe,
-        results=results_of,
+        settings=settings_of("report"),
+        code=code_of("report"),
+        data=data_hashes,
+        results=results_folder,
     shell:
-        "{params.ttepe} step report {input.job:q} {input.table:q} {input.findings:q}"
-        " --results {params.results:q} --out {output:q} 2> {log:q}"
+        "{params.ttepe} step report {input.job:q} {input.table:q}"
+        " {input.first_shards:q} {input.later_shards:q}"
+        " --cores {threads} --results {params.results:q} --out {output:q} 2> {log:q}"

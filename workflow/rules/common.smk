@@ -1,82 +1,174 @@
 # The plan of the run, and the functions that the rules share.
 
-import os
+import re
 import sys
+import time
 from pathlib import Path
-
-from snakemake.settings.types import DeploymentMethod
 
 # In a clone, the code beside the workflow is the one to run, whether or not it is installed.
 CLONE = Path(str(workflow.current_basedir)).parent.parent
 if (CLONE / "ttepe" / "__init__.py").is_file():
     sys.path.insert(0, str(CLONE))
 
-from ttepe.runs.config import JOBS
-from ttepe.runs import hooks
-from ttepe.runs import needs
-from ttepe.runs.chains import spans
-from ttepe.runs.plan import INDEX
-from ttepe.runs.task import example_files
+from ttepe.audit.folder import COPIES
+from ttepe.methods import METHODS
+from ttepe.runs import hooks, inputs, snakemake_config
+from ttepe.runs import resources as requests
+from ttepe.runs.plan import INDEX, Plan, example_code
 
-PLAN = hooks.read_plan(workflow, config)
-JOB = f"{PLAN.work}/{{section}}/{{name}}/{{key}}"
-IN_CONDA = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
+with hooks.briefly():
+    # Only a module has a name.
+    PLAN = Plan(snakemake_config.read(config, workflow.configfiles, in_module=bool(__name__)))
+
 ENVIRONMENT = "../../environment.yml"
-STAGES = ("eligibility", "select", "fit", "refit")
+
+# `results/steps/analyses/NAME` holds what the steps wrote, and WORK a job's settings and logs.
+STEPS = f"{PLAN.steps}/{{section}}/{{name}}"
+WORK = f"{PLAN.work}/{{section}}/{{name}}"
+SHARD = "{start}-{stop}"
+NOTHING = "(?!)"  # a wildcard constraint that no path meets
 
 
-def ttepe(wildcards):
-    return hooks.command(IN_CONDA)
+wildcard_constraints:
+    section="|".join(METHODS),
+    name=r"[\w-]+",
+    job=r"\w+|\w+/[\w-]+",
+    start=r"\d+",
+    stop=r"\d+",
 
 
-def made_by_other_rules(wildcards):
-    """The user's tables that a workflow which imports this one makes itself."""
-    spellings = (s for path in PLAN.files() for s in (os.path.relpath(path), str(path)))
-    plain = (name for name in spellings if not set(name) & set("{}"))
-    return [name for name in plain if any(r.is_producer(name) for r in workflow.rules)]
+def ttepe(wildcards, output):
+    """Snakemake does not track a param that takes `output`, so moving Python reruns nothing."""
+    return hooks.command()
 
 
-def target(wildcards):
-    if made_by_other_rules(wildcards):
-        checkpoints.tables.get()  # their hashes are part of the paths
+def job_of(wildcards):
+    """Such as analyses/NAME. The paper's rules serve one job, so they have no wildcard for it."""
+    if wildcards.get("folder"):
+        return next(k for k, e in PLAN.entries.items() if e.part == wildcards.folder)
+    if wildcards.get("section"):
+        return f"{wildcards.section}/{wildcards.name}"
+    return wildcards.get("job", "paper")
+
+
+def entry_of(wildcards):
+    return PLAN.entries[job_of(wildcards)]
+
+
+def is_plain(path):
+    """Snakemake takes braces for a wildcard, so it cannot be told of a path that has any."""
+    return not set(str(path)) & set("{}")
+
+
+# What a step reads
+
+
+def job_file(step):
+    """job.json, whose date counts only if the step's result was made from something else.
+
+    So a step is not run again for a setting that it does not use. And it is run again for one that
+    it does use even if `.snakemake`, where Snakemake remembers params, has been deleted.
+    """
+
+    def find(wildcards):
+        job, shard = job_of(wildcards), [wildcards.get(end) for end in ("start", "stop")]
+        home = PLAN.work if step == "report" else PLAN.steps
+        output = home / job / "-".join(filter(None, [step, *shard]))
+        with hooks.briefly():
+            outdated = PLAN.is_outdated(job, step, output)
+        path = str(PLAN.work / job / "job.json")
+        return path if outdated else ancient(path)
+
+    return find
+
+
+def users_tables(wildcards):
+    """As the config spells them, since that is how the rule that makes one will spell it."""
+    if job_of(wildcards) == INDEX:
+        return []
+    spelt = {inputs.absolute(Path(s), Path.cwd()): s for s in snakemake_config.spellings(config)}
+    files = inputs.own_files(entry_of(wildcards).job).values()
+    return list(filter(is_plain, dict.fromkeys(spelt.get(path, str(path)) for path in files)))
+
+
+def example_tables(wildcards):
+    folder = PLAN.work / job_of(wildcards)
+    return list(inputs.example_files(entry_of(wildcards).job, folder).values())
+
+
+def shards_of(stage):
+    return lambda wildcards: PLAN.shards(job_of(wildcards), stage)
+
+
+def strata_shards(wildcards, strata):
+    stages = (stage.name for stage in entry_of(wildcards).method.stages if stage.shards)
+    return [PLAN.shards(job_of(wildcards), stage, strata) for stage in stages]
+
+
+def first_shards(wildcards):
+    return [shards[0] for shards in strata_shards(wildcards, 1)]
+
+
+def later_shards(wildcards):
+    """Those of a table with more strata than one shard takes."""
+    strata = int(Path(checkpoints.count_strata.get(**wildcards).output[0]).read_text())
+    return [path for shards in strata_shards(wildcards, strata) for path in shards[1:]]
+
+
+# What runs a step again
+
+
+def settings_of(step):
+    return lambda wildcards: entry_of(wildcards).settings(step)
+
+
+def code_of(step):
+    return lambda wildcards: entry_of(wildcards).code(step)
+
+
+def data_hashes(wildcards):
+    return " ".join(entry_of(wildcards).data().values())
+
+
+def recheck(wildcards):
+    """An input that is new if a job's results are damaged or outdated, and otherwise ancient."""
+    clock = Path(".snakemake", "ttepe-recheck")
     with hooks.briefly():
-        return PLAN.target()
+        again = PLAN.needs_publishing(job_of(wildcards))
+        if again or not clock.exists():
+            clock.parent.mkdir(exist_ok=True)
+            clock.write_text(str(time.time_ns()))
+    return str(clock) if again else ancient(str(clock))
 
 
-def folder_of(wildcards):
-    return PLAN.work / wildcards.section / wildcards.name / wildcards.key
+# What a job writes
 
 
-def results_of(wildcards):
-    return str(PLAN.out / PLAN.entry(wildcards).part)
+def in_work(name):
+    return lambda wildcards: PLAN.work / job_of(wildcards) / name
 
 
-def examples_of(wildcards):
-    return list(example_files(PLAN.entry(wildcards).job, folder_of(wildcards)).values())
+def steps_folder(wildcards):
+    return str(PLAN.steps / job_of(wildcards))
 
 
-def findings_of(wildcards):
-    count = Path(checkpoints.ingest.get(**wildcards).output.strata).read_text()
-    return [
-        folder_of(wildcards) / f"{stage}-{start}-{stop}"
-        for start, stop in spans(int(count), PLAN.run.shard_strata)
-        for stage in STAGES
-    ]
+def results_folder(wildcards):
+    return str(PLAN.results(job_of(wildcards)))
 
 
-def draws_of(wildcards):
-    job = PLAN.entry(wildcards).job
-    shards = spans(job.size, PLAN.run.shard_replicates or needs.replicates_a_shard(job))
-    return [folder_of(wildcards) / f"draws-{start}-{stop}" for start, stop in shards]
+def results_of(job):
+    if job != INDEX and not is_plain(PLAN.entries[job].part):
+        return [str(PLAN.work / job / "published")]
+    return [str(PLAN.results(job) / name) for name in PLAN.declared(job)]
 
 
-def job_report(caption):
+def job_report(folder, caption):
     """A job's files, as `snakemake --report` shows them."""
     return report(
-        directory(f"{JOB}/report"),
+        directory(f"{folder}/report"),
         patterns=["{page}.html", "{table}.csv", "figures/{figure}.png"],
         caption=f"../report/{caption}.rst",
-        category=lambda wildcards: PLAN.entry(wildcards).part,
+        category=lambda wildcards: entry_of(wildcards).part,
         subcategory=lambda wildcards: f"{shown_as(wildcards).capitalize()}s",
         labels=lambda wildcards: {"name": wildcards.get(shown_as(wildcards))},
     )
@@ -86,16 +178,19 @@ def shown_as(wildcards):
     return next(kind for kind in ("page", "table", "figure") if wildcards.get(kind))
 
 
-def needs_of(rule, wildcards):
-    shard = int(wildcards.get("stop", 0)) - int(wildcards.get("start", 0))
-    count = folder_of(wildcards) / "strata.txt"
-    strata = int(count.read_text()) if count.exists() else 0
-    return needs.of(rule, PLAN.entry(wildcards).job, shard, strata)
+# What a job asks of a cluster
+
+
+def request_of(rule, wildcards):
+    start, stop = (int(wildcards.get(end, 0)) for end in ("start", "stop"))
+    strata = PLAN.strata(job_of(wildcards))
+    shard = max(min(stop, strata) - start, 1) if stop and strata else stop - start
+    return requests.of(rule, entry_of(wildcards).job, shard, strata)
 
 
 def memory(rule):
-    return lambda wildcards, attempt: attempt * needs_of(rule, wildcards).megabytes
+    return lambda wildcards, attempt: attempt * request_of(rule, wildcards).megabytes
 
 
 def minutes(rule):
-    return lambda wildcards, attempt: attempt * needs_of(rule, wildcards).minutes
+    return lambda wildcards, attempt: attempt * request_of(rule, wildcards).minutes

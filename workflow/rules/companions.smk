@@ -1,20 +1,20 @@
-# The companion methods.
-#
-# In:  a table of prevalence, a registry, or counts by age and year.
-# Out: the report of each job under `incidence`, `registry` and `partition`.
+# The companion methods, and any other whose one stage is `compute`.
+
+COMPUTED = "|".join(name for name, m in METHODS.items() if m.stages[0].name == "compute")
 
 
 rule compute:
-    """Read and estimate. The result may hold counts that the report hides, so it is temporary."""
+    """Read the data and estimate."""
     input:
-        job=f"{JOB}/job.json",
-        examples=examples_of,
+        job=job_file("compute"),
+        tables=users_tables,
+        examples=example_tables,
     output:
-        temp(directory(f"{JOB}/result")),
+        directory(f"{STEPS}/compute"),
     log:
-        f"{JOB}/logs/compute.log",
+        f"{WORK}/logs/compute.log",
     benchmark:
-        f"{JOB}/benchmarks/compute.tsv"
+        f"{WORK}/benchmarks/compute.tsv"
     conda:
         ENVIRONMENT
     resources:
@@ -22,6 +22,9 @@ rule compute:
         runtime=minutes("compute"),
     params:
         ttepe=ttepe,
+        settings=settings_of("compute"),
+        code=code_of("compute"),
+        data=data_hashes,
     shell:
         "{params.ttepe} step compute {input.job:q} --out {output:q} 2> {log:q}"
 
@@ -29,17 +32,17 @@ rule compute:
 rule companion_report:
     """Draw the tables, figures and page."""
     input:
-        job=f"{JOB}/job.json",
-        result=f"{JOB}/result",
-        examples=examples_of,
+        job=job_file("report"),
+        result=f"{STEPS}/compute",
+        examples=example_tables,
     output:
-        job_report("companion"),
+        job_report(WORK, "companion"),
     log:
-        f"{JOB}/logs/report.log",
+        f"{WORK}/logs/report.log",
     benchmark:
-        f"{JOB}/benchmarks/report.tsv"
+        f"{WORK}/benchmarks/report.tsv"
     wildcard_constraints:
-        section="incidence|registry|partition",
+        section=COMPUTED,
     conda:
         ENVIRONMENT
     resources:
@@ -47,7 +50,10 @@ rule companion_report:
         runtime=minutes("companion_report"),
     params:
         ttepe=ttepe,
-        results=results_of,
+        settings=settings_of("report"),
+        code=code_of("report"),
+        data=data_hashes,
+        results=results_folder,
     shell:
         "{params.ttepe} step report {input.job:q} {input.result:q}"
-        " --results {params.results:q} --out {output:q} 2> {log:q}"
+        " --cores {threads} --results {params.results:q} --out {output:q} 2> {log:q}"

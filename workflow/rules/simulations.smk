@@ -1,22 +1,16 @@
-# Simulations.
-#
-# In:  settings alone.
-# Out: the reproduction of the papers, and the report of each job under `studies`.
+# The simulation studies of a config.
 
 
 rule simulate:
     """Simulate and fit one shard. A replicate's random stream does not depend on the shard."""
     input:
-        job=f"{JOB}/job.json",
+        job=job_file("simulate"),
     output:
-        temp(directory(f"{JOB}/draws-{{start}}-{{stop}}")),
+        directory(f"{STEPS}/simulate-{SHARD}"),
     log:
-        f"{JOB}/logs/draws-{{start}}-{{stop}}.log",
+        f"{WORK}/logs/simulate-{SHARD}.log",
     benchmark:
-        f"{JOB}/benchmarks/draws-{{start}}-{{stop}}.tsv"
-    wildcard_constraints:
-        start=r"\d+",
-        stop=r"\d+",
+        f"{WORK}/benchmarks/simulate-{SHARD}.tsv"
     conda:
         ENVIRONMENT
     resources:
@@ -24,24 +18,26 @@ rule simulate:
         runtime=minutes("simulate"),
     params:
         ttepe=ttepe,
+        settings=settings_of("simulate"),
+        code=code_of("simulate"),
     shell:
-        "{params.ttepe} step simulate {input.job:q}"
+        "{params.ttepe} step simulate {input:q}"
         " --start {wildcards.start} --stop {wildcards.stop} --out {output:q} 2> {log:q}"
 
 
 rule simulation_report:
     """Summarise the replicates, and draw the tables, figures and page."""
     input:
-        job=f"{JOB}/job.json",
-        draws=draws_of,
+        job=job_file("report"),
+        draws=shards_of("simulate"),
     output:
-        job_report("simulation"),
+        job_report(WORK, "simulation"),
     log:
-        f"{JOB}/logs/report.log",
+        f"{WORK}/logs/report.log",
     benchmark:
-        f"{JOB}/benchmarks/report.tsv"
+        f"{WORK}/benchmarks/report.tsv"
     wildcard_constraints:
-        section="paper|studies",
+        section="studies",
     conda:
         ENVIRONMENT
     resources:
@@ -49,7 +45,9 @@ rule simulation_report:
         runtime=minutes("simulation_report"),
     params:
         ttepe=ttepe,
-        results=results_of,
+        settings=settings_of("report"),
+        code=code_of("report"),
+        results=results_folder,
     shell:
-        "{params.ttepe} step report {input.job:q} {input.draws:q}"
-        " --results {params.results:q} --out {output:q} 2> {log:q}"
+        "{params.ttepe} step report {input:q}"
+        " --cores {threads} --results {params.results:q} --out {output:q} 2> {log:q}"

@@ -67,10 +67,3 @@ class Diagnoses:
     def banded(self) -> bool:
         """Whether any row is wider than one cell."""
         return bool(is_band(self.cells).any())
-
-
-def for_export(table: Diagnoses, hide_below: int = 0) -> pd.DataFrame:
-    """Moved to `export`."""
-    from ttepe.birth.reading import export
-
-    return export.for_export(table, hide_below)

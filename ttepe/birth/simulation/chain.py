@@ -1,13 +1,10 @@
-"""The chain of a simulation study: draw shards of replicates, then summarise them."""
+"""From the replicates of a simulation study to its report."""
 
 from collections.abc import Iterable
 
 from ttepe.birth.simulation.options import StudyJob
 from ttepe.birth.simulation.study import Draws, performance
-from ttepe.birth.simulation.study import draw as simulate
 from ttepe.report.page import Report
-
-__all__ = ["describe", "simulate"]
 
 
 def describe(job: StudyJob, draws: Iterable[Draws]) -> Report:

@@ -1,4 +1,4 @@
-"""Snakemake, tied to the `ttepe run` that started it: `python -m ttepe.runs.tether ARGS`.
+"""Snakemake, ending with the `ttepe run` that started it: `python -m ttepe.runs.watchdog ARGS`.
 
 The lock on the results dies with `ttepe run`, so nothing that writes to them may outlive it.
 Standard input is a pipe from that process, and closes however it ends.
@@ -6,6 +6,7 @@ Standard input is a pipe from that process, and closes however it ends.
 
 import gc
 import os
+import runpy
 import signal
 import threading
 import time
@@ -43,6 +44,4 @@ if __name__ == "__main__":
 
     gc.set_threshold(100_000)  # as in ttepe.cli, it shortens the start
 
-    from snakemake.cli import main
-
-    main()
+    runpy.run_module("snakemake", run_name="__main__")
