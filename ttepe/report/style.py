@@ -44,6 +44,6 @@ def whole_ticks(axis: Axis, most: int = 7) -> None:
 
 
 def plain_log_ticks(axis: Axis) -> None:
-    """Label a log axis with plain numbers. Matplotlib's own are in math text, which is switched off."""
+    """Label a log axis in plain numbers. Matplotlib's own need math text, which is off."""
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter("")
