@@ -97,6 +97,7 @@ def test_where_picks_the_population_too(write, rows):
 
 
 SECRET = "Z9917,2001-07-23,2003-11-19"
+NAMED = {"by": "name", "population": BIRTHS["population"].assign(name="b")}
 
 
 @pytest.mark.parametrize(
@@ -120,6 +121,7 @@ SECRET = "Z9917,2001-07-23,2003-11-19"
         (f"{SECRET}|{SECRET}", {}, "no row of column names"),
         (f"child,{SECRET}|child,{SECRET}", {}, "no row of column names"),
         (f"CaseKey,dob,dx_date|{SECRET}|{SECRET}", {}, "--column id='CaseKey'"),
+        (f"{HEAD},name|{SECRET},Z9917|a,2001-01-01,2002-01-01,b", NAMED, "the name of table.csv"),
         (f"{HEAD},cases|{SECRET},2", {}, "cases is not 1"),
     ],
 )

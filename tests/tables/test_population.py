@@ -99,3 +99,61 @@ def test_gaps_and_yearly_totals_are_refused(write, refusal):
     assert "row 3: birth year 2001 at age 1 has no population" in refusal(counts, population=gap)
     yearly = gap.rename(columns={"birth_year": "year"})
     assert "--population-column birth_year=year" in refusal(counts, population=yearly)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "freq,unit,age,sex,geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG|A,NR,Y_LT1,T,DK,2019,6000,p|"
+        "A,NR,Y1,T,DK,2019,6100,|A,NR,Y_OPEN,T,DK,2019,300,|A,NR,UNK,T,DK,2019,0,",
+        "age,sex,geo\\TIME_PERIOD\t2019 \t2020 |Y_LT1,T,DK\t6000 p\t1|Y_LT1,F,DK\t3000 \t1|"
+        "Y1,T,DK\t6100 b\t1|Y1,F,DK\t3000 \t1|TOTAL,T,DK\t99000 \t1",
+        'Notes\tSingle-Year Ages\tYear\tPopulation|\t"< 1 year"\t2019\t6000|\t"1 year"\t2019\t6100|'
+        '\t"Not Stated"\t2019\tNot Applicable|"---"|"Dataset: synthetic"',
+        "KØN;ALDER;TID;INDHOLD|I alt;0 år;2019K1;5900|I alt;0 år;2019K3;6000|I alt;1 år;2019K1;1|"
+        "I alt;1 år;2019K3;6100|Mænd;0 år;2019K3;3000|Mænd;1 år;2019K3;3000|I alt;I alt;2019K3;9",
+    ],
+    ids=["Eurostat, long", "Eurostat, packed", "CDC WONDER", "Statistics Denmark"],
+)
+def test_made_up_figures_in_agencies_layouts(write, rows, text):
+    counts = write("year,age,cases|2019,0,3|2019,1,4")
+    table = read_diagnoses(counts, population=write(text, "people.csv"))
+    assert rows(table, "age population") == [(1, 6100), (0, 6000)]
+
+
+@pytest.mark.parametrize("column", ["sex", "region"])
+def test_some_of_the_cases_are_not_set_against_all_the_people(write, rows, refusal, column):
+    counts = write(f"{column},cohort,age,cases|Girls,2000,1,3|Boys,2000,1,4")
+    options = {"where": f"{column}=Girls", "population": write("cohort,births|2000,900", "all.csv")}
+    assert "--denominator own" in refusal(counts, **options)
+    assert rows(read_diagnoses(counts, **options, denominator="own")) == [(2000, 1, 3, 900)]
+    options["population"] = write("Births of girls|cohort,births|2000,450", "girls.csv")
+    assert rows(read_diagnoses(counts, **options)) == [(2000, 1, 3, 450)]
+
+
+def test_a_population_of_one_sex_for_all_the_cases_draws_a_warning(write):
+    people = write("sex,cohort,births|F,2000,450", "people.csv")
+    table = read_diagnoses(write("cohort,age,cases|2000,1,3"), population=people)
+    assert [notice.code for notice in table.warnings] == ["population_of_one_sex"]
+
+
+@pytest.mark.parametrize(
+    ("footnote", "options", "people", "warned"),
+    [
+        ("", {}, 500, True),
+        ("", {"female": 1}, 400, False),
+        ("|Note: sex 1 = female, 2 = male", {}, 400, False),
+    ],
+)
+def test_codes_of_sex(write, rows, footnote, options, people, warned):
+    counts = write(f"sex,cohort,age,cases|1,2000,1,3|2,2000,1,4{footnote}")
+    births = write("sex,cohort,births|Male,2000,500|Female,2000,400", "people.csv")
+    table = read_diagnoses(counts, population=births, where="sex=1", **options)
+    assert (rows(table), bool(table.warnings)) == ([(2000, 1, 3, people)], warned)
+
+
+def test_cases_of_unknown_age_are_left_out_with_a_warning(write, rows):
+    table = read_diagnoses(
+        write("year,age,cases,pop|2019,0,3,900|2019,Not stated,2,Not Applicable")
+    )
+    assert (rows(table), table.warnings[0].code) == ([(2019, 0, 3, 900)], "unknown_ages")

@@ -140,3 +140,70 @@ def test_line_lists(tmp_path_factory, people, spelling):
         assert all(int(cell[:2]) <= 12 >= int(cell[3:5]) for row in rows[1:] for cell in row[1:])
         table = read_diagnoses(path, date_order="mdy" if spelling[1] == "m" else "dmy", **options)
     np.testing.assert_array_equal(table.cells["diagnoses"], expected.ravel())
+
+
+def banded_cells(rng):
+    """A table by sex, year and age band, as its first years and widths."""
+    widths = {"age": pick(rng, [1, 3, 5]), "year": pick(rng, [1, 1, 2])}
+    axes = [["F", "M"], 1998 + widths["year"] * np.arange(4), widths["age"] * np.arange(4)]
+    cells = pd.MultiIndex.from_product(axes, names=["stratum", "year", "age"]).to_frame(False)
+    for name, width in widths.items():
+        cells[f"{name}_to"] = cells[name] + width - 1
+    cells["diagnoses"] = rng.integers(11, 3000, len(cells)).astype(float)
+    cells["population"] = 100.0 * rng.integers(1000, 9000, len(cells))
+    return cells, widths
+
+
+def in_forms(rng, cells, widths):
+    """The rows of a file in a random mix of forms, and the options that its forms may need."""
+    settles = {"--latest-year": {"latest_year": 2025}, "--counts": {"counts": "incident"}}
+    settles |= {f"--{name}-width": {f"{name}_width": width} for name, width in widths.items()}
+    frame, above, units = cells.copy(), [], {}
+    if rng.random() < 0.5:
+        total = frame.groupby(["year", "year_to", "age", "age_to"], as_index=False).sum()
+        frame = pd.concat([frame, total.assign(stratum=pick(rng, ["T", "Both", "Total", "0"]))])
+    ages = pick(rng, ["{}", "{}-{}", "{} to {} years", "Y{}-{}", "[{},{}]"])
+    frame["age"] = list(map(ages.format, frame["age"], frame["age_to"]))
+    years = pick(
+        rng,
+        [lambda a, b: f"{a}", lambda a, b: f"{a % 100:02}", lambda a, b: f"{a}-{max(b, a + 1)}"],
+    )
+    frame["year"] = list(map(years, frame["year"], frame["year_to"]))
+    header = {"diagnoses": "Diagnoses", "population": "Person-years"}
+    if base := pick(rng, [None, None, ("per 100,000", 1e5), ("per 10,000", 1e4)]):
+        frame["diagnoses"] *= base[1] / frame["population"]
+        where = pick(rng, ["header", "title", "units"])
+        header["diagnoses"] += f" ({base[0]})" * (where == "header")
+        above += [[f"Table 1. Rate of new diagnoses {base[0]}"]] * (where == "title")
+        units = {"diagnoses": base[0], "population": "number"} if where == "units" else {}
+    if rng.random() < 0.3:
+        frame["population"] /= 1000
+        header["population"] += " (thousands)"
+    order = rng.permutation(["stratum", "year", "age", "diagnoses", "population"]).tolist()
+    body = frame[order].sample(frac=1, random_state=rng).astype(object).to_numpy().tolist()
+    head = [[{**header, "stratum": "Sex"}.get(name, name) for name in order]]
+    head += [[units.get(name, "") for name in order]] * bool(units)
+    below = pick(rng, [[], [[], ["Source: a registry; synthetic"]]])
+    return [*above, *head, *body, *below], settles
+
+
+@SEEDED
+@given(st.integers(0, 2**32))
+def test_meanings(tmp_path_factory, seed):
+    """The same cells come back, or a refusal names an option with which they do."""
+    rng, path = np.random.default_rng(seed), tmp_path_factory.mktemp("forms") / "table"
+    cells, widths = banded_cells(rng)
+    rows, settles = in_forms(rng, cells, widths)
+    settles["--decimal"] = {"decimal": saved(rng, rows, path)}
+    options = {"by": "sex"}
+    while True:
+        try:
+            table = read_diagnoses(path, **options)
+            break
+        except InputError as error:
+            named = [flag for flag in settles if flag in str(error)]
+            assert named, error
+            options |= settles.pop(named[0])
+    found = table.cells.sort_values(["stratum", "year", "age"], ignore_index=True)[list(cells)]
+    # Rates are written to ten significant digits.
+    pd.testing.assert_frame_equal(found, cells, check_dtype=False, rtol=1e-8)

@@ -69,9 +69,9 @@ def total_rows(
     levels = labels.categories
     rows = pd.DataFrame({"cell": cell_codes(keys), "level": labels.codes})
     rows["count"], rows["people"] = (np.nan if x is None else x for x in (counts, people))
-    named = np.flatnonzero(levels.isin(total_labels(levels)) & (len(levels) > 1))
-    if rows.duplicated(["cell", "level"]).any():
-        return np.isin(labels.codes, named)
+    if len(levels) < 2 or rows.duplicated(["cell", "level"]).any():
+        return sheet.totals([name])
+    named = np.flatnonzero(levels.isin([*total_labels(levels), "T", "t"]))
     nations = np.flatnonzero([bool(_NATION.match(level)) for level in levels])
     sums = rows.groupby("level")[["people", "count"]].sum()
     largest = {sums[figure].idxmax() for figure in sums if sums[figure].nunique() > 1}
@@ -162,7 +162,7 @@ def _is_total(
     if is_named and not _EITHER.fullmatch(label):
         return True
     if not known or known[0].parts < 2:
-        return None if is_named else False
+        return (is_sex or None) if is_named else False
     if cases and cases.equal and not cases.by_chance:
         return True
     if people and not people.near:

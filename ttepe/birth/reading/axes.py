@@ -1,6 +1,7 @@
 """The range of birth years, ages or years that each row states in one column."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -183,6 +184,27 @@ def _plain_ends(sheet: Sheet, name: str, first: Floats, last: Floats, width: Wid
         f"bands, {remedy}; {width.flag} 1 confirms single years.",
     )
     return last
+
+
+def check_steps_by_year(sheet: Sheet, rows: pd.DataFrame) -> None:
+    """Warn where a table of single ages goes over to the starts of bands in some years."""
+    single = rows[rows["age"] == rows["age_to"]]
+    if step_of(single["age"].unique()) != 1 or single.empty:
+        return
+    ages = {year: frozenset(own) for year, own in single.groupby("year")["age"].unique().items()}
+    counted = Counter(ages.values())
+    stepping = [
+        year
+        for year, own in ages.items()
+        if counted[own] > 1 and len(own) > 2 and not any(age + 1 in own for age in own)
+    ]
+    if stepping and len(stepping) < len(ages):
+        sheet.warn(
+            "steps_as_single_years",
+            f"In {listing(stepping, 4)}, the ages of {sheet.source} step by more than one, and "
+            "were taken as single years. If they are the starts of bands, write each with both "
+            "ends, as in 5-9; --age-width 1 confirms single years.",
+        )
 
 
 def plain_starts(sheet: Sheet, name: str) -> set[float]:

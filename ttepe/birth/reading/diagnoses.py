@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from ttepe.birth.reading import disclosure, plausibility
+from ttepe.birth.reading import plausibility
 from ttepe.birth.reading.hiding import hide_small
 from ttepe.birth.reading.line_list import is_line_list, tabulate
 from ttepe.birth.reading.options import DiagnosesOptions
-from ttepe.birth.reading.places import selected, without_guess
+from ttepe.birth.reading.places import selected, with_axes
 from ttepe.birth.reading.population import with_population
 from ttepe.birth.reading.ranges import AXES, with_ranges
 from ttepe.birth.reading.roles import DIAGNOSES
@@ -17,6 +17,7 @@ from ttepe.birth.reading.rows import from_table
 from ttepe.birth.reading.summary import summary
 from ttepe.birth.reading.table import CELL, COLUMNS, Diagnoses
 from ttepe.messages import InputError
+from ttepe.tables import rounding
 from ttepe.tables.headers import key
 from ttepe.tables.hiding import count_text
 from ttepe.tables.reading import Source, read_sheet
@@ -59,7 +60,7 @@ def read_diagnoses(source: Source, **options: Any) -> Diagnoses:
         wide=Wide(("diagnoses", "rate", "population"), settings.across),
         derived=AXES,
     )
-    sheet = without_guess(sheet)
+    sheet = with_axes(sheet)
     if not settings.by and sheet.has("stratum") and "stratum" not in map(key, settings.sum_over):
         settings = settings.but(by="stratum")
     if sheet.individual:
@@ -100,13 +101,12 @@ def _with_patterns(sheet: Sheet, table: Diagnoses, options: DiagnosesOptions) ->
     rows = table.cells.assign(hidden=was_exact & table.cells["diagnoses"].isna())
     if table.effective:
         return table
-    if options.counts == "auto" and table.counts == "incident":
-        plausibility.check_kind(sheet, rows)
-    base, rounded = disclosure.rounding(sheet, rows, options.rounded_to)
-    floor = options.zeroed_below or disclosure.zeroed_below(sheet, rows, base)
-    plausibility.check_empty_years(sheet, rows, max(base, floor + base // 2))
-    rows = disclosure.with_bounds(sheet, rows, options, base, rounded, floor)
-    return replace(table, cells=rows, rounded_to=base)
+    if options.counts == "auto":
+        plausibility.check_kind(sheet, rows, table.counts == "cumulative")
+    protection = rounding.find_protection(sheet, rows, "diagnoses", options)
+    plausibility.check_empty_years(sheet, rows, protection.smallest)
+    rows = rounding.with_bounds(rows, "diagnoses", protection)
+    return replace(table, cells=rows, rounded_to=protection.base)
 
 
 def _note_gaps(sheet: Sheet, cells: pd.DataFrame) -> None:

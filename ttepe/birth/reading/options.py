@@ -6,12 +6,13 @@ from typing import Annotated, Literal
 from pydantic import ConfigDict, Field
 
 from ttepe.config.base import Pairs, Several, option
-from ttepe.config.reading import Across, Columns, Conditions, ReadOptions, Span
+from ttepe.config.disclosure import DisclosureOptions
+from ttepe.config.reading import Across, Columns, Conditions, ReadOptions, SexCodes, Span
 
 BandWidth = Annotated[int, Field(ge=1, le=130)] | None
 
 
-class DiagnosesOptions(ReadOptions):
+class DiagnosesOptions(DisclosureOptions, SexCodes, ReadOptions):
     """How a table or line list of diagnoses becomes counts by birth year and age."""
 
     model_config = ConfigDict(title="Diagnoses and population")
@@ -26,23 +27,6 @@ class DiagnosesOptions(ReadOptions):
     across: Across = option("auto", "What the numbered columns of a wide table stand for.")
     rate_per: float | None = option(
         None, "The table holds rates per this many people, such as 100000; 0 for counts.", "N", ge=0
-    )
-    suppressed: Span | None = option(
-        None, "The counts that a marker such as x or * stands for, as in 1-4.", "LOW-HIGH"
-    )
-    rounded_to: int | None = option(
-        None,
-        "The counts were rounded to multiples of this, so each stands for a range; 1 says that "
-        "they are exact. By default rounding to 3, 5 or 10 is recognised.",
-        "N",
-        ge=1,
-    )
-    zeroed_below: int | None = option(
-        None,
-        "Counts below this were published as 0; 1 says that zeros are true. By default a gap "
-        "between the zeros and the other counts is recognised.",
-        "N",
-        ge=1,
     )
     age_width: BandWidth = option(None, "Plain ages are the starts of bands this wide.", "N")
     year_width: BandWidth = option(None, "Plain years are the starts of periods this long.", "N")

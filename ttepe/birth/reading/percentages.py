@@ -31,7 +31,7 @@ def _figures(pattern: re.Pattern[str], text: str) -> list[float] | None:
 
 def has_limits(sheet: Sheet, role: str) -> bool:
     """Whether the figures come with confidence limits, in their own cells or beside them."""
-    beside = sheet.has("limits") or (sheet.has("lower") and sheet.has("upper"))
+    beside = sheet.has("ci") or (sheet.has("ci_lower") and sheet.has("ci_upper"))
     return sheet.has(role) and (beside or limits_in_cells(sheet, role))
 
 
@@ -98,9 +98,9 @@ def _read(sheet: Sheet, role: str) -> list[Floats]:
     if limits_in_cells(sheet, role):
         return _split(sheet, role, _WITH_LIMITS, "a figure with its limits, as in 1.2 (1.0-1.4)")
     figure = sheet.numbers(role, markers=True)
-    if sheet.has("lower") and sheet.has("upper"):
-        return [figure, *(sheet.numbers(name, markers=True) for name in ("lower", "upper"))]
-    return [figure, *_split(sheet, "limits", _ONLY_LIMITS, "a pair of limits, as in 1.0-1.4")]
+    if sheet.has("ci_lower") and sheet.has("ci_upper"):
+        return [figure, *(sheet.numbers(name, markers=True) for name in ("ci_lower", "ci_upper"))]
+    return [figure, *_split(sheet, "ci", _ONLY_LIMITS, "a pair of limits, as in 1.0-1.4")]
 
 
 def _split(sheet: Sheet, role: str, pattern: re.Pattern[str], what: str) -> list[Floats]:
@@ -113,6 +113,6 @@ def _split(sheet: Sheet, role: str, pattern: re.Pattern[str], what: str) -> list
 
 
 def _level(sheet: Sheet, role: str) -> float:
-    texts = [*map(sheet.header, ("limits", "lower", "upper")), *said_about(sheet, role)]
+    texts = [*map(sheet.header, ("ci", "ci_lower", "ci_upper")), *said_about(sheet, role)]
     found = next(filter(None, map(_LEVEL.search, texts)), None)
     return int(found[1] or found[2]) / 100 if found else 0.95

@@ -43,7 +43,8 @@ def stated_unit(sheet: Sheet, rows: pd.DataFrame, population: Floats, option: st
         return "people"
     # Bands of unequal length tell: person-years grow with the length, and people do not.
     frame = rows.assign(
-        years=np.log(durations(rows)), size=np.log(np.where(population > 0, population, np.nan))
+        years=np.log(durations(rows)),
+        size=np.log(np.where(population >= max(sheet.options.hide_below, 1), population, np.nan)),
     )
     frame = frame[np.isfinite(frame["age_to"])].dropna(subset="size")
     along = ["birth_year", "birth_year_to"] if frame["by_cohort"].all() else ["age", "age_to"]

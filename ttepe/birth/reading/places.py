@@ -33,7 +33,26 @@ def without_axes(sheet: Sheet, names: Iterable[str]) -> Sheet:
     return replace(sheet, parts=tuple(parts))
 
 
-def without_guess(sheet: Sheet) -> Sheet:
+def with_axes(sheet: Sheet) -> Sheet:
+    """The sheet with one column, or one pair of first and last years, for each axis it has."""
+    parts = []
+    for part in sheet.parts:
+        roles = dict(part.columns)
+        for name, end in zip(AXES, ENDS, strict=True):
+            start = roles.pop(f"{name}_from", None)
+            if start and name not in roles:
+                roles[name] = start
+            elif end not in sheet.wanted.chosen and key(roles.get(end, end)) != key(end):
+                del roles[end]  # Beside `age`, a column such as age_end is about something else.
+        parts.append(replace(part, columns=roles))
+    before = [
+        replace(old, columns=new.columns)
+        for old, new in zip(sheet.before_where, parts, strict=True)
+    ]
+    return _without_guess(replace(sheet, parts=tuple(parts), before_where=tuple(before)))
+
+
+def _without_guess(sheet: Sheet) -> Sheet:
     """Where two columns give the place, a third called P or 'age group' is something else."""
     guessed = [
         role.name

@@ -3,11 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.reading import thresholds
 from ttepe.birth.reading.ranges import describe
 from ttepe.messages import InputError, listing
 from ttepe.tables.headers import key
 from ttepe.tables.sheet import Sheet
+
+EMPTY_YEAR = 20
+"""Cases expected in years that have none. With this mean, a count is 0 once in 500 million."""
+TELLING_STEPS = 30
+"""Steps of a cohort from one age to the next that are enough to show what kind the counts are."""
 
 NO_POPULATION = "has no population. Give one, or leave the cell out with --where"
 
@@ -31,7 +35,9 @@ def refuse(sheet: Sheet, rows: pd.DataFrame, bad: pd.Series, problem: str) -> No
         return
     cell = rows[bad].iloc[0]
     if sheet.individual:
-        stratum = "" if cell["stratum"] == "all" else f" in {cell['stratum']!r}"
+        stratum = f", in the stratum of {sheet.place(int(cell['row']))}," * (
+            cell["stratum"] != "all"
+        )
         problem = problem.replace("--where", "--cohorts or --ages")
         raise InputError(f"{sheet.source}: {describe(cell)}{stratum} {problem}.")
     sheet.refuse(np.isin(np.arange(len(sheet)), rows["row"][bad]), f"{describe(cell)} {problem}")
@@ -51,7 +57,7 @@ def check_empty_years(sheet: Sheet, rows: pd.DataFrame, smallest: int) -> None:
         if key(name) in (key("year"), key(sheet.header("year"))) and not name.endswith("!")
         for value in values
     ]
-    least = thresholds.EMPTY_YEAR * max(1, smallest / 2)
+    least = EMPTY_YEAR * max(1, smallest / 2)
     for side in ("after", "before"):
         stated_end = (value.split("..")[-1 if side == "after" else 0] for value in ranges)
         if any(stated_end):
@@ -102,15 +108,22 @@ def _edge(rows: pd.DataFrame, side: str, least: float) -> int | None:
     return int(sign * edge) if (rate * rows["population"][zeros]).sum() >= least else None
 
 
-def check_kind(sheet: Sheet, rows: pd.DataFrame) -> None:
-    """Warn of first diagnoses that rise with age in every cohort, as caseloads do."""
-    if len(rows) <= thresholds.RISING_STEPS:
+def check_kind(sheet: Sheet, rows: pd.DataFrame, caseloads: bool) -> None:
+    """Warn of first diagnoses that never fall as a cohort ages, or caseloads that mostly do."""
+    if len(rows) <= TELLING_STEPS:
         return
     ordered = rows.dropna(subset="diagnoses").sort_values("age", kind="stable")
-    steps = ordered.groupby(["stratum", "birth_year"], observed=True)["diagnoses"].diff().dropna()
-    if (steps > 0).sum() >= thresholds.RISING_STEPS and (steps >= 0).all():
-        sheet.warn(
-            "perhaps_caseloads",
-            "The counts were taken as first diagnoses, but they never fall as a cohort ages, as "
-            "is true of caseloads. Give --counts cumulative or --counts incident.",
-        )
+    cohorts = ordered.groupby(["stratum", "birth_year", "birth_year_to"], observed=True)
+    steps = cohorts["diagnoses"].diff().to_numpy()
+    up, down = (steps > 0).sum(), (steps < 0).sum()
+    if caseloads and down >= max(TELLING_STEPS, up):
+        problem = "caseloads, but they fall as often as they rise"
+    elif not caseloads and up >= TELLING_STEPS and not down:
+        problem = "first diagnoses, but like caseloads they never fall"
+    else:
+        return
+    sheet.warn(
+        "kind_doubtful",
+        f"The counts were taken as {problem} as a cohort ages. Say which they are, with --counts "
+        "incident or --counts cumulative.",
+    )

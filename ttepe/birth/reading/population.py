@@ -9,7 +9,7 @@ import pandas as pd
 from ttepe.birth.reading.axes import WIDTH_OPTIONS, Width, plain_starts, read_axis
 from ttepe.birth.reading.options import DiagnosesOptions
 from ttepe.birth.reading.person_years import in_person_years
-from ttepe.birth.reading.places import check_rows, places, without_guess, without_margins
+from ttepe.birth.reading.places import check_rows, places, with_axes, without_margins
 from ttepe.birth.reading.population_groups import Match, match_groups
 from ttepe.birth.reading.ranges import AXES, RANGES, TYPES, closed_at, is_band, single_cells, tight
 from ttepe.birth.reading.roles import POPULATIONS
@@ -70,7 +70,7 @@ def _read(source: Source, table: Sheet, options: DiagnosesOptions) -> Sheet:
         source, POPULATIONS, own, extra=options.population_sum_over, wide=wide, flag=_FLAG
     )
     table.log.extend(people.log)
-    people = without_margins(without_guess(replace(people, log=table.log)))
+    people = without_margins(with_axes(replace(people, log=table.log)))
     people.require_all(("population",), ("birth_year", "year"))
     return _one_quarter(without_unknown_ages(people))
 

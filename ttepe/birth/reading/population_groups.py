@@ -1,7 +1,7 @@
 """The groups of a population file, matched to the strata of the diagnoses by their values."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from ttepe.birth.reading.options import DiagnosesOptions
 from ttepe.birth.reading.ranges import AXES, ENDS
 from ttepe.messages import InputError
+from ttepe.tables.codes import sexes
 from ttepe.tables.columns import said_about
 from ttepe.tables.groups import SEX
 from ttepe.tables.headers import bare, key, quoted
@@ -31,11 +32,22 @@ _OF_CASES = re.compile(
 
 @dataclass(frozen=True)
 class _Link:
-    """A column of the diagnoses, its match in the population file, and their common spelling."""
+    """A column of the diagnoses, its match in the population file, and their common spelling.
+
+    `our_sexes` and `their_sexes` give the meaning of codes, where a legend or an option does.
+    """
 
     ours: str
     theirs: str
     spell: Callable[[str], str]
+    our_sexes: Mapping[str, str]
+    their_sexes: Mapping[str, str]
+
+    def of_ours(self, text: str) -> str:
+        return self.spell(self.our_sexes.get(folded(text), text))
+
+    def of_theirs(self, text: str) -> str:
+        return self.spell(self.their_sexes.get(folded(text), text))
 
 
 @dataclass(frozen=True)
@@ -68,46 +80,48 @@ def match_groups(
             links.remove(link)
             summed += [link.theirs] * (len(people.labels(link.theirs).categories) > 1)
             continue
-        ours = _spelt(table, link.ours, link)[cells["row"]]
-        theirs = _spelt(people, link.theirs, link)
+        ours = _spelt(table, link.ours, link.of_ours)[cells["row"]]
+        theirs = _spelt(people, link.theirs, link.of_theirs)
         found = pd.Index(ours).isin(theirs)
         if not found.all():
             lacking = sorted(set(table.text(link.ours)[cells["row"]][~found]))
-            _unmatched(people, link, lacking, options.skip_unmatched and found.any())
+            _unmatched(
+                people, link, _values(table, link, lacking), options.skip_unmatched and found.any()
+            )
         wanted[f"={link.theirs}"] = ours
         keep &= found
         people = people.keep(pd.Index(theirs).isin(ours))
 
-    spelt = {f"={link.theirs}": _spelt(people, link.theirs, link) for link in links}
+    spelt = {f"={link.theirs}": _spelt(people, link.theirs, link.of_theirs) for link in links}
     return Match(people, wanted, pd.DataFrame(spelt, range(len(people))), keep, summed)
 
 
 def _picked(people: Sheet, table: Sheet, link: _Link, options: DiagnosesOptions) -> Sheet:
     """The people whom `--where` admits to a line list, whether or not they have any cases."""
-    theirs = pd.Index(_spelt(people, link.theirs, link))
+    theirs = pd.Index(_spelt(people, link.theirs, link.of_theirs))
     present = table.labels(link.ours).categories
-    if lacking := [text for text in present if link.spell(text) not in theirs]:
+    if lacking := [text for text in present if link.of_ours(text) not in theirs]:
         raise InputError(
-            f"{people.source} has no population for {link.ours} {quoted(lacking)} in its column "
+            f"{people.source} has no population for {_values(table, link, lacking)} in its column "
             f"{link.theirs!r}. Spell them alike, or leave them out with --where."
         )
     if left_out := options.where.get(f"{link.ours}!"):
         people = people.keep(
-            ~people.totals([link.theirs]) & ~theirs.isin([*map(link.spell, left_out)])
+            ~people.totals([link.theirs]) & ~theirs.isin([*map(link.of_ours, left_out)])
         )
-        theirs = pd.Index(_spelt(people, link.theirs, link))
-        if link.spell is _as_sex:
+        theirs = pd.Index(_spelt(people, link.theirs, link.of_theirs))
+        if link.spell is _as_sex or link.our_sexes or link.their_sexes:
             return people.keep(theirs.isin(["male", "female"]))
         if link.ours not in options.where:
             return people
     return people.keep(
-        theirs.isin([*map(link.spell, [*present, *options.where.get(link.ours, ())])])
+        theirs.isin([*map(link.of_ours, [*present, *options.where.get(link.ours, ())])])
     )
 
 
-def _spelt(sheet: Sheet, name: str, link: _Link) -> np.ndarray:
+def _spelt(sheet: Sheet, name: str, spell: Callable[[str], str]) -> np.ndarray:
     labels = sheet.labels(name)
-    return np.array([link.spell(text) for text in labels.categories], dtype=object)[labels.codes]
+    return np.array([spell(text) for text in labels.categories], dtype=object)[labels.codes]
 
 
 def _as_sex(text: str) -> str:
@@ -131,15 +145,24 @@ def _links(table: Sheet, people: Sheet, options: DiagnosesOptions) -> list[_Link
         header = table.header(name)
         if header in axes or header in (table.header(link.ours) for link in links):
             continue
-        link = _link(name, header, unfiltered.labels(name).categories, levels)
+        link = _link(unfiltered, people, name, levels, options)
         if link:
             links.append(link)
             del levels[link.theirs]
-            coded = "; 1 was taken as male and 2 as female" * (link.spell is _as_sex)
-            table.note(f"{name} was matched to {link.theirs!r} in {people.source}{coded}.")
+            table.note(f"{name} was matched to {link.theirs!r} in {people.source}.")
+            if link.spell is _as_sex:
+                table.warn(
+                    "sex_codes_assumed",
+                    f"In matching {name} to {people.source}, the code 1 was taken as male and 2 as "
+                    "female. Confirm or correct that with --male CODE --female CODE.",
+                )
             continue
         several = name in by and len(table.labels(name).categories) > 1
-        if options.population_where and not several:
+        picks = map(
+            people.header, (name.removesuffix("!").strip() for name in options.population_where)
+        )
+        by_hand = [other for other in picks if not _is_sex(table, name) or _is_sex(people, other)]
+        if by_hand and not several:
             continue
         if name in constant:
             if _is_sex(table, name) and not _names_group(table, people, name, options):
@@ -150,7 +173,8 @@ def _links(table: Sheet, people: Sheet, options: DiagnosesOptions) -> list[_Link
             raise InputError(
                 f"{people.source}: the values of {namesakes[0]!r} "
                 f"({quoted(list(levels[namesakes[0]]), 4)}) are not those of {name}. Spell them "
-                f"alike, or pick one with {_FLAG}where {name}=VALUE."
+                f"alike, say what codes of sex mean with --female CODE, or pick one with "
+                f"{_FLAG}where {name}=VALUE."
             )
         if several and options.denominator != "shared":
             raise InputError(
@@ -161,7 +185,27 @@ def _links(table: Sheet, people: Sheet, options: DiagnosesOptions) -> list[_Link
         if picked and not several and not _names_group(table, people, name, options):
             _question_undivided(table, people, name)
         table.note(f"{people.source} is not divided by {name}, so the same people were used.")
+    for name, values in levels.items():
+        if (
+            len(values) == 1
+            and sex_of(values[0])
+            and options.denominator == "auto"
+            and not _names_sex(table, values[0])
+        ):
+            table.warn(
+                "population_of_one_sex",
+                f"{people.source} is of one sex ({name} {values[0]}), but nothing shows that the "
+                "cases are. If they are not, birth prevalence is too high. --denominator own "
+                "confirms that it is the right population.",
+            )
     return links
+
+
+def _names_sex(sheet: Sheet, label: str) -> bool:
+    """Whether the titles and headers of a file speak of this sex alone."""
+    texts = [text for role in ("diagnoses", "population") for text in said_about(sheet, role)]
+    words = re.findall(r"[a-z]{3,}", " ".join(texts).casefold())
+    return set(map(sex_of, words)) - {None} == {sex_of(label)}
 
 
 def _is_sex(table: Sheet, name: str) -> bool:
@@ -175,9 +219,8 @@ def _names_group(table: Sheet, people: Sheet, name: str, options: DiagnosesOptio
     if options.denominator != "auto" or all(map(is_total, labels)):
         return True
     text = " ".join(said_about(people, "population")).casefold()
-    sexes = set(map(sex_of, re.findall(r"[a-z]{3,}", text))) - {None}
     return all(
-        sexes == {sex_of(label)} or (len(label) > 2 and not sex_of(label) and folded(label) in text)
+        _names_sex(people, label) if sex_of(label) else len(label) > 2 and folded(label) in text
         for label in labels
     )
 
@@ -215,29 +258,55 @@ def _namesakes(ours: str, theirs: str) -> bool:
     return bare(ours) == bare(theirs) or bool(SEX.search(ours) and SEX.search(theirs))
 
 
-def _link(name: str, header: str, ours: pd.Index, levels: dict[str, pd.Index]) -> _Link | None:
+def _sex_codes(sheet: Sheet, name: str, options: DiagnosesOptions) -> dict[str, str]:
+    """The codes in a column of sexes whose meaning a legend, `--female` or `--male` gives."""
+    labels = sheet.labels(name)
+    if not SEX.search(sheet.header(name)) or {"male", "female"} & set(
+        map(sex_of, labels.categories)
+    ):
+        return {}
+    rows = np.unique(labels.codes, return_index=True)[1]
+    meanings = zip(labels.categories, sexes(sheet, options, name).iloc[rows], strict=True)
+    return {folded(code): sex for code, sex in meanings if sex in ("male", "female")}
+
+
+def _link(
+    table: Sheet, people: Sheet, name: str, levels: dict[str, pd.Index], options: DiagnosesOptions
+) -> _Link | None:
+    """The best match for a column of the diagnoses among the `levels` of the population file."""
+    header, ours = table.header(name), table.labels(name).categories
     best, most = None, (0, False)
     for other, theirs in levels.items():
         namesake = _namesakes(header, other)
-        spellings = [_as_label]
+        spellings, meanings = [_as_label], [dict[str, str](), dict[str, str]()]
         if namesake and SEX.search(header):
+            meanings = [_sex_codes(table, name, options), _sex_codes(people, other, options)]
             # Sexes coded 0 and 1 follow no standard, so they match only the very same codes.
-            odd = [{*side} - {""} == {"0", "1"} for side in (ours, theirs)]
+            sides = zip((ours, theirs), meanings, strict=True)
+            odd = [{*side} - {""} == {"0", "1"} and not known for side, known in sides]
             spellings = [] if odd[0] != odd[1] else [_as_label, _as_sex]
-        for spell in spellings:
-            common = {*map(spell, ours)} & {*map(spell, theirs)} - {""}
+        for link in (_Link(name, other, spell, *meanings) for spell in spellings):
+            common = {*map(link.of_ours, ours)} & {*map(link.of_theirs, theirs)} - {""}
             # Codes such as 1 and 2, and the word Total, turn up in unrelated columns.
             telling = [text for text in common if not text.isdecimal() and text != "total"]
             score = (len(common if namesake else telling), namesake)
             if score[0] and score > most:
-                best, most = _Link(name, other, spell), score
+                best, most = link, score
     return best
 
 
-def _unmatched(people: Sheet, link: _Link, lacking: Sequence[str], skip: bool) -> None:
+def _values(table: Sheet, link: _Link, values: Sequence[str]) -> str:
+    """Some values of a column, or where its rows are people, the first row that has one."""
+    if not table.private:
+        return f"{link.ours} {quoted(values, 60)}"
+    first = int(table.labels(link.ours).isin(values).argmax())
+    return f"the {link.ours} of {table.place(first)}{' and others' * (len(values) > 1)}"
+
+
+def _unmatched(people: Sheet, link: _Link, lacking: str, skip: bool) -> None:
     if not skip:
         raise InputError(
-            f"{people.source} has no population for {link.ours} {quoted(lacking)} in its column "
+            f"{people.source} has no population for {lacking} in its column "
             f"{link.theirs!r}. Spell them alike, or leave them out with --skip-unmatched."
         )
-    people.note(f"Left out {link.ours} {quoted(lacking, 60)}, which {people.source} lacks.")
+    people.note(f"Left out {lacking}, which {people.source} lacks.")

@@ -17,16 +17,14 @@ def _limit(words: str, short: str) -> str:
 AXES = (
     Role.of(
         "birth_year",
-        "year_of_birth birth_cohort cohort yob birth_yr byear year_born born geburtsjahr "
-        "birth_years birth_year_from",
-        "by birth_period cohort_group cohort_band",
+        "year_of_birth birth_cohort cohort yob birth_yr byear year_born born geburtsjahr",
+        "by birth_years birth_period cohort_group cohort_band",
         measure=YEAR,
     ),
     Role.of(
         "age",
         "age_at_diagnosis diagnosis_age age_dx dx_age age_at_dx age_years age_in_years age_yrs "
-        "single_year_of_age single_year_ages age_at_first_diagnosis age_from age_start age_min "
-        "age_lower min_age",
+        "single_year_of_age single_year_ages age_at_first_diagnosis",
         "age_group age_groups agegrp age_band ageband age_range age_category age_class ages a "
         "alter alder edad leeftijd five_year_age_groups",
         measure=AGE,
@@ -34,14 +32,17 @@ AXES = (
     Role.of(
         "year",
         "diagnostic_year diagnosis_year year_of_diagnosis dx_year year_dx calendar_year yr "
-        "report_year year_from",
+        "report_year",
         "period time_period school_year financial_year fiscal_year academic_year years time dy p "
-        "jahr annee ano tid interval_start period_start start_year",
+        "jahr annee ano tid",
         measure=YEAR,
     ),
-    Role.of("birth_year_to", measure=YEAR),
-    Role.of("age_to", "age_end age_max age_upper max_age", measure=AGE),
-    Role.of("year_to", "", "interval_end period_end end_year", measure=YEAR),
+    Role.of("birth_year_from", "", "birth_year_start cohort_start cohort_from", measure=YEAR),
+    Role.of("birth_year_to", "", "birth_year_end cohort_end cohort_to", measure=YEAR),
+    Role.of("age_from", "", "age_start age_min age_lower age_low min_age", measure=AGE),
+    Role.of("age_to", "", "age_end age_max age_upper age_high max_age", measure=AGE),
+    Role.of("year_from", "", "interval_start period_start year_start start_year", measure=YEAR),
+    Role.of("year_to", "", "interval_end period_end year_end end_year", measure=YEAR),
 )
 _POPULATION = Role.of(
     "population",
@@ -64,14 +65,14 @@ DIAGNOSES = (
     Role.of("at_most", measure=CASES),
     Role.of(
         "rate",
-        "incidence_rate crude_rate diagnosis_rate rates cumulative_incidence cum_incidence "
+        "incidence_rate crude_rate diagnosis_rate rates",
+        "incidence prevalence percent percentage pct cumulative_incidence cum_incidence "
         "cumulative_percent cumulative_percentage cumulative_risk cum_pct",
-        "incidence prevalence percent percentage pct",
         measure=RATE,
     ),
-    Role.of("lower", _limit("lower low", "lcl lci"), measure=RATE),
-    Role.of("upper", _limit("upper high", "ucl uci"), measure=RATE),
-    Role.of("limits", "", "ci ci95 95%_ci 95_ci confidence_interval 95%_confidence_interval"),
+    Role.of("ci_lower", "", _limit("lower low", "lcl lci"), measure=RATE),
+    Role.of("ci_upper", "", _limit("upper high", "ucl uci"), measure=RATE),
+    Role.of("ci", "", "ci95 95%_ci 95_ci confidence_interval 95%_confidence_interval"),
     Role.of("flag", "obs_flag suppression_flag"),
     Role.of("stratum"),
     Role.of(

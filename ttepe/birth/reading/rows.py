@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.reading import percentages, plausibility
-from ttepe.birth.reading.axes import WIDTH_OPTIONS, Width
-from ttepe.birth.reading.counts import has_marker, kind_of_counts, read_counts
+from ttepe.birth.reading.axes import WIDTH_OPTIONS, Width, check_steps_by_year
+from ttepe.birth.reading.counts import kind_of_counts, read_counts
 from ttepe.birth.reading.hiding import hidden
 from ttepe.birth.reading.options import DiagnosesOptions
 from ttepe.birth.reading.person_years import dated_caseloads, in_person_years, stated_unit
@@ -29,6 +29,7 @@ from ttepe.messages import InputError, listing
 from ttepe.tables import columns, groups
 from ttepe.tables.reading import Source
 from ttepe.tables.sheet import Mask, Sheet
+from ttepe.tables.suppression import has_marker
 from ttepe.tables.values.age_groups import has_unknown_age
 
 _PLACE = ["stratum", *RANGES, "by_cohort"]
@@ -45,6 +46,8 @@ def from_table(
     require_axes(sheet)
     effective = people is None and not sheet.has("population")
     role = _role(sheet, options, effective)
+    sheet.require("diagnoses", "rate")
+    sheet.require(role)
     sheet = _with_data(sheet, role, options, people is None)
     sheet, triangles = find_triangles(sheet, options.sum_over)
     if triangles:
@@ -55,8 +58,6 @@ def from_table(
     sheet, rows = _placed(sheet, options, triangles, caseloads)
     if effective and not percentages.has_limits(sheet, role):
         raise InputError(_without_populations(sheet, rows))
-    sheet.require("diagnoses", "rate")
-    sheet.require(role)
 
     if effective:
         base = percentages.base_of(sheet, role, options.rate_per)
@@ -178,6 +179,8 @@ def _placed(
                 f"--{name} is for line lists, but {sheet.source} has counts. "
                 "Pick its rows with --where, as in --where year=2000..2010."
             )
+    if options.age_width is None and sheet.has("age") and sheet.has("year"):
+        check_steps_by_year(sheet, rows)
     if options.observed:
         outside = (rows["age_to"] < rows["age"]) | (rows["year_to"] < rows["year"])
         sheet, rows = _keep(sheet, rows, ~outside, "wholly outside --observed")
@@ -207,7 +210,7 @@ def _without_populations(sheet: Sheet, rows: pd.DataFrame) -> str:
     return (
         f"{sheet.source} has no populations. Give a file of them with --population FILE, or name "
         "their column with --column population=NAME. Percentages need none if their confidence "
-        "limits are named, with --column lower=NAME --column upper=NAME."
+        "limits are named, with --column ci_lower=NAME --column ci_upper=NAME."
     )
 
 

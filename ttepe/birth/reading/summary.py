@@ -29,7 +29,7 @@ def summary(table: Diagnoses) -> tuple[tuple[str, str], ...]:
     lines = {
         "Cases": cases,
         "Population": people,
-        "Counts": ", ".join([f"{len(cells):,}", *details]),
+        "Counts": f"{len(cells):,}" + (f" ({', '.join(details)})" if details else ""),
         "Birth years": _span(closed["birth_year"].min(), closed["birth_year_to"].max()),
         "Ages": _span(cells["age"].min(), cells["age_to"].max()),
         "Years": _span(cells["year"].min(), year),
