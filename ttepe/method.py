@@ -99,11 +99,23 @@ class Method:
     def report_needs(self) -> tuple[str, ...]:
         return tuple(stage.name for stage in self.stages if stage.name not in self.report_omits)
 
-    def run_strata(self, job: Any, table: Any, strata: Sequence[str]) -> dict[str, Any]:
-        """Every stage that works on strata, for these strata. The results are by stage."""
-        done: dict[str, Any] = {}
+    def branches(self) -> list[set[str]]:
+        """The stages that work on strata, in groups of which none reads another's results."""
+        groups: list[set[str]] = []
         for stage in self.stages:
             if stage.shards == "strata":
+                read = [group for group in groups if group & set(stage.needs)]
+                groups = [group for group in groups if group not in read]
+                groups.append({stage.name}.union(*read))
+        return groups
+
+    def run_strata(
+        self, job: Any, table: Any, strata: Sequence[str], branch: set[str] | None = None
+    ) -> dict[str, Any]:
+        """The stages that work on strata, or one branch of them. The results are by stage."""
+        done: dict[str, Any] = {}
+        for stage in self.stages:
+            if stage.shards == "strata" and (branch is None or stage.name in branch):
                 earlier = (done[name] for name in stage.needs[1:])
                 done[stage.name] = stage.run(job, table, strata, *earlier)
         return done

@@ -1,6 +1,5 @@
 import pytest
 
-from ttepe.paper import chain as paper
 from ttepe.paper import macinnis
 from ttepe.paper.comparison import SOURCE, agreement, compare
 from ttepe.paper.options import PaperJob
@@ -12,7 +11,7 @@ from ttepe.report.render import render
 @pytest.fixture(scope="module")
 def tables():
     job = PaperJob()
-    return macinnis.tables(job, [paper.simulate(job, 0, job.size)])
+    return macinnis.tables(job, [macinnis.replicates(job, 0, job.size)])
 
 
 def test_every_cell_but_the_misprint_is_reproduced(tables):

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import time
 from contextlib import nullcontext
+from dataclasses import replace
 
 import psutil
 
@@ -16,6 +17,8 @@ from ttepe.birth.findings import combine
 from ttepe.birth.method import METHOD
 from ttepe.birth.options import AnalyseJob
 from ttepe.birth.reading.diagnoses import read_diagnoses
+from ttepe.method import Stage
+from ttepe.report import parallel
 from ttepe.runs import direct, launch
 from ttepe.runs.plan import Plan
 
@@ -89,10 +92,17 @@ def test_a_sharded_run_killed_three_times_ends_with_the_tables_of_one_process(tm
         assert tables(out / part) == tables(tmp_path / section)
 
 
+def test_stages_that_do_not_read_each_other_are_separate_branches():
+    needs = {"a": (), "b": (), "c": (), "d": ("a", "c")}
+    stages = [Stage(name, "", "", None, ("read", *own), "strata") for name, own in needs.items()]
+    assert replace(METHOD, stages=tuple(stages)).branches() == [{"b"}, {"a", "c", "d"}]
+
+
 def test_processes_change_no_finding(monkeypatch):
+    monkeypatch.setattr(parallel, "_CAN_FORK", False)  # as on Windows; other tests fork
     table = read_diagnoses(small.strata_table("ab"), by="area")
     job = AnalyseJob.parse({"tables": "unused.csv", "detailed_strata": 0})
-    monkeypatch.setattr(direct, "_STRATA_A_PROCESS", 1)
+    monkeypatch.setattr(direct, "_STRATA_A_FRESH_PROCESS", 1)
     found = (direct.by_stratum(METHOD, job, table, cores, quiet) for cores in (1, 2))
     one, two = (combine(s for shards in stages.values() for s in shards) for stages in found)
     assert one.tables.keys() == two.tables.keys()

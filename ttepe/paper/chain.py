@@ -1,11 +1,8 @@
 """From the paper's four studies to their comparison with the published tables."""
 
 from ttepe.paper.macinnis import Tables
-from ttepe.paper.macinnis import replicates as simulate
 from ttepe.paper.options import PaperJob
 from ttepe.report.page import Report
-
-__all__ = ["describe", "simulate"]
 
 
 def describe(job: PaperJob, *studies: Tables) -> Report:

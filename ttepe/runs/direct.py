@@ -1,30 +1,26 @@
 """A method's stages in turn, in one command, with nothing between them on disk."""
 
-import math
-import os
-import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import AbstractContextManager
 from functools import partial
-from multiprocessing import get_context, parent_process
+from operator import call
 from pathlib import Path
 from pkgutil import resolve_name
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ttepe.audit import folder, manifest
 from ttepe.config.base import Options
 from ttepe.messages import InputError
 from ttepe.method import Method, Stage
+from ttepe.report.page import Report
+from ttepe.report.parallel import on_cores
+from ttepe.report.render import prepare
 from ttepe.runs import inputs, resources
 from ttepe.runs import task as tasks
 from ttepe.runs.progress import Progress, counter
 
-if TYPE_CHECKING:
-    from ttepe.report.page import Report
-
-_STRATA_A_PROCESS = 3  # with fewer, starting the process costs more than it saves
+_STRATA_A_FRESH_PROCESS = 3  # with fewer, its imports cost more than the process saves
 
 
 def run(
@@ -33,7 +29,7 @@ def run(
     out: Path,
     cores: int,
     showing: Callable[[], AbstractContextManager[Progress]],
-    announce: Callable[["Report", bool], object],
+    announce: Callable[[Report, bool], object],
 ) -> list[str]:
     """Compute a job and publish it in `out`. Returns the notes of `folder.publish`.
 
@@ -46,7 +42,8 @@ def run(
             raise InputError(f"{out} holds the results of `ttepe run`; choose another folder")
         folder.refuse_clashes(out, dict.fromkeys(folder.ALWAYS))
         with showing() as progress:
-            report = compute(task.method, task.job, Path(scratch), cores, progress)
+            meanwhile = prepare if getattr(task.job, "figures", True) else None
+            report = compute(task.method, task.job, Path(scratch), cores, progress, meanwhile)
         tasks.confirm(task)
         announce(report, task.synthetic)
         with showing() as progress:
@@ -55,33 +52,61 @@ def run(
         return folder.publish(out, files, inputs.input_files(task.job).values())
 
 
-def compute(method: Method, job: Any, scratch: Path, cores: int, progress: Progress) -> "Report":
-    """Every stage, and then the report. The examples that the job names are made in `scratch`."""
+def compute(
+    method: Method,
+    job: Any,
+    scratch: Path,
+    cores: int,
+    progress: Progress,
+    meanwhile: Callable[[], object] | None = None,
+) -> Report:
+    """Every stage, and then the report. The examples that the job names are made in `scratch`.
+
+    If a core is free, `meanwhile` is called while another process does the estimating.
+    """
     inputs.write_examples(job, scratch)
     job = inputs.readable(job, scratch)
+    for stage in method.stages:
+        resolve_name(stage.function)  # imported here once, and not again in every worker
     done: dict[str, Any] = {}
     for stage in method.stages:
         if stage.shards == "replicates":
             done[stage.name] = _replicates(stage, job, progress)
         elif stage.shards is None:
             progress(stage.summary.removesuffix("."), 0, None)
-            done[stage.name] = stage.run(job, *(done[name] for name in stage.needs))
+            work = partial(stage.run, job, *(done[name] for name in stage.needs))
+            last = stage is method.stages[-1]
+            (done[stage.name],) = on_cores(call, [work], cores, meanwhile if last else None)
         elif stage.name not in done:
-            done |= by_stratum(method, job, done[stage.needs[0]], cores, progress)
+            done |= by_stratum(method, job, done[stage.needs[0]], cores, progress, meanwhile)
     return resolve_name(method.describe)(job, *(done[name] for name in method.report_needs))
 
 
 def by_stratum(
-    method: Method, job: Any, table: Any, cores: int, progress: Progress
+    method: Method,
+    job: Any,
+    table: Any,
+    cores: int,
+    progress: Progress,
+    meanwhile: Callable[[], object] | None = None,
 ) -> dict[str, list[Any]]:
-    """The shards of every stage that works on strata. One process takes a stratum through all."""
-    shards = [(name,) for name in resolve_name(str(method.strata))(table)]
-    processes = min(cores, math.ceil(len(shards) / _STRATA_A_PROCESS))
-    advance, found = counter(progress, "Fitting strata", len(shards)), dict[str, list[Any]]()
-    for stages in _map(partial(method.run_strata, job, table), shards, processes):
+    """The shards of every stage that works on strata, one for each stratum.
+
+    One process takes a stratum through one branch of stages, so even one stratum can use two cores.
+    """
+    strata, branches = resolve_name(str(method.strata))(table), method.branches()
+    work = [
+        partial(method.run_strata, job, table, (name,), branch)
+        for name in strata
+        for branch in branches
+    ]
+    advance, found = counter(progress, "Fitting strata", len(strata)), dict[str, list[Any]]()
+    results = on_cores(call, work, cores, meanwhile, _STRATA_A_FRESH_PROCESS * len(branches))
+    for count, stages in enumerate(results, start=1):
         for name, result in stages.items():
             found.setdefault(name, []).append(result)
-        advance(1)
+        if count % len(branches) == 0:
+            advance(1)
     return found
 
 
@@ -90,33 +115,3 @@ def _replicates(stage: Stage, job: Any, progress: Progress) -> Iterator[Any]:
     advance = counter(progress, "Replicates", job.size)
     for start, stop in resources.spans(job.size, resources.replicates_a_shard(job)):
         yield stage.run(job, start, stop, advance)
-
-
-def _map(work: Callable[[Any], Any], items: list[Any], processes: int) -> Iterator[Any]:
-    if processes < 2:
-        yield from map(work, items)
-        return
-    pool = ProcessPoolExecutor(processes, get_context("spawn"), _start_worker, (work,))
-    try:
-        yield from pool.map(_work, items)
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-_worker: dict[str, Callable[[Any], Any]] = {}
-
-
-def _start_worker(work: Callable[[Any], Any]) -> None:
-    """The table is sent once, not with every stratum. A worker ends when its parent is killed."""
-
-    def watch() -> None:
-        if parent := parent_process():
-            parent.join()
-            os._exit(1)
-
-    _worker["work"] = work
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def _work(item: Any) -> Any:
-    return _worker["work"](item)
