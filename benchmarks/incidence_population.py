@@ -1,6 +1,6 @@
 """Synthetic surveys made one life at a time, with none of the package's equations."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,7 +58,7 @@ class World:
         """The survivors, by age group, of births spread evenly over time."""
         age = rng.uniform(edges[0], edges[-1], births)
         alive, ill = self.lives(rng, age, year)
-        return _tally(age[alive], ill[alive], edges, year)
+        return _by_group(age[alive], ill[alive], edges, year)
 
     def mortality(self, surveys: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
         """General and case mortality, from surveys large enough to give the true prevalence."""
@@ -96,10 +96,29 @@ class LogisticWorld:
     ) -> pd.DataFrame:
         age = rng.uniform(EDGES[0], EDGES[-1], births)
         ill = rng.logistic(self.median_onset(year - age), self.spread) < age
-        return _tally(age, ill, EDGES, year)
+        return _by_group(age, ill, EDGES, year)
 
 
-def _tally(age: Array, ill: Array, edges: Sequence[float], year: float) -> pd.DataFrame:
+@dataclass(frozen=True)
+class Serosurvey:
+    """Children and young adults who catch an infection once, at a rate that is any curve in age."""
+
+    incidence: Callable[[Array], Array]
+
+    def survey(self, rng: np.random.Generator, people: int) -> pd.DataFrame:
+        """By single years of age from 1 to 29."""
+        age, weeks = rng.uniform(1, 30, people), np.arange(31 * 52) / 52
+        hazard = np.append(0, np.cumsum(self.incidence(weeks[:-1] + 1 / 104)) / 52)
+        infected = np.interp(rng.exponential(size=people), hazard, weeks) < age
+        return _by_group(age, infected, range(1, 31), BASE_YEAR)
+
+
+FLAT = Serosurvey(lambda age: np.full(age.shape, 0.08))
+RISING = Serosurvey(lambda age: 0.02 + 0.005 * age)
+PEAKED = Serosurvey(lambda age: 0.02 + 0.25 * (age / 5 * np.exp(1 - age / 5)) ** 3)
+
+
+def _by_group(age: Array, ill: Array, edges: Sequence[float], year: float) -> pd.DataFrame:
     counts = {"cases": np.histogram(age[ill], edges)[0], "population": np.histogram(age, edges)[0]}
     ages = {"age_min": edges[:-1], "age_max": np.array(edges[1:]) - 1}
     return pd.DataFrame({"year": year, **ages, **counts})

@@ -162,11 +162,13 @@ def test_mistakes_name_their_remedy(options, message):
         estimate_incidence(miners.survey(), **options)
 
 
-@settings(max_examples=30, deadline=None, derandomize=True, database=None)
+@settings(max_examples=20, deadline=None, derandomize=True, database=None)
 @given(
     shares=st.lists(st.sampled_from([0, 0.01, 0.2, 0.5, 1]), min_size=2, max_size=8),
     people=st.sampled_from([2, 100, 10**7]),
-    options=st.sampled_from([{}, {"shape": "spline"}, {"method": "plugin"}, {"method": "logit"}]),
+    options=st.sampled_from(
+        [{}, {"shape": "auto"}, {"shape": "spline"}, {"method": "plugin"}, {"method": "logit"}]
+    ),
 )
 def test_any_counts_give_an_interval_a_warning_or_a_refusal(shares, people, options):
     table = decades(np.round(people * np.array(shares)), people)

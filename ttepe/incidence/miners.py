@@ -1,6 +1,9 @@
 """Breathlessness in British coal miners: real data, and Brinks's worked example."""
 
+import numpy as np
 import pandas as pd
+
+from ttepe.incidence.model.bounds import with_bounds
 
 CREDIT = (
     "The counts of British coal miners with breathlessness are from Table 14.2a of "
@@ -27,7 +30,7 @@ def life_tables() -> tuple[pd.DataFrame, pd.DataFrame]:
     return pd.DataFrame({**_AGES, "lx": general}), pd.DataFrame({**_AGES, "lx": breathless})
 
 
-def is_survey(cells: pd.DataFrame) -> bool:
-    """Whether checked counts are these, so that a report on them can give the credit."""
+def is_survey(cells: pd.DataFrame, hide_below: int) -> bool:
+    """Whether the counts that `with_bounds` left are these, so that a report can give credit."""
     counts = ["cases", "population"]
-    return cells[counts].to_numpy().tolist() == survey()[counts].to_numpy().tolist()
+    return np.array_equal(cells[counts], with_bounds(survey(), hide_below)[counts])

@@ -1,6 +1,7 @@
 """Settings of incidence from age-specific prevalence."""
 
-from typing import Literal, Self
+from collections.abc import Mapping
+from typing import Any, Literal, Self
 
 from pydantic import ConfigDict, PositiveFloat, model_validator
 
@@ -18,10 +19,11 @@ class IncidenceOptions(Options):
         "solves for incidence; logit does so with a least-squares line. auto takes ml for one "
         "survey and plugin for several years.",
     )
-    shape: Literal["auto", "exponential", "constant", "spline", "polynomial"] = option(
-        "auto",
+    shape: Literal["auto", "exponential", "constant", "spline", "polynomial"] | None = option(
+        None,
         "Of incidence for ml (exponential, constant or spline), or of logit prevalence for plugin "
-        "(spline or polynomial). auto takes the first of each.",
+        "(spline or polynomial). By default, the first of each. auto lets the data choose how "
+        "smooth a spline is, and with ml can follow a childhood peak.",
     )
     age_terms: int | None = option(
         None,
@@ -75,7 +77,7 @@ class IncidenceOptions(Options):
             ),
             "--method logit is a straight line; leave out --shape, --age-terms and --year-terms": (
                 self.method == "logit"
-                and (self.shape != "auto" or self.age_terms or self.year_terms)
+                and (self.shape not in (None, "auto") or self.age_terms or self.year_terms)
             ),
             "--age-terms needs --shape spline or polynomial": of_incidence and self.age_terms,
             "a polynomial is unstable beyond degree 6; give fewer terms, or --shape spline": (
@@ -97,3 +99,12 @@ class IncidenceOptions(Options):
 
 class IncidenceJob(Job, SurveyOptions, MortalityFiles, IncidenceOptions):
     """Incidence from one table of prevalence."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _first_release(cls, values: Any) -> Any:
+        """Manifests of the first release, which had no `figures`, call the default shape auto."""
+        every_key = isinstance(values, Mapping) and {"widen", "case_mortality_sheet"} <= set(values)
+        if every_key and "figures" not in values and values.get("shape") == "auto":
+            return {**values, "shape": None}
+        return values

@@ -10,7 +10,9 @@ from ttepe.numerics.solver import minimise
 
 Likelihood = Callable[[Array], tuple[float, Array, Array]]
 """Maps coefficients to minus the log-likelihood, its gradient and the information."""
+Bounds = tuple[Array | float, Array | float]
 
+_FREE: Bounds = (-np.inf, np.inf)
 _ROUNDS = 60
 _FAILURES = 3  # rounds without convergence, after which other weights will not help
 _SETTLED = 0.01  # change in effective degrees of freedom at which smoothness is settled
@@ -66,11 +68,18 @@ def fit_smooth(
     centre: Array,
     spread: Array | float = 5.0,
     dispersion: Callable[[Array, float], float] = lambda theta, edf: 1.0,
+    bounds: Bounds = _FREE,
+    must_bend: bool = False,
 ) -> Smooth:
     """Fit, weighting each penalty by restricted likelihood (the Fellner-Schall iteration).
 
     A vague prior, with standard deviation `spread` for the level about `centre`, keeps the fit
-    finite where a rate tends to zero. `dispersion(theta, edf)` scales the likelihood.
+    finite where a rate tends to zero. `dispersion(theta, edf)` scales the likelihood, and
+    `bounds` are the lowest and highest values of the coefficients.
+
+    Restricted likelihood often takes a gentle bend for none, and the intervals are then those of
+    a straight line. `must_bend` gives each penalty's standard deviation a flat prior and takes the
+    mode of its logarithm, which leaves at least one effective parameter of bending.
     """
     vague = np.diag(np.broadcast_to(1 / (len(centre) * np.square(spread)), centre.shape))
     size = np.trace(likelihood(centre)[2])
@@ -79,7 +88,9 @@ def fit_smooth(
     theta, edf, failures = centre, np.inf, 0
     for _ in range(_ROUNDS):
         penalty = vague + sum(w * unit for w, unit in zip(weights, units, strict=True))
-        theta, curvature, converged = _solve(likelihood, scale, penalty, centre, theta, 0.0, 1e-5)
+        theta, curvature, converged = _solve(
+            likelihood, scale, penalty, centre, theta, 0.0, 1e-5, bounds
+        )
         covariance = np.linalg.inv(curvature)
         previous, edf = edf, len(theta) - (covariance * penalty).sum()
         failures += not converged
@@ -88,7 +99,8 @@ def fit_smooth(
         scale = dispersion(theta, edf)
         room = np.linalg.inv(penalty) - covariance
         shift = theta - centre
-        factors = [(room * unit).sum() / max(shift @ unit @ shift, 1e-300) for unit in units]
+        bends = np.array([shift @ unit @ shift for unit in units]) + must_bend / weights
+        factors = np.array([(room * unit).sum() for unit in units]) / np.maximum(bends, 1e-300)
         weights = np.clip(weights * np.clip(factors, 0.05, 20), *_WEIGHTS)
     root = np.linalg.cholesky(penalty)
     return Smooth(theta, centre, root, likelihood(theta)[0], float(edf), converged)
@@ -115,6 +127,7 @@ def _solve(
     start: Array,
     tilt: Array | float,
     tolerance: float,
+    bounds: Bounds = _FREE,
 ) -> tuple[Array, Array, bool]:
     def objective(theta: Array, _: Array) -> tuple[Array, Array, Array]:
         loss, gradient, information = likelihood(theta[0])
@@ -126,5 +139,5 @@ def _solve(
             (information / scale + penalty)[None],
         )
 
-    found = minimise(objective, start[None], tolerance=tolerance, max_step=3.0)
-    return found.theta[0], found.information[0], bool(found.converged[0])
+    solution = minimise(objective, start[None], *bounds, tolerance=tolerance, max_step=3.0)
+    return solution.theta[0], solution.information[0], bool(solution.converged[0])

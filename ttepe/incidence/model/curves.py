@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ttepe.incidence.model.ages import is_tapering
 from ttepe.incidence.model.binomial import Fit
 from ttepe.numerics import Array
 from ttepe.numerics.splines import natural_spline
 
 _MOST_TERMS = 12
+_PENALISED_TERMS = 20  # enough that the penalty, and not the knots, limits the shape
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,16 @@ class Basis:
         at_knots = natural_spline(self.knots, self.knots)
         rises = natural_spline(x, self.knots) - at_knots[0]
         return np.column_stack([np.ones_like(x), rises @ np.linalg.inv(at_knots[1:] - at_knots[0])])
+
+    def roughness(self) -> Array:
+        """K such that theta' K theta is the integral of the spline's squared second derivative."""
+        assert self.knots is not None
+        # Green and Silverman's Q and R, for the values at the knots.
+        h = np.diff(self.knots)
+        values = self(self.knots)
+        bends = np.diff(np.diff(values, axis=0) / h[:, None], axis=0)
+        overlaps = np.diag(h[:-1] + h[1:]) / 3 + (np.diag(h[1:-1], 1) + np.diag(h[1:-1], -1)) / 6
+        return bends.T @ np.linalg.solve(overlaps, bends)
 
     def names(self, variable: str) -> list[str]:
         """Of the terms after the constant."""
@@ -63,6 +75,13 @@ def age_spline(cells: pd.DataFrame, terms: int | None, fewer: int = 0) -> Basis:
     terms = terms or max(min(affordable_terms(cells), room) - fewer, 1)
     seen = mixed if len(mixed) > 1 else groups.index
     return Basis.spline(terms if len(seen) > 1 else 1, seen.to_numpy())
+
+
+def penalised_spline(cells: pd.DataFrame) -> Basis:
+    """A spline with knots to spare, close together where the table's ages are."""
+    tapers = is_tapering(cells["age_from"], cells["age_to"])
+    seen = np.unique([cells["age_from"], cells["age"], cells["age_to"].mask(tapers, cells["age"])])
+    return Basis.spline(min(len(seen) - 1, _PENALISED_TERMS), seen)
 
 
 @dataclass(frozen=True)

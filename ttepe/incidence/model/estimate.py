@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ttepe.incidence import miners
 from ttepe.incidence.model.ages import is_tapering
 from ttepe.incidence.model.assumptions import assumptions, errors_carried
+from ttepe.incidence.model.bounds import is_bounded, with_bounds
 from ttepe.incidence.model.rates import KnownRates
 from ttepe.incidence.model.result import IncidenceResult
 from ttepe.incidence.model.stratum import estimate_stratum
+from ttepe.incidence.model.warnings import by_consequence
 from ttepe.incidence.options import IncidenceOptions
 from ttepe.incidence.reading.surveys import Surveys, read_prevalence
-from ttepe.messages import InputError, Notice
+from ttepe.messages import InputError, Notice, listing
 from ttepe.tables.mortality import Mortality, read_mortality
 from ttepe.tables.mortality_rates import standard_sex
 from ttepe.tables.reading import Source
@@ -27,8 +30,26 @@ def estimate_incidence(
     case_mortality: Mortality | Source | None = None,
     **options: Any,
 ) -> IncidenceResult:
-    """Age-specific incidence, with intervals. The options are those of `IncidenceOptions`."""
+    """Estimate incidence at each age from the prevalence in a table.
+
+    Parameters
+    ----------
+    table
+        Cases and people by age: a path, a DataFrame, or the result of `read_prevalence`. If it was
+        read with `hide_below`, small counts are replaced by their bounds before anything is fitted.
+    mortality, case_mortality
+        Deaths per person-year, in the whole population and among people with the condition.
+    **options
+        Those of `IncidenceOptions`.
+
+    Returns
+    -------
+    IncidenceResult
+        New cases per person-year without the condition, with intervals and the test of fit.
+    """
     given, table = IncidenceOptions.parse(options), read_prevalence(table)
+    names = table.cells["stratum"].unique()
+    table, notes, left_out = _hide_first(table, given)
     general, cases = (None if m is None else read_mortality(m) for m in (mortality, case_mortality))
     warnings = _check_mortality(given, general, cases)
     dated = [m.name for m in (general, cases) if m and m.cells["year_from"].nunique() > 1]
@@ -37,52 +58,109 @@ def estimate_incidence(
             f"{dated[0]} has mortality for several years, but {table.name} has no year column; "
             "say when the survey was taken with --year."
         )
-    cells, left_out = _within_ages(table.cells, given)
-    notes = [n for source in (table, general, cases) if source for n in source.notes] + left_out
+    cells, outside = _within_ages(table.cells, given)
+    life_tables = [source for source in (general, cases) if source]
+    notes += [*(note for source in life_tables for note in source.notes), *outside]
+    warnings += [*table.warnings, *left_out, *(w for m in life_tables for w in m.warnings)]
+    if not given.mortality_sex:
+        warnings += dict.fromkeys(w for m in life_tables for w in m.check_sexes(table.sex_codes))
     settings = _choose_method(given, cells)
     if settings.method == "ml" and cells.groupby("stratum")["year"].nunique().max() > 1:
         message = "The years are fitted as one steady state; --method plugin follows their trend."
         warnings.append(Notice("years_pooled", message))
 
-    results, failures = {}, []
+    results, smooth, failures = {}, {}, []
     shared, strata = tuple(warnings), {}
     assumed: list[str] = []
-    several = table.cells["stratum"].nunique() > 1
-    for name in table.cells["stratum"].unique():
-        part = cells[cells["stratum"] == name].reset_index(drop=True)
-        prefix = f"{name}: " if several else ""
-        if reason := _hopeless(part, settings):
+    for name in names:
+        stratum = cells[cells["stratum"] == name].reset_index(drop=True)
+        prefix = _prefix(name, table.by) if len(names) > 1 else ""
+        if reason := _why_no_estimate(stratum, settings):
             failures.append(prefix + reason)
             warnings.append(Notice("not_identified", f"{prefix}No estimate, as {reason}."))
             strata[name] = (*shared, Notice("not_identified", f"No estimate, as {reason}."))
             continue
-        low, high = part["age_from"], part["age_to"]
+        low, high = stratum["age_from"], stratum["age_to"]
         closed_to = high.mask(is_tapering(low, high), low).max()
         sex = _sex(table.sexes.get(name), settings.mortality_sex)
         known = KnownRates(settings, general, cases, sex, closed_to)
-        results[name] = estimate_stratum(part, known)
-        warnings += [replace(w, message=prefix + w.message) for w in results[name].warnings]
-        strata[name] = (*shared, *results[name].warnings)
-        assumed += assumptions(part, known)
+        results[name] = result = estimate_stratum(stratum, known)
+        rejected = any(warning.code == "poor_fit" for warning in result.warnings)
+        if rejected and settings.method == "ml" and settings.shape != "auto":
+            penalised = replace(known, options=settings.but(shape="auto", age_terms=None))
+            smooth[name] = estimate_stratum(stratum, penalised)
+        warnings += [replace(w, message=prefix + w.message) for w in result.warnings]
+        strata[name] = (*shared, *by_consequence(result.warnings))
+        assumed += assumptions(stratum, known)
         notes += [*_sexes_used(known, prefix), *errors_carried(known)]
     if not results:
         raise InputError(
             f"{table.name}: incidence cannot be estimated: {failures[0]}. Check the columns, and "
             "any --where or --ages."
         )
-
-    def stacked(field: str) -> pd.DataFrame:
-        parts = {name: getattr(result, field) for name, result in results.items()}
-        return pd.concat(parts, names=["stratum"]).reset_index("stratum").reset_index(drop=True)
-
-    return IncidenceResult(
-        **{field: stacked(field) for field in _TABLES},
-        level=settings.level,
-        warnings=tuple(warnings),
+    if miners.is_survey(table.cells, table.hide_below):
+        notes.append(miners.CREDIT)
+    return replace(
+        _stacked(results),
+        warnings=by_consequence(warnings),
         strata=strata,
         assumptions=tuple(dict.fromkeys(assumed)),
         notes=tuple(dict.fromkeys(notes)),
+        smooth=_stacked(smooth) if smooth else None,
+        by=table.by,
+        read=(
+            *table.read,
+            *[("Mortality", listing(m.name for m in life_tables))] * any(life_tables),
+        ),
     )
+
+
+def _hide_first(table: Surveys, given: IncidenceOptions) -> tuple[Surveys, list[str], list[Notice]]:
+    """The table with bounds in place of its small counts, and the notes and warnings on that."""
+    below, notes, warnings = table.hide_below, list(table.notes), []
+    cells = with_bounds(table.cells, below)
+    if len(cells) < len(table.cells):
+        message = (
+            f"Groups of fewer than {below} people were left out, since --hide-below would hide "
+            f"any count of theirs: {len(table.cells) - len(cells):,} of {len(table.cells):,}. "
+            "Wider age groups would keep those people."
+        )
+        warnings.append(Notice("small_groups_left_out", message))
+    bounded = is_bounded(cells)
+    if bounded.any() and given.method == "logit":
+        message = (
+            "Groups with a hidden or suppressed count were left out, which biases the line. Least "
+            "squares cannot use their bounds; --method ml and plugin can."
+        )
+        warnings.append(Notice("counts_left_out", message))
+        cells = cells[~bounded]
+    elif bounded.any() and below:
+        notes.append(
+            f"Counts of cases or non-cases from 1 to {below - 1} were hidden before the fit, which "
+            "uses only those bounds."
+        )
+    if cells.empty:
+        raise InputError(
+            f"{table.name}: no group is left once small counts are hidden. Use wider age groups."
+        )
+    return replace(table, cells=cells), notes, warnings
+
+
+def _prefix(name: str, by: tuple[str, ...]) -> str:
+    """Opens a message about one stratum. A bare code needs its column's name."""
+    return f"{name}: " if any(map(str.isalpha, name)) else f"{' / '.join(by)} {name}: ".lstrip()
+
+
+def _stacked(results: dict[str, IncidenceResult]) -> IncidenceResult:
+    """The strata's tables, one under another."""
+
+    def stack(field: str) -> pd.DataFrame:
+        tables = {name: getattr(result, field) for name, result in results.items()}
+        return pd.concat(tables, names=["stratum"]).reset_index("stratum").reset_index(drop=True)
+
+    level = next(iter(results.values())).level
+    tables: dict[str, Any] = {field: stack(field) for field in _TABLES}
+    return IncidenceResult(**tables, level=level, warnings=(), assumptions=(), notes=())
 
 
 def _choose_method(given: IncidenceOptions, cells: pd.DataFrame) -> IncidenceOptions:
@@ -93,8 +171,9 @@ def _choose_method(given: IncidenceOptions, cells: pd.DataFrame) -> IncidenceOpt
     if method == "auto":
         steady = shape in ("exponential", "constant") or given.onset_age is not None
         method = "plugin" if shape == "polynomial" or (trend and not steady) else "ml"
-    if shape == "auto" and method != "logit":
-        shape = "exponential" if method == "ml" and not given.age_terms else "spline"
+    if shape in (None, "auto") and method != "logit":
+        # The plug-in's spline already has as many terms as the number of cases supports.
+        shape = "spline" if method == "plugin" or given.age_terms else shape or "exponential"
     return given.but(method=method, shape=shape)
 
 
@@ -142,12 +221,12 @@ def _within_ages(cells: pd.DataFrame, given: IncidenceOptions) -> tuple[pd.DataF
     return cells[keep], [] if keep.all() else [note]
 
 
-def _hopeless(cells: pd.DataFrame, options: IncidenceOptions) -> str | None:
+def _why_no_estimate(cells: pd.DataFrame, options: IncidenceOptions) -> str | None:
     if cells["age_from"].nunique() < 2 and (options.onset_age is None or cells.empty):
         return "it takes two ages, or one with --onset-age and --shape constant"
-    if not cells["cases"].any():
+    if not cells["cases_max"].any():
         return "there are no cases"
-    if (cells["cases"] == cells["population"]).all():
+    if (cells["cases_min"] == cells["population"]).all():
         return "everyone is a case"
     return None
 

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import sparse
 
 from ttepe.incidence.model.ages import Grid, lay_grid
-from ttepe.incidence.model.binomial import Fit, maximise_likelihood
-from ttepe.incidence.model.curves import Basis, Estimate, age_spline
+from ttepe.incidence.model.binomial import Fit, maximise_likelihood, maximise_penalised
+from ttepe.incidence.model.curves import Basis, Estimate, age_spline, penalised_spline
 from ttepe.incidence.model.equation import solve_linear, solve_prevalence
 from ttepe.incidence.model.rates import KnownRates, Outflow
 from ttepe.messages import InputError
@@ -72,12 +72,19 @@ def fit_equation(
     nodes = grid.nodes.ravel()
     outflow = known.outflow(nodes, year)
 
-    if options.shape == "spline":  # integrating incidence adds a degree of freedom of its own
+    if options.shape == "auto":
+        basis = penalised_spline(cells)
+    elif options.shape == "spline":  # integrating incidence adds a degree of freedom of its own
         basis = age_spline(cells, options.age_terms, fewer=1)
     else:
         basis = Basis(0 if options.shape == "constant" else 1)
     model = _Model(grid, outflow, basis, basis(nodes), onset)
-    fit = maximise_likelihood(model, cells, *_start_and_bounds(cells, model, options.remission))
+    start, lower, upper = _start_and_bounds(cells, model, options.remission)
+    if options.shape == "auto" and basis.knots is not None:
+        roughness = np.pad(basis.roughness(), (0, int(onset is None)))
+        fit = maximise_penalised(model, cells, start, lower, upper, roughness)
+    else:
+        fit = maximise_likelihood(model, cells, start, lower, upper)
 
     names = ["intercept", *model.basis.names("age"), *(["start_prevalence"] * (onset is None))]
     design = np.pad(model.basis(ages), [(0, 0), (0, int(onset is None))])
@@ -90,6 +97,11 @@ def fit_equation(
     shape = {0: "constant over age", 1: "exponential in age"}.get(
         basis.terms, f"a spline in age with {basis.terms} terms, on the log scale"
     )
+    if fit.penalty is not None:
+        shape = (
+            "a penalised spline in age, on the log scale, and the model has "
+            f"{fit.effective_parameters:.1f} effective parameters"
+        )
     return Estimate(
         fit, names, f"Incidence is {shape}", prevalence, incidence, gradient, shifts, errors
     )
@@ -115,7 +127,7 @@ def _start_and_bounds(
 
 
 def _check_onset(cells: pd.DataFrame, onset: float, midpoints: bool) -> None:
-    early = cells[(cells["age" if midpoints else "age_to"] <= onset) & (cells["cases"] > 0)]
+    early = cells[(cells["age" if midpoints else "age_to"] <= onset) & (cells["cases_min"] > 0)]
     if len(early):
         raise InputError(
             f"--onset-age is {onset:g}, but there are cases by then, in the group that starts at "

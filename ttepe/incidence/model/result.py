@@ -6,19 +6,40 @@ import pandas as pd
 
 from ttepe.messages import Notice
 
+AGES_AT_RISK = ("at_risk_young", "at_risk_median", "at_risk_old")
+
 
 @dataclass(frozen=True)
 class IncidenceResult:
-    """Every table starts with `stratum`. Rates are per person-year.
+    """Incidence by age. Every table starts with `stratum`, and rates are per person-year.
 
-    incidence   age, estimate, se, lower, upper; with several years, the mean over them
-    by_year     year, age, the same four columns and the model's prevalence
-    parameters  parameter, estimate, se, lower, upper
-    groups      year, age_from, age_to, age, cases, population, expected and residual of the
-                groups in the test of fit, which joins sparse ones
-    fits        method, model, converged, chi_square, df, p_value, and the dispersion applied
-
-    `strata` holds the warnings of each stratum, even of one that has no estimate.
+    Attributes
+    ----------
+    incidence
+        age, estimate, se, lower and upper; with several years, the mean over them.
+    by_year
+        year, age, the same four columns and the model's prevalence.
+    parameters
+        parameter, estimate, se, lower and upper.
+    groups
+        year, age_from, age_to, age, cases, population, expected and residual of the groups in the
+        test of fit, which joins sparse ones. Where a count is hidden or suppressed, cases and
+        residual are NaN, and cases_min and cases_max bound it.
+    fits
+        method, model, converged, chi_square, df, p_value and the dispersion applied; the 10th,
+        50th and 90th centiles of age among those at risk; and peak_age, NaN without a clear peak.
+    level
+        Of the intervals.
+    warnings
+        The gravest first.
+    assumptions, notes, read
+        What the model assumes, what was assumed in reading, and a few labelled facts on the data.
+    strata
+        The warnings of each stratum, even of one that has no estimate.
+    smooth
+        The result of ``shape="auto"`` for the strata in which another shape failed its test.
+    by
+        The columns that define the strata.
     """
 
     incidence: pd.DataFrame
@@ -31,3 +52,6 @@ class IncidenceResult:
     assumptions: tuple[str, ...]
     notes: tuple[str, ...]
     strata: dict[str, tuple[Notice, ...]] = field(default_factory=dict)
+    smooth: "IncidenceResult | None" = None
+    by: tuple[str, ...] = ()
+    read: tuple[tuple[str, str], ...] = ()

@@ -7,12 +7,15 @@ import pandas as pd
 from scipy import sparse
 
 from ttepe.incidence.model.ages import is_tapering, lay_grid, reported_ages
-from ttepe.incidence.model.binomial import Fit, assess, join_sparse
+from ttepe.incidence.model.binomial import Fit, join_sparse, pearson_test
+from ttepe.incidence.model.bounds import is_bounded
+from ttepe.incidence.model.landmarks import ages_at_risk, peak_age
 from ttepe.incidence.model.likelihood import fit_equation
 from ttepe.incidence.model.plugin import plug_in
 from ttepe.incidence.model.rates import KnownRates
-from ttepe.incidence.model.result import IncidenceResult
-from ttepe.incidence.model.warnings import POOR_FIT, of_decline, of_fit, of_incidence, of_mortality
+from ttepe.incidence.model.result import AGES_AT_RISK, IncidenceResult
+from ttepe.incidence.model.warnings import of_decline, of_fit, of_incidence, of_mortality
+from ttepe.incidence.thresholds import WIDEN_BELOW
 from ttepe.numerics import Array
 from ttepe.numerics.intervals import Uncertainty, critical, invert
 
@@ -25,15 +28,16 @@ def estimate_stratum(cells: pd.DataFrame, known: KnownRates) -> IncidenceResult:
     cells = cells.assign(age=_mean_ages(cells, known, middle))
     ages = _ages(cells, options.onset_age)
     if steady:
-        years, found = [middle], fit_equation(cells, known, middle, ages)
+        years, model = [middle], fit_equation(cells, known, middle, ages)
     else:
-        found = plug_in(cells, known, years, ages)
+        model = plug_in(cells, known, years, ages)
 
-    test = assess(cells, found.fit)
-    widened = options.widen and test.p_value < POOR_FIT
+    groups = join_sparse(cells, model.fit.p)
+    test = pearson_test(groups, model.fit)
+    widened = options.widen and test.p_value < WIDEN_BELOW
     dispersion = test.chi_square / test.df if widened else 1.0
     z = critical(options.level, test.df if widened else np.inf)
-    uncertainty = _uncertainty(found.fit, cells["population"].to_numpy(), dispersion)
+    uncertainty = _uncertainty(model.fit, dispersion)
 
     def limits(value: Array, gradient: Array, errors: Array, log: bool) -> dict[str, Array]:
         with np.errstate(all="ignore"):
@@ -47,7 +51,7 @@ def estimate_stratum(cells: pd.DataFrame, known: KnownRates) -> IncidenceResult:
         estimate = np.where(np.isfinite(se), value, np.nan)
         return {"estimate": estimate, "se": se, "lower": lower, "upper": upper}
 
-    each = (found.incidence, found.gradient, found.incidence_errors)
+    each = (model.incidence, model.gradient, model.incidence_errors)
     over_years = sparse.csr_array(sparse.kron(_time_weights(years), sparse.eye_array(len(ages))))
     value, gradient, errors = (over_years @ part for part in each)
     incidence = pd.DataFrame({"age": ages, **limits(value, gradient, errors, steady)})
@@ -56,24 +60,28 @@ def estimate_stratum(cells: pd.DataFrame, known: KnownRates) -> IncidenceResult:
             "year": np.repeat(np.array(years, dtype=float), len(ages)),
             "age": np.tile(ages, len(years)),
             **limits(*each, steady),
-            "prevalence": found.prevalence,
+            "prevalence": model.prevalence,
         }
     )
-    theta = found.fit.theta
-    columns = limits(theta, np.eye(len(theta)), found.parameter_errors, log=False)
-    parameters = pd.DataFrame({"parameter": found.names, **columns})
+    theta = model.fit.theta
+    columns = limits(theta, np.eye(len(theta)), model.parameter_errors, log=False)
+    parameters = pd.DataFrame({"parameter": model.names, **columns})
     share = parameters["parameter"] == "start_prevalence"
     parameters.loc[share, ["lower", "upper"]] = parameters.loc[share, ["lower", "upper"]].clip(0, 1)
 
-    groups = join_sparse(cells, found.fit.p)
-    fit = {"method": options.method, "model": found.description, "converged": found.fit.converged}
+    if is_bounded(cells).any():  # a hidden count should not take its neighbour's out of sight
+        groups = join_sparse(cells, model.fit.p, apart=True)
+        groups.loc[is_bounded(groups), ["cases", "residual"]] = np.nan
+    fit = {"method": options.method, "model": model.description, "converged": model.fit.converged}
     warnings = [
-        *of_fit(found.fit, test, dispersion, cells, options),
-        *of_incidence(by_year, steady),
+        *of_fit(model.fit, test, dispersion, cells, options),
+        *of_incidence(by_year, options),
         *of_mortality(by_year, known),
         *(of_decline(groups, known, middle) if steady else ()),
     ]
-    fits = pd.DataFrame([{**fit, **vars(test), "dispersion": dispersion}])
+    landmarks = dict(zip(AGES_AT_RISK, ages_at_risk(cells, ages), strict=True))
+    landmarks["peak_age"] = peak_age(incidence, steady)
+    fits = pd.DataFrame([{**fit, **vars(test), "dispersion": dispersion, **landmarks}])
     return IncidenceResult(
         incidence, by_year, parameters, groups, fits, options.level, tuple(warnings), (), ()
     )
@@ -104,10 +112,19 @@ def _time_weights(years: list[float | None]) -> Array:
     return spans[None] / spans.sum()
 
 
-def _uncertainty(fit: Fit, population: Array, dispersion: float) -> Uncertainty:
-    """The sandwich, which for maximum likelihood is the inverse of the Fisher information."""
+def _uncertainty(fit: Fit, dispersion: float) -> Uncertainty:
+    """The sandwich, which for maximum likelihood is the inverse of the Fisher information.
+
+    A penalty joins its middle. That makes Wahba's intervals, which allow for the smoothing's bias.
+    """
     bread = invert(fit.information[None])
-    spread = fit.weights * np.sqrt(dispersion * fit.p * (1 - fit.p) / population)
+    inverse = bread.covariance[0]
     with np.errstate(invalid="ignore"):
-        root = bread.covariance[0] @ (fit.jacobian.T * spread)
-    return replace(bread, covariance=(root @ root.T)[None])
+        root = inverse @ (fit.jacobian.T * np.sqrt(fit.variances))
+    covariance = root @ root.T
+    if fit.penalty is not None:
+        # The fit is made to bend by one parameter more than the data show, and that one brings no
+        # bias. Half is always kept, for the bends that a few wide groups cannot show.
+        shown = max(fit.bending / (fit.bending + 1), 0.5)
+        covariance += shown * inverse @ fit.penalty @ inverse
+    return replace(bread, covariance=dispersion * covariance[None])

@@ -1,18 +1,37 @@
 """The warnings that a fit can raise."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from ttepe.incidence.model.binomial import Fit, FitTest
+from ttepe.incidence.model.landmarks import is_identified
 from ttepe.incidence.model.rates import KnownRates
 from ttepe.incidence.options import IncidenceOptions
+from ttepe.incidence.thresholds import FEWEST_EXPECTED, RAREST_CHECKED, significance
 from ttepe.messages import Notice, listing
 
-POOR_FIT = 0.05  # level of the test of fit
-_VAGUE = 1000  # ratio of upper to lower limit at which an interval says nothing
+# From no answer at all, through a biased one, to one that is only less precise. The reader's
+# warnings, which may change the answer by any amount, stand in the place of None.
+_GRAVEST_FIRST = (
+    "not_converged",
+    "not_identified",
+    None,
+    "negative_incidence",
+    "inconsistent_mortality",
+    "poor_fit",
+    "years_pooled",
+    "no_excess_mortality",
+    "sparse_groups",
+    "overdispersed",
+)
+
+
+def by_consequence(warnings: Iterable[Notice]) -> tuple[Notice, ...]:
+    rank = {code: position for position, code in enumerate(_GRAVEST_FIRST)}
+    return tuple(sorted(warnings, key=lambda warning: rank.get(warning.code, rank[None])))
 
 
 def of_fit(
@@ -23,15 +42,21 @@ def of_fit(
             "not_converged",
             "The fit did not converge, so do not quote it. Try a simpler shape or fewer terms.",
         )
-    if test.p_value < POOR_FIT:
-        flexible = options.shape == "spline"
-        remedy = "more --age-terms or a narrower range of ages" if flexible else "--shape spline"
-        remedy = "--method ml or plugin" if options.method == "logit" else remedy
+    if test.p_value < significance(options.level):
+        remedy = "a narrower range of --ages"
+        if options.method == "logit":
+            remedy = "--method ml or plugin"
+        elif options.method == "plugin":
+            remedy = (
+                f"more --age-terms or {remedy}" if options.shape == "spline" else "--shape spline"
+            )
+        elif options.shape != "auto":
+            remedy = "--shape auto, whose curve the report shows"
         yield Notice(
             "poor_fit",
-            f"The model does not fit the counts (chi-square {test.chi_square:,.1f} on {test.df} "
-            f"degrees of freedom). If the residuals show a pattern, incidence is biased: try "
-            f"{remedy}.",
+            "The model does not fit the counts, so its incidence may be far out. Chi-square is "
+            f"{test.chi_square:,.1f} on {test.df} degrees of freedom. If the residuals show a "
+            f"pattern, try {remedy}.",
         )
     if dispersion > 1:
         yield Notice(
@@ -39,24 +64,31 @@ def of_fit(
             f"The counts scatter about the model with {dispersion:,.1f} times the binomial "
             "variance. Intervals are widened to match, which does not correct a wrong shape.",
         )
-    few = int((np.minimum(cells["cases"], cells["population"] - cells["cases"]) < 5).sum())
+    fewer = np.minimum(cells["cases"], cells["population"] - cells["cases"])
+    few = int((fewer < FEWEST_EXPECTED).sum())
     if options.method == "logit" and few:
         yield Notice(
             "sparse_groups",
-            f"Least squares on logits is biased by groups with under 5 cases or non-cases, and "
-            f"{few} of the {len(cells)} are such. Those with none had half a person added to each "
-            "side. Prefer --method ml or plugin.",
+            f"Least squares on logits is biased by groups with under {FEWEST_EXPECTED} cases or "
+            f"non-cases, and {few} of the {len(cells)} are such. Those with none had half a person "
+            "added to each side. Prefer --method ml or plugin.",
         )
 
 
-def of_incidence(by_year: pd.DataFrame, log_scale: bool) -> Iterator[Notice]:
-    age, estimate, lower, upper = (by_year[c] for c in ("age", "estimate", "lower", "upper"))
-    vague = ~np.isfinite(upper) | (log_scale & (upper / _VAGUE > lower))
+def of_incidence(by_year: pd.DataFrame, options: IncidenceOptions) -> Iterator[Notice]:
+    log_scale = options.method == "ml"
+    age, estimate, upper = (by_year[name] for name in ("age", "estimate", "upper"))
+    vague = ~is_identified(by_year, log_scale)
     if vague.any():
+        remedies = ["--shape constant" if options.shape == "exponential" else "fewer terms"]
+        if options.shape in ("auto", "constant"):
+            remedies = ["a narrower range of --ages"]
+        if log_scale and options.onset_age is None:
+            remedies.append("--onset-age if it is known")
         yield Notice(
             "not_identified",
-            f"These data cannot tell the incidence at {_spans(age, vague)}. Fit fewer terms"
-            + (", or give --onset-age if it is known." if log_scale else "."),
+            f"These data cannot tell the incidence at {_spans(age, vague)}. Try "
+            f"{', or '.join(remedies)}.",
         )
     if (estimate < 0).any():
         sure = upper < 0
@@ -80,9 +112,8 @@ def of_mortality(by_year: pd.DataFrame, known: KnownRates) -> Iterator[Notice]:
     age, year = by_year["age"], by_year["year"]
     rates = known.outflow(age.to_numpy(), None if year.isna().all() else year.to_numpy())
     if rates.general and rates.cases:
-        # Below one case in a thousand, a single death among cases could set this off.
         p = by_year["prevalence"]
-        impossible = (p * rates.cases.value > rates.general.value) & (p > 0.001)
+        impossible = (p * rates.cases.value > rates.general.value) & (p > RAREST_CHECKED)
         if (impossible := impossible & (rates.general.value > 0)).any():
             yield Notice(
                 "inconsistent_mortality",
@@ -94,7 +125,7 @@ def of_mortality(by_year: pd.DataFrame, known: KnownRates) -> Iterator[Notice]:
 
 def of_decline(groups: pd.DataFrame, known: KnownRates, year: float | None) -> Iterator[Notice]:
     """Look in the raw counts for the negative incidence that a fit on the log scale cannot show."""
-    pooled = groups.groupby("age")[["cases", "population"]].sum()
+    pooled = groups.dropna(subset="cases").groupby("age")[["cases", "population"]].sum()
     age, n = pooled.index.to_numpy(), pooled["population"].to_numpy()
     p = (pooled["cases"].to_numpy() + 0.5) / (n + 1)
     if len(age) < 2:
@@ -106,7 +137,8 @@ def of_decline(groups: pd.DataFrame, known: KnownRates, year: float | None) -> I
     young, old = np.triu_indices(len(age), 1)
     z = (total[old] - total[young]) / np.sqrt(variance[old] + variance[young])
     worst = z.argmin()
-    if special.ndtr(z[worst]) * len(z) < POOR_FIT:  # Bonferroni, over all pairs of groups
+    # Bonferroni's rule, over all pairs of groups.
+    if special.ndtr(z[worst]) * len(z) < significance(known.options.level):
         yield Notice(
             "negative_incidence",
             f"From about age {age[young[worst]]:.0f} to {age[old[worst]]:.0f}, prevalence falls by "

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ttepe.incidence.model.bounds import is_bounded
 from ttepe.incidence.model.result import IncidenceResult
-from ttepe.incidence.model.warnings import POOR_FIT
 from ttepe.incidence.report import figures
-from ttepe.report.formats import number, p_value
-from ttepe.report.page import Bullets, Plot, Report, Section, Table
+from ttepe.incidence.report.answer import MOST_DESCRIBED, answer
+from ttepe.incidence.report.strata import Stratum, person_years, rows_of, strata_of
+from ttepe.report.formats import level, number, p_value
+from ttepe.report.page import Block, Bullets, Plot, Report, Section, Table
+from ttepe.report.style import COLOURS
 
-_MOST_DRAWN = 8  # strata with their own figures and sentences
 _METHODS = {
     "ml": "Binomial maximum likelihood through the illness-death equation (Brinks, eqs. 5 and 8)",
     "plugin": "Plug-in estimate from prevalence fitted by maximum likelihood (Brinks, eq. 10)",
@@ -21,139 +23,132 @@ _METHODS = {
 
 
 def incidence_report(result: IncidenceResult) -> Report:
-    strata = result.fits["stratum"].tolist()
-    answer = [_answer(result, name) for name in strata[:_MOST_DRAWN]]
-    sections = [_section(result, name, k) for k, name in enumerate(strata[:_MOST_DRAWN], start=1)]
-    if len(strata) > _MOST_DRAWN:
-        answer.append(
-            f"These are the first {_MOST_DRAWN} of {len(strata)} strata; the files hold them all."
-        )
+    strata = list(strata_of(result).values())
+    per = person_years(strata)
+    suffixes = [""] if len(strata) == 1 else [f"_{k + 1}" for k in range(MOST_DESCRIBED)]
+    sections = [_section(*pair, per) for pair in zip(strata, suffixes, strict=False)]
+    groups = result.groups
+    if not is_bounded(groups).any():
+        groups = groups.drop(columns=["cases_min", "cases_max"])
     return Report(
         title="Incidence from age-specific prevalence",
-        answer=answer,
+        answer=answer(strata, per),
         warnings=result.warnings,
         limits=[f"Assumed: {text[0].lower()}{text[1:]}" for text in result.assumptions],
-        sections=[*sections, _model(result)],
+        sections=[*sections, _model(result, strata)],
         reading=result.notes,
         tables={
             "incidence": result.incidence,
+            **({"incidence_smooth": result.smooth.incidence} if result.smooth else {}),
             "incidence_by_year": result.by_year,
             "parameters": result.parameters,
-            "fit": result.groups,
+            "fit": groups,
         },
         summary={
             "level": result.level,
             "assumptions": result.assumptions,
             "strata": {name: _summary(result, name) for name in result.strata},
         },
+        read=result.read,
+        picture=_picture(strata, per),
     )
 
 
-def _of(frame: pd.DataFrame, stratum: str) -> pd.DataFrame:
-    return frame[frame["stratum"] == stratum].drop(columns="stratum")
+def _picture(strata: list[Stratum], per: int) -> Plot:
+    drawn = strata[: len(COLOURS)]
+    latest = len(strata) > 1 and any(stratum.groups["year"].nunique() > 1 for stratum in drawn)
+    caption = (
+        f"Observed prevalence{' in the last year' * latest}, and the incidence estimated from it, "
+        f"each with {level(strata[0].level)} limits."
+    )
+    if len(drawn) < len(strata):
+        caption += f" These are the first {len(drawn)} of {len(strata)} strata."
+    if any(len(stratum.quoted.identified) < len(stratum.curve) for stratum in drawn):
+        caption += " Ages that the data cannot tell are left blank."
+    return Plot("incidence", caption, partial(figures.overview, strata=drawn, per=per), (7.5, 3.4))
 
 
-def _per(curve: pd.DataFrame) -> int:
-    """The round number of person-years at which a typical rate is at least 1."""
-    typical = curve["estimate"].abs().median()
-    return 100 if typical >= 0.1 else 1000 if typical >= 1e-3 else 100_000
-
-
-def _round_ages(curve: pd.DataFrame, most: int) -> pd.DataFrame:
+def _round_ages(ages: pd.Series, most: int) -> pd.Series:
     for step in (0.05, 0.25, 0.5, 1, 2, 5, 10, 20, 25):
-        chosen = curve[np.isclose(curve["age"] / step, (curve["age"] / step).round())]
+        chosen = ages[np.isclose(ages / step, (ages / step).round())]
         if 0 < len(chosen) <= most:
             return chosen
-    return curve.iloc[:: len(curve) // most + 1]
+    return ages.iloc[:: len(ages) // most + 1]
 
 
-def _answer(result: IncidenceResult, name: str) -> str:
-    curve, fit = _of(result.incidence, name), _of(result.fits, name).iloc[0]
-    prefix = "" if name == "all" else f"{name}: "
-    rows = _round_ages(curve, 12)
-    if len(rows) > 3:  # the ends of the range are the least certain
-        rows = rows.iloc[[1, len(rows) // 2, -2] if len(rows) > 4 else [1, 2]]
-    rows = rows[np.isfinite(rows["upper"])]
-    if rows.empty or not fit["converged"]:
-        return f"{prefix}These data and this model cannot tell the incidence; see the warnings."
-    per, years = _per(curve), _of(result.by_year, name)["year"]
-    rates = [
-        f"{number(per * r.estimate)} at age {r.age:g} "
-        f"({f'{100 * result.level:g}% interval ' if k == 0 else ''}"
-        f"{number(per * r.lower)} to {number(per * r.upper)})"
-        for k, r in enumerate(rows.itertuples())
+def _rates(stratum: Stratum, ages: pd.Series, per: int) -> list[str]:
+    rows = per * stratum.identified.set_index("age")[["estimate", "lower", "upper"]].reindex(ages)
+    return [
+        "cannot tell" if np.isnan(high) else f"{number(rate)} ({number(low)} to {number(high)})"
+        for rate, low, high in rows.to_numpy()
     ]
-    period = f", averaged over {years.min():g} to {years.max():g}," if years.nunique() > 1 else ""
-    doubt = ""
-    if fit["p_value"] < POOR_FIT:
-        doubt += " The model does not fit the counts, so these figures may be far out."
-    if (rows["estimate"] < 0).any():
-        doubt += " A negative figure cannot be a true rate; see the warnings."
-    return (
-        f"{prefix}Among people without the condition, new cases per {per:,} person-years{period} "
-        f"are estimated at {'; '.join(rates)}.{doubt}"
-    )
 
 
-def _section(result: IncidenceResult, name: str, position: int) -> Section:
-    curve, by_year, groups = (
-        _of(frame, name) for frame in (result.incidence, result.by_year, result.groups)
-    )
-    fit, per, level = _of(result.fits, name).iloc[0], _per(curve), f"{100 * result.level:g}%"
-    suffix = "" if len(result.fits) == 1 else f"_{position}"
-    several = by_year["year"].nunique() > 1
-    shown = _round_ages(curve, 20)
-    rates = pd.DataFrame(
-        {
-            "Age": [f"{age:g}" for age in shown["age"]],
-            "Incidence": per * shown["estimate"].to_numpy(),
-            f"Lower {level} limit": per * shown["lower"].to_numpy(),
-            f"Upper {level} limit": per * shown["upper"].to_numpy(),
-        }
-    )
-    blocks: list[str | Plot | Table] = [
-        Plot(
-            f"incidence{suffix}",
-            f"Incidence by age, with its pointwise {level} interval."
-            + (" Thin lines show the first and last year." if several else ""),
-            partial(figures.incidence, curve=curve, by_year=by_year, per=per),
+def _section(stratum: Stratum, suffix: str, per: int) -> Section:
+    limits, ages = level(stratum.level), stratum.curve["age"]
+    ages = ages[ages.isin(_round_ages(ages, 20)) | (ages == stratum.quoted.fit["peak_age"])]
+    columns = {"Incidence": stratum}
+    if stratum.smooth:
+        columns = {"Penalised spline": stratum.smooth, "Curve that does not fit": stratum}
+    rates = {name: _rates(model, ages, per) for name, model in columns.items()}
+    blocks: list[Block] = []
+    if suffix:  # a lone stratum's curve is the report's picture
+        caption = f"Incidence by age, with its pointwise {limits} interval."
+        draw = partial(figures.incidence, stratum=stratum, per=per)
+        blocks.append(Plot(f"incidence{suffix}", caption, draw))
+    blocks += [
+        Table(
+            f"New cases per {per:,} person-years without the condition, with {limits} intervals",
+            pd.DataFrame({"Age (years)": [f"{age:g}" for age in ages], **rates}),
         ),
-        Table(f"New cases per {per:,} person-years without the condition", rates),
         Plot(
             f"prevalence{suffix}",
-            "Observed prevalence (points) against the model (line), and the difference in standard "
-            "errors. If the model fits, about 19 in 20 residuals lie between the dotted lines, "
-            "with no pattern. Groups with few cases or non-cases are joined to their neighbours.",
-            partial(figures.prevalence, groups=groups, by_year=by_year),
+            f"Observed prevalence with its exact {limits} limits, against the model (black), and "
+            f"the difference in standard errors. If the model fits, about {limits} of residuals "
+            "lie between the dotted lines, with no pattern. Groups with few cases or non-cases are "
+            "joined to their neighbours."
+            + " A hidden count has limits and no point."
+            * bool(is_bounded(stratum.groups).any()),
+            partial(figures.fit, stratum=stratum),
         ),
-        f"{fit['model']}. {_test(fit)}",
+        _test(stratum),
     ]
-    return Section("Incidence and fit" if name == "all" else f"Stratum {name}", blocks)
+    if stratum.smooth:
+        blocks.append(f"For comparison: {_test(stratum.smooth)}")
+    return Section(f"Incidence and fit{f' for {stratum.label}' * bool(stratum.label)}", blocks)
 
 
-def _test(fit: pd.Series) -> str:
+def _test(stratum: Stratum) -> str:
+    fit = stratum.fit
     if not fit["df"]:
-        return "There are too few groups, or cases, to test the fit of this model."
-    verdict = "does not fit" if fit["p_value"] < POOR_FIT else "is consistent with"
+        return f"{fit['model']}. There are too few groups, or cases, to test its fit."
+    verdict = "does not fit" if stratum.rejected else "is consistent with"
+    caution = " A good fit cannot confirm what is assumed of mortality, remission or calendar time."
     return (
-        f"The model {verdict} the counts: Pearson's chi-square is {number(fit['chi_square'])} on "
-        f"{fit['df']} degrees of freedom ({p_value(fit['p_value'])}). A good fit cannot confirm "
-        "what is assumed about mortality, remission or calendar time."
+        f"{fit['model']}. The model {verdict} the counts: Pearson's chi-square is "
+        f"{number(fit['chi_square'])} on {fit['df']} degrees of freedom "
+        f"({p_value(fit['p_value'])}).{caution * (not stratum.rejected)}"
     )
 
 
-def _model(result: IncidenceResult) -> Section:
+def _model(result: IncidenceResult, strata: list[Stratum]) -> Section:
     method = result.fits["method"].iloc[0]
     scale = "log incidence per person-year" if method == "ml" else "logit prevalence"
-    parameters = result.parameters.rename(columns=str.capitalize)
-    parameters = parameters.rename(columns={"Se": "Standard error"})
-    if len(result.fits) == 1:
+    labels = dict(zip(result.fits["stratum"], (stratum.label for stratum in strata), strict=True))
+    parameters = result.parameters.assign(stratum=result.parameters["stratum"].map(labels))
+    parameters = parameters.rename(columns=str.capitalize).rename(columns={"Se": "Standard error"})
+    if len(strata) == 1:
         parameters = parameters.drop(columns="Stratum")
     remarks = [
         f"{_METHODS[method]}.",
         "Intervals come from the delta method"
         + (", on the log scale." if method == "ml" else ", and may reach below zero."),
     ]
+    if result.smooth or result.fits["model"].str.contains("penalised").any():
+        remarks.append(
+            "A penalised spline's intervals allow for its smoothing. They hold on average over "
+            "ages, and less often at a sharp bend or the youngest age."
+        )
     if result.fits["model"].str.contains("spline").any():
         remarks.append("A spline's coefficient is the rise from its first knot to the knot named.")
     table = Table(
@@ -163,8 +158,10 @@ def _model(result: IncidenceResult) -> Section:
 
 
 def _summary(result: IncidenceResult, name: str) -> dict[str, Any]:
+    smooth = rows_of(result.smooth.fits, name).to_dict("records") if result.smooth else []
     return {
-        **next(iter(_of(result.fits, name).to_dict("records")), {}),
-        "parameters": _of(result.parameters, name).set_index("parameter").to_dict("index"),
+        **next(iter(rows_of(result.fits, name).to_dict("records")), {}),
+        "parameters": rows_of(result.parameters, name).set_index("parameter").to_dict("index"),
+        "smooth": next(iter(smooth), None),
         "warnings": result.strata[name],
     }

@@ -5,7 +5,6 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from ttepe.messages import InputError
 from ttepe.numerics import Array
@@ -92,15 +91,21 @@ class Lifespan:
 
 @dataclass(frozen=True)
 class Mix:
-    """The joint distribution of some cases' covariates, as shares of a few distinct profiles."""
+    """The joint distribution of some cases' covariates, as shares of a few distinct profiles.
 
-    rows: Array
+    The case in each of `rows` gives `fractions` of its weight to a profile. They are in order of
+    profile, and `starts` says where each profile's begin.
+    """
+
     profiles: pd.DataFrame
-    membership: sparse.csr_array  # [profile, row]
+    rows: Array
+    fractions: Array
+    starts: Array
 
     def shares(self, weights: Array) -> Array:
         """Each profile's share [replicate, profile], given weights for the whole cohort."""
-        totals = (self.membership @ weights[:, self.rows].T).T
+        given = weights.take(self.rows, axis=1) * self.fractions
+        totals = np.add.reduceat(given, self.starts, axis=1)
         return totals / totals.sum(axis=1, keepdims=True)
 
 
@@ -117,11 +122,13 @@ def case_mix(traits: pd.DataFrame, rows: Array) -> Mix:
     for name in traits.columns.drop("age"):
         codes, values = pd.factorize(traits[name].array.take(rows), use_na_sentinel=False)
         profile, _ = pd.factorize(profile * len(values) + codes[case])
-    _, first = np.unique(profile, return_index=True)
-    if len(first) >= len(rows):
-        return Mix(rows, traits.take(rows), sparse.eye_array(len(rows), format="csr"))
-    membership = sparse.csr_array((np.append(1 - above / step, above / step), (profile, case)))
-    return Mix(rows, traits.take(rows[case[first]]).assign(age=ages[first]), membership)
+    if profile.max() + 1 >= len(rows):
+        return Mix(traits.take(rows), rows, np.ones(len(rows)), np.arange(len(rows)))
+    order = np.argsort(profile, kind="stable")
+    _, starts = np.unique(profile[order], return_index=True)
+    first, fractions = order[starts], np.append(1 - above / step, above / step)
+    profiles = traits.take(rows[case[first]]).assign(age=ages[first])
+    return Mix(profiles, rows[case[order]], fractions[order], starts)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,34 @@
+"""Counts known only within bounds: suppressed in the source, or hidden here before any fit.
+
+Nothing after `with_bounds` sees a hidden count, so no result can give one back.
+"""
+
+import numpy as np
+import pandas as pd
+
+from ttepe.tables.hiding import is_small
+
+
+def with_bounds(cells: pd.DataFrame, hide_below: int) -> pd.DataFrame:
+    """The cells with `cases_min` and `cases_max`, which differ where the count is not exact.
+
+    A count is hidden if the cases, or the non-cases, are from 1 to `hide_below` - 1. `cases` then
+    holds the middle of its bounds, for starting values and the placing of knots. A cell with fewer
+    than `hide_below` people is left out, since every count of it would be hidden.
+    """
+    cells = cells[~is_small(cells["population"], hide_below)]
+    cases, n = cells["cases"].to_numpy(float), cells["population"].to_numpy(float)
+    low, high = (np.array(cells.get(name, cases), float) for name in ("cases_min", "cases_max"))
+    few_cases, few_others = is_small(cases, hide_below), is_small(n - cases, hide_below)
+    hidden = few_cases | few_others
+    # In a small cell both can be few, and to say which were would narrow the count down.
+    either = n < 2 * hide_below
+    low[hidden] = np.where(few_cases | either, 1, n - hide_below + 1)[hidden]
+    high[hidden] = np.where(few_others | either, n - 1, hide_below - 1)[hidden]
+    exact = ~hidden & ~np.isnan(cases)
+    middle = np.where(exact, cases, (low + high) / 2)
+    return cells.assign(cases=middle, cases_min=low, cases_max=high)
+
+
+def is_bounded(cells: pd.DataFrame) -> pd.Series:
+    return cells["cases_min"] < cells["cases_max"]
