@@ -14,5 +14,5 @@ METHOD = Method(
     job="ttepe.incidence.options:IncidenceJob",
     stages=(Stage("compute", "Read the data and estimate.", "ttepe.incidence.chain:compute"),),
     describe="ttepe.incidence.chain:describe",
-    tables=("incidence", "parameters", "fit"),
+    tables=("incidence", "incidence_by_year", "parameters", "fit"),
 )

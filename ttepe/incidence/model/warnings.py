@@ -44,6 +44,7 @@ def of_fit(
         )
     if test.p_value < significance(options.level):
         remedy = "a narrower range of --ages"
+        model = "model" if options.shape in (None, "auto") else f"{options.shape} model"
         if options.method == "logit":
             remedy = "--method ml or plugin"
         elif options.method == "plugin":
@@ -54,7 +55,7 @@ def of_fit(
             remedy = "--shape auto, whose curve the report shows"
         yield Notice(
             "poor_fit",
-            "The model does not fit the counts, so its incidence may be far out. Chi-square is "
+            f"The {model} does not fit the counts, so its incidence may be far out. Chi-square is "
             f"{test.chi_square:,.1f} on {test.df} degrees of freedom. If the residuals show a "
             f"pattern, try {remedy}.",
         )

@@ -56,7 +56,7 @@ def _of_stratum(stratum: Stratum, per: int) -> str:
     elif (rows["estimate"] < 0).any():
         doubt = " A negative figure cannot be a true rate; see the warnings."
     elif quoted is not stratum:
-        doubt = " These come from a penalised spline, as the simpler curve does not fit the counts."
+        doubt = " These come from a penalised spline, as the simpler model does not fit the counts."
     return (
         f"{prefix}{'a' if prefix else 'A'}mong people without the condition, {_units(quoted, per)} "
         f"are estimated at {listing(rates)}.{doubt}"

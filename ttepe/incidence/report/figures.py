@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -54,7 +54,7 @@ def fit(figure: Figure, stratum: Stratum) -> None:
     residuals.set(xlabel="Age (years)", ylabel="Residual (standard errors)")
 
 
-def _curve(axes: Axes, stratum: Stratum, per: int, band: bool = True, **line: object) -> None:
+def _curve(axes: Axes, stratum: Stratum, per: int, band: bool = True, **line: Any) -> None:
     """With gaps at the ages that the data cannot tell."""
     rates = per * stratum.identified[["estimate", "lower", "upper"]].reindex(stratum.curve.index)
     if band:
