@@ -24,7 +24,7 @@ STATISTIC = re.compile(rf"n|no\.?|number|count|{_UNCERTAINTY}", re.I)
 """Words under a spanning header that name a figure and not a group."""
 NOT_YEARS = re.compile(r"month|week|day|(?<![a-z])(mo|mos|wks?)\b", re.I)
 _PER = re.compile(
-    r"[\s_,(]*(?:(?<![a-z])per|(?<![\d/])/)[\s_]*(?:10|1[,. ]0|million|thousand|cent).*$", re.I
+    r"[\s_,(]*(?:(?<![a-z])per|(?<![\d/])/)[\s_]*(?:10|1[,. ]0|million|thousand|mille|cent).*$", re.I
 )
 
 
