@@ -134,7 +134,7 @@ def _sum(
     grid: Grid, columns: dict[str, str], groups: list[str], options: ReadOptions
 ) -> np.ndarray:
     """A sum with a blank or suppressed part is unknown. Other text is kept, to be refused."""
-    total, stray = np.zeros(len(grid.cells)), {}
+    total, stray = np.zeros(len(grid.cells)), dict[int, str]()
     for group in groups:
         cells = pd.Index(grid.cells[columns[group]] if group in columns else [""] * len(total))
         try:

@@ -87,7 +87,7 @@ def _days(
     start = entry.at()
     if by_year.any():
         rank = np.lexsort([died, length, exit_.first, entry.first]).argsort()
-        start = np.where(by_year, entry.at(rank * _GOLDEN % 1), start)
+        start = np.where(by_year, entry.at(rank.astype(float) * _GOLDEN % 1), start)
         sheet.note("Entries without a month were spread evenly over their year.")
     return start, np.where(exit_.known, exit_.within(start, end).at(), start + length)
 

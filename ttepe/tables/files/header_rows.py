@@ -36,7 +36,8 @@ def find_header(top: Sequence[Sequence[object]], wanted: Wanted) -> Header:
             if filled[i] and (own := wanted.score(candidate)) > score:
                 score, at, names = own, i, candidate
     for upper in (at - 1, at):
-        if 0 <= upper < len(rows) - 1 and (stacked := _stacked(*rows[upper : upper + 2], wanted)):
+        pair = rows[max(upper, 0) : upper + 2]
+        if len(pair) == 2 and (stacked := _stacked(pair[0], pair[1], wanted)):
             titles = tuple(cell for row in rows[:upper] for cell in row if cell)
             return Header(stacked, upper + 2, max(score, wanted.score(stacked)), titles)
     titles = tuple(cell for row in rows[:at] for cell in row if cell)
