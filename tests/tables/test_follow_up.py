@@ -70,6 +70,7 @@ def instead(old, **new):
         ({"status": 1 - COHORT["status"]}, {"dead": 0}),
         ({"status": CAUSE.map({0: "A", 1: "DOD", 2: "DOC"})}, {"dead": ["dod", "doc"]}),
         ({"status": CAUSE.map({0: "Alive", 1: "Dead of disease", 2: "Died, other"})}, {}),
+        ({"status": np.where(DIED, "0 - Dead", "1 - Alive")}, {}),
         ({"Status (0 = dead, 1 = alive)": 1 - COHORT["status"]}, {}),
         ({"Vital status (alive=1; dead=2)": 1 + COHORT["status"]}, {}),
         ({"alive": ~DIED}, {"column": "status=alive"}),

@@ -37,6 +37,7 @@ def workbook(path, rows, merged=(), epoch=None):
         "Birth year,Age,Diagnoses,,,Population|,,Male,Female,Total,|2000,0,20,11,31,5000",
         "Title|Birth year,Age,Cases,Cases,Cases,Pop|,,All,Boys,Girls,|2000,0,31,20,11,5000",
         ",,Diagnoses,,,Population|Birth year,Age,M,F,Both sexes,|2000,0,20,11,31,5000",
+        "Cohort,Age,Cases,,,Population|(year),(years),M,F,Total,|2000,0,20,11,31,5000",
         "Cohort,Age,Cases,,,Population|,,Urban,Rural,Total,|2000,0,20,11,31,5000",
         ",,Boys,,Girls,,Total,|Cohort,Age,Cases,Pop,Cases,Pop,Cases,Pop|2000,0,20,1,11,2,31,5000",
         "cohort,age,cases_m,cases_f,cases_total,pop|2000,0,20,11,31,5000",

@@ -31,6 +31,7 @@ def surveyed(path, **options):
         ("age,cases,n|6-11,5,100|12-23,15,100", {"age_unit": "months"}),
         ("age,cases,n|months,,|6-11,5,100|12-23,15,100", {}),
         ("age,cases,n|6-11 months,5,100|1 year,15,100", {}),
+        ("age,cases,n|6-11m,5,100|12-23m,15,100", {}),
         ("age,age unit,cases,n|6-11,months,5,100|1,years,15,100", {}),
         ("Table 1. Antibodies by age in months|age,cases,n|6-11,5,100|12-23,15,100", {}),
         ("Children aged 6-23 months|age,cases,n|6-11,5,100|12-23,15,100", {}),
@@ -80,6 +81,11 @@ def test_words_that_are_no_unit(write, text):
         ("age,prevalence,n|20-29,25,1000|Note: prevalence is per 1000 people.", {}),
         ("age,pos,neg|20-29,25,975", {}),
         ("age,cases,Population (thousands)|20-29,25,1", {}),
+        ("age,cases,pop_1000s|20-29,25,1", {}),
+        ("age,cases,Population x 1000|20-29,25,1", {}),
+        ("age,cases,Population (hundreds)|20-29,25,10", {}),
+        ("age,cases,Population (100 000s)|20-29,25,0.01", {}),
+        ("age,cases,Population (Mio.)|20-29,25,0.0010", {}),
         ("age,cases,population|20-29,25,1|Note: population in thousands", {}),
     ],
 )
@@ -132,6 +138,18 @@ def test_a_point_that_may_mark_thousands(write, read):
     with pytest.raises(InputError, match="--decimal"):
         read(path)
     assert set(read(path, decimal="comma").cells["population"]) == {51200, 50900}
+
+
+@pytest.mark.parametrize("read", [read_diagnoses, read_prevalence])
+@pytest.mark.parametrize(
+    ("text", "code"),
+    [
+        ("year,age,cases,population|2000,20,12,51.2", "population_not_whole"),
+        ("year,age,Cases (boys),Population (all)|2000,20,12,5120", "population_of_others"),
+    ],
+)
+def test_a_doubtful_population_gets_a_warning(write, read, text, code):
+    assert code in [notice.code for notice in read(write(text)).warnings]
 
 
 def test_the_partition_takes_multiples_and_refuses_rates(write):

@@ -20,6 +20,7 @@ _DEAD = re.compile(r"(dead|died|death|deceased|expired)\b")
 _ALIVE = re.compile(r"(alive|living|censored|lost|emigrated)\b")
 # 'Alive or dead of other cause' is SEER's label for not dying of the cancer.
 _EITHER = re.compile(r"\bor (dead|died|alive|living|censored|lost)\b")
+_NUMBERED = re.compile(r"(\d+)\W+([^\W\d].*)")  # as in '0 - Dead'
 
 
 def has_died(label: str) -> bool | None:
@@ -56,7 +57,7 @@ def vital_status(sheet: Sheet, dead: Sequence[str], flag: str = "--") -> Floats:
             one_is_death = _one_is_death(part)
             died = None if one_is_death is None else yes == one_is_death
             meant.add(f"status {int(bool(one_is_death))} is death")
-        elif word != text and died:
+        elif word != text and died and text.isdecimal():
             meant.add(f"status {text} is death")
         return np.inf if died is None else died
 
@@ -96,7 +97,7 @@ def sexes(sheet: Sheet, given: SexCodes, name: str = "sex") -> pd.Series:
         for code in (text, *_codes_of(part, name, text)):
             if code in known:
                 return known[code]
-        if sex := sex_of(words.get(text, "")):
+        if (sex := sex_of(words.get(text, ""))) and text.isdecimal():
             sheet.state("Codes", f"sex {text} is {sex}")
         return None if text in MISSING else sex or label
 
@@ -136,7 +137,8 @@ def _sex_codes(sheet: Sheet, given: SexCodes, name: str) -> dict[str, str]:
 def _codes_of(part: Part, name: str, label: str) -> list[str]:
     """The codes that a value label has replaced."""
     labels = part.grid.value_labels.get(part.columns.get(name, ""), {})
-    return [code for code, text in labels.items() if folded(text) == label]
+    own = [found[1]] if (found := _NUMBERED.fullmatch(label)) else []
+    return [code for code, text in labels.items() if folded(text) == label] + own
 
 
 def _by_label(
@@ -146,6 +148,8 @@ def _by_label(
     pieces = []
     for part in sheet.parts:
         labels, words = sheet.only(part).labels(name), legend(sheet, part, name)
+        numbered = (_NUMBERED.fullmatch(folded(label)) for label in labels.categories)
+        words |= {found[0]: found[2] for found in numbered if found}
         meanings = [meaning(part, label, words) for label in labels.categories]
         pieces.append(np.array(meanings, dtype=object)[labels.codes])
     return np.concatenate(pieces)

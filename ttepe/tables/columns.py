@@ -84,7 +84,21 @@ def values(
             "treated as numbers of people; if they are rates, percentages or weighted counts, "
             "the estimates or their intervals are wrong.",
         )
+    if name == "population" and _may_be_thousands(numbers, sheet.header(name)):
+        sheet.warn(
+            "population_not_whole",
+            f"The populations in {sheet.source} are small and not whole. If they are thousands, or "
+            "a spreadsheet took their thousands mark for a decimal one, all rates are 1,000 times "
+            "too high: write (thousands) in the header.",
+        )
     return numbers
+
+
+def _may_be_thousands(people: Floats, header: str) -> bool:
+    known = people[~np.isnan(people)]
+    is_time = re.search(r"(?i)year|^p?y|pyr|time|exposure", header)
+    small = bool(len(known)) and known.max() < 1000 and (known % 1 > 0).mean() > 0.5
+    return small and not is_time and np.allclose(known, known.round(3), rtol=0)
 
 
 def rate_base(sheet: Sheet, name: str, given: float | None) -> float | None:

@@ -210,17 +210,18 @@ def has_time_unit(sheet: Sheet, options: FollowUpOptions) -> bool:
 def durations(sheet: Sheet, options: FollowUpOptions) -> tuple[Floats, bool]:
     """Follow-up in years, and whether it was given in whole years.
 
-    Whole weeks, months or years are completed ones, so half of one is added.
+    Whole weeks, months or years are completed ones, so half of one is added. A negative time is
+    left for the caller.
     """
     first, last = read_bands(sheet, "time", age_label, "is not a length of time. Correct it")
     sheet.refuse(last > first, "is a range, but follow-up must be one number. Correct it", "time")
     per_year = columns.units_per_year(sheet, "time", options.time_unit)
-    years = columns.in_years(sheet, "time", first, per_year)
+    years = np.sign(first) * columns.in_years(sheet, "time", np.abs(first), per_year)
     rough = per_year < dates.YEAR
     if (first % 1 > 0).any() or not rough.any():
         return years, False
     sheet.note("Follow-up is in completed weeks, months or years, so half of one was added.")
-    return years + 0.5 * rough / per_year, bool((per_year == 1).all())
+    return years + 0.5 * rough * (years >= 0) / per_year, bool((per_year == 1).all())
 
 
 def ages(sheet: Sheet, options: FollowUpOptions) -> tuple[Floats, Mask]:

@@ -24,7 +24,8 @@ STATISTIC = re.compile(rf"n|no\.?|number|count|{_UNCERTAINTY}", re.I)
 """Words under a spanning header that name a figure and not a group."""
 NOT_YEARS = re.compile(r"month|week|day|(?<![a-z])(mo|mos|wks?)\b", re.I)
 _PER = re.compile(
-    r"[\s_,(]*(?:(?<![a-z])per|(?<![\d/])/)[\s_]*(?:10|1[,. ]0|million|thousand|mille|cent).*$", re.I
+    r"[\s_,(]*(?:(?<![a-z])per|(?<![\d/])/)[\s_]*(?:10|1[,. ]0|million|thousand|mille|cent).*$",
+    re.I,
 )
 
 
@@ -87,7 +88,7 @@ class Wanted:
         return next((role for role in self.roles if role.name == name), Role(name))
 
     def knows(self, header: str) -> bool:
-        spellings = key(header), bare(header), _without_time(header)
+        spellings = key(header), bare(header), _without_unit(header)
         return any(spelling and spelling in self._keys for spelling in spellings)
 
     def roles_of(self, header: str) -> list[Role]:
@@ -193,15 +194,18 @@ def _fits(header: str, keys: set[str], exact: bool, role: Role) -> bool:
     if re.search(rf"\({_UNCERTAINTY}", header, re.I):
         return False
     if role.measure.unit == "years":
-        return bare(header) in keys or _without_time(header) in keys
+        return bare(header) in keys or _without_unit(header) in keys
     if role.measure.is_count and units.names_a_rate(header):
         return False
-    return bare(header) in keys
+    return bare(header) in keys or (units.multiple(header) > 1 and _without_unit(header) in keys)
 
 
-def _without_time(header: str) -> str:
-    """The key of 'Age in months' or age_days is that of age."""
-    return bare(re.sub(rf"(\bin )?(completed )?{units.TIME_WORD}", "", units.plain(header)))
+def _without_unit(header: str) -> str:
+    """The key of 'Age in months' is that of age, and that of pop_thousands is that of pop."""
+    text = units.plain(header)
+    if units.multiple(text) > 1:
+        return bare(units.MULTIPLE.sub("", text))
+    return bare(re.sub(rf"(\bin )?(completed )?{units.TIME_WORD}", "", text))
 
 
 def families(headers: Sequence[str]) -> dict[str, list[tuple[str, Band]]]:

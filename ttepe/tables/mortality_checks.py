@@ -72,7 +72,8 @@ def check_level(sheet: Sheet, cells: pd.DataFrame, per: float, is_general: bool)
         f"The mortality in {sheet.source} implies a life expectancy of "
         f"{f'under {_SHORTEST}' if too_high else f'over {longest}'} years"
     )
-    if rates.max() < min(2 * rates.min(), 1):  # Rates that ignore age are made up on purpose.
+    # Rates that ignore age are made up on purpose.
+    if cells.groupby(["sex", "year_from"])["rate"].nunique().max() == 1 and rates.max() < 1:
         sheet.warn("implausible_mortality", f"{problem}. Check its unit; see --mortality-per.")
         return
     low, high = _ADULT_LEVELS if has_adults else _CHILD_LEVELS

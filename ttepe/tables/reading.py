@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ttepe.config.reading import ReadOptions
-from ttepe.messages import InputError, listing, nearest
+from ttepe.messages import InputError, Notice, listing, nearest
 from ttepe.tables.file_rows import Part, select
 from ttepe.tables.files.formats import from_frame, open_file
 from ttepe.tables.files.grid import Grid, data_rows, footnotes, with_units
@@ -19,7 +19,7 @@ from ttepe.tables.headers import IDENTIFIER, Wanted, bare, key
 from ttepe.tables.hiding import count_text
 from ttepe.tables.roles import Role
 from ttepe.tables.sheet import Entry, Sheet
-from ttepe.tables.split_columns import has_groups, join_groups
+from ttepe.tables.split_columns import has_groups, join_groups, mismatch
 from ttepe.tables.values.labels import tidy
 from ttepe.tables.wide import Wide, lengthen
 
@@ -206,6 +206,8 @@ def _part(
             role = part.columns.get(roles[key(name)])
             if role or key(name) not in optional:
                 part.columns[name] = role or wanted.find(name, headers, grid.source)
+    if warning := mismatch(part, wanted):
+        log.append(Notice("population_of_others", warning))
     return part, remarks
 
 

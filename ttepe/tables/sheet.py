@@ -298,7 +298,8 @@ class Sheet:
     def _multiple(self, part: Part, name: str) -> int:
         factor, named = statements.multiple(part, name, self.wanted)
         if factor != 1:
-            self.state("Units", f"{name} in {'thousands' if factor == 1000 else 'millions'}")
+            words = {1000: "thousands", 10**6: "millions"}.get(factor, f"units of {factor:,}")
+            self.state("Units", f"{name} in {words}")
             self.note(f"{part.grid.source}: {name} is given in units of {factor:,}.")
         if not named:
             self.warn(

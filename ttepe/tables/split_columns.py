@@ -9,6 +9,7 @@ import pandas as pd
 
 from ttepe.config.reading import ReadOptions
 from ttepe.messages import InputError, listing
+from ttepe.tables.file_rows import Part
 from ttepe.tables.files.grid import Grid
 from ttepe.tables.headers import STATISTIC, Wanted, key, numbered
 from ttepe.tables.values import units
@@ -74,6 +75,26 @@ def join_groups(grid: Grid, wanted: Wanted, options: ReadOptions) -> Grid:
     return replace(grid, cells=cells, notes=(*grid.notes, f"{grid.source}: {note}."), evidence={})
 
 
+def mismatch(part: Part, wanted: Wanted) -> str | None:
+    """A warning if the cases are headed as one sex's, and the people as others'."""
+    headers = {
+        role.measure.unit: part.columns[role.name]
+        for role in wanted.roles[::-1]
+        if role.name in part.columns
+    }
+    if not headers.keys() >= {"cases", "people"}:
+        return None
+    figure, group = _parts(headers["cases"]) or ("", "")
+    people = (_parts(headers["people"]) or ("", ""))[1]
+    siblings = [found for h in part.grid.cells if (found := _parts(h)) and found[0] == figure]
+    if sex_of(group) in (None, sex_of(people)) or not (people or len(siblings) > 1):
+        return None
+    return (
+        f"In {part.grid.source}, {headers['cases']!r} is of one sex, and {headers['people']!r} "
+        "seems not to be. If it counts other people too, the estimates are too low."
+    )
+
+
 def _split(grid: Grid, wanted: Wanted) -> Split:
     """The figures that the reader needs and that the file has only, or also, for groups."""
     headers = list(grid.cells)
@@ -121,7 +142,9 @@ def _parts(header: str) -> tuple[str, str] | None:
     """The figure and the group in 'Cases (Asian)', 'Male cases' or pop_f."""
     if found := re.fullmatch(r"(.+) \(([^()]*[^\W\d][^()]*)\)", header):
         unit = units.names_a_rate(found[2]) or units.multiple(found[2]) > 1
-        if not (unit or units.time_unit(found[2]) or STATISTIC.fullmatch(found[2])):
+        if sex_of(found[2]) or not (
+            unit or units.time_unit(found[2]) or STATISTIC.fullmatch(found[2])
+        ):
             return found[1], found[2]
     for word in re.finditer(r"(?i)both sexes|[^\W\d_]+", header):
         if sex_of(word[0]) or word[0].casefold() in ("total", "all", "both", "both sexes"):

@@ -202,7 +202,10 @@ def _remedy(sheet: Sheet, keys: pd.DataFrame) -> str:
         if pairs > cell.nunique() and is_group:
             differing.append(sheet.header(name))
     if not differing:
-        return "No other column tells them apart, so remove the repeat"
+        return (
+            "No other column tells them apart, so remove the repeat; if they count cases and "
+            "non-cases, put the two in one row"
+        )
     options = SurveyOptions.of(sheet.options)
     word = differing[0] if re.fullmatch(r"[\w.]+", differing[0]) else repr(differing[0])
     return (

@@ -128,6 +128,7 @@ def _strata(sheet: Sheet, table: Sheet, options: PartitionReading) -> dict[str, 
 def _durations(sheet: Sheet, year: Array, options: PartitionReading) -> Array:
     time, in_whole_years = follow_up.durations(sheet, options)
     sheet.refuse(np.isnan(time), _MISSING, "time")
+    sheet.refuse(time < 0, "is negative. Correct it", "time")
     if in_whole_years:
         raise InputError(
             f"{sheet.source}: time is in whole units, and the Weibull model needs exact times. "

@@ -84,6 +84,10 @@ def read_registry(source: Source | Registry, keep: Iterable[str] = (), **options
     cases = cases[~backwards].reset_index(drop=True)
 
     traits: dict[str, Any] = {"age": _ages(sheet, cases["entry"].to_numpy(), settings)}
+    if sheet.has("time"):
+        reached = traits["age"] + (cases["exit"] - cases["entry"]) / YEAR
+        problem = f"runs past the age of {limits.AGE}. Correct it, or check --time-unit"
+        sheet.refuse(reached > limits.AGE, problem, "time")
     if sheet.has("sex") and not sheet.test("sex", _is_missing).all():
         traits["sex"] = _sexes(sheet, settings)
     else:

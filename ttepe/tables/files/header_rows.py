@@ -76,8 +76,8 @@ def _stacked(upper: list[str], lower: list[str], wanted: Wanted) -> list[str] | 
     lone = [labels[0] for top, labels in runs if top and len(labels) == 1]
     if not spans or any(re.match(r"[-+.]?\d", label) for label in lone):
         return None
-    if upper[0] and lower[0] not in ("", upper[0]):  # A title, or a row of data
-        return None
+    if upper[0] and lower[0] not in ("", upper[0]) and not (lone and wanted.knows(upper[0])):
+        return None  # A title
     alike = len(spans) > 1 and len({*spans[0][1]} & {*spans[1][1]}) > 1
     named = all(
         wanted.knows(top) and not any(re.search(r"^[<>]?\d+\b(?! ?%)", label) for label in labels)

@@ -13,7 +13,7 @@ _TIME_WORDS = {
 }
 TIME_WORD = rf"(?<![^\W\d_])(?:{'|'.join(_TIME_WORDS.values())})(?![^\W\d_])"
 _RUN_TOGETHER = re.compile(r"(?:age|surv|time|fu)(months?|mos|weeks?|days?|years?|yrs)\b")
-_LETTER = re.compile(r"(?:^|\(|\[)([ymwd])(?:$|\)|\])")
+_LETTER = re.compile(r"(?:^|\(|\[|(?<=\d) ?)([ymwd])(?:$|\)|\])")
 _PER = re.compile(
     r"(?:(?<![a-z])(?:per|pro|pour|por|je|pr\.?)|(?<![\d/])/)[\s_]*"
     r"(10 ?\^ ?\d|1e\d|\d+(?:[,. _']\d{3})*k?|million|(?:ten|hundred) thousand|thousand|mille"
@@ -29,12 +29,16 @@ _PERCENT = re.compile(
 )
 _SHARE = re.compile(r"(?<![a-z])(proportions?|fractions?|shares?)(?![a-z])")
 _RATE = re.compile(r"(?<![a-z])rates?(?![a-z])")
-_MULTIPLE = re.compile(
-    r"(?:\bin |\()(thousands|millions)"
-    r"|(?<![a-z])(?<!of )((?:thousands|millions)(?! of)|milliers|tusinder?|in tausend"
-    r"|in 1[,. ]?000s?\b)"
-    r"|(?:[(\[]|^|\bx ?|\u00d7 ?)(?:in |x ?)?(thousand|million|ths|'?000s?|1[,. ]?000s?)"
-    r"(?: persons| people| per)?(?:[)\]]|$)"
+_MULTIPLES = {
+    **dict.fromkeys(["hundred", "hundreds"], 100),
+    **dict.fromkeys(["thousand", "thousands", "ths", "milliers", "tusinder", "tausend"], 1000),
+    **dict.fromkeys(["million", "millions", "mio", "millionen"], 10**6),
+}
+_SIZE = rf"(?P<size>'?000|10{{0,2}}(?:[,. ]?000)+|10{{0,2}}k|{'|'.join(_MULTIPLES)})"
+# A size is a unit in brackets, after 'in' or 'x', or at the end: 'thousands of families' is none.
+MULTIPLE = re.compile(
+    rf"(?:[(\[](?:in |x ?)?|\bin |\bx ?|\u00d7 ?|^|(?<=[^\W\d]) (?=[^\W\d]|[\d,. ]+s$))"
+    rf"{_SIZE}(?:'?s)?\.?(?: of)?(?: persons| people| children| per)?(?:[)\]]|$|(?=[,;.] ))"
 )
 _CODE = re.compile(r"(?<![\w.])(\d{1,2}) ?[=:] ?([^\W\d_][^\d=:,;/()\[\].]*)")
 _CODE_LAST = re.compile(r"([^\W\d_]+) ?= ?(\d{1,2})(?![\w.]\d)")
@@ -89,8 +93,10 @@ def names_a_rate(text: str) -> bool:
 
 def multiple(text: str) -> int:
     """1,000 for 'Population (thousands)', and 1 where no multiple is named."""
-    found = _MULTIPLE.search(_PER.sub("", plain(text)))
-    return 1 if not found else 10**6 if "million" in found[0] else 1000
+    if not (found := MULTIPLE.search(_PER.sub("", plain(text)))):
+        return 1
+    size = found["size"]
+    return _MULTIPLES.get(size) or int(_size(size)) or 1000
 
 
 def codes(text: str) -> dict[str, str]:
@@ -102,4 +108,8 @@ def codes(text: str) -> dict[str, str]:
 
 def without_time_unit(text: str) -> str:
     """'6-11' from '6-11 months'. A label that mixes two units is left as it is."""
-    return re.sub(rf" ?{TIME_WORD}\.?", "", text.casefold()) if time_unit(text) else text
+    return (
+        re.sub(rf" ?({TIME_WORD}\.?|(?<![a-z])[mwd]$)", "", text.casefold())
+        if time_unit(text)
+        else text
+    )
