@@ -1,9 +1,13 @@
 """Numbers as people read them, and tables as spreadsheets read them."""
 
+from __future__ import annotations
+
 import math
 from numbers import Integral, Real
+from typing import TYPE_CHECKING
 
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
 
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
 
@@ -39,6 +43,8 @@ def p_value(p: float) -> str:
 
 def cell(value: object) -> str:
     """A value in a table on the page. Whole numbers below 10,000 may be years, so get no comma."""
+    import pandas as pd  # only now: the index of a run has no table, and starts sooner without it
+
     if pd.isna(value):
         return ""
     if pd.api.types.is_bool(value):
@@ -52,7 +58,7 @@ def to_csv(frame: pd.DataFrame) -> str:
     """CSV in which text that a spreadsheet would run as a formula gets a leading apostrophe."""
     safe = frame.rename(columns=_as_text)
     for name in safe.columns:
-        if not pd.api.types.is_numeric_dtype(safe[name]):
+        if safe[name].dtype.kind not in "biufc":
             safe[name] = safe[name].map(_as_text)
     return safe.to_csv(index=False, lineterminator="\n", float_format="%.12g")
 

@@ -1,13 +1,17 @@
 """A `Table` as the rows of cells that the page shows."""
 
+from __future__ import annotations
+
 import re
 from dataclasses import dataclass
 from itertools import groupby
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from ttepe.report.formats import cell
 from ttepe.report.page import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Numbers that a method has already written out, such as "+3.9% (3.7 to 4.2)" or "< 0.001".
 _WRITTEN_NUMBER = re.compile(r"(?:[-+\N{MINUS SIGN}\d\s.,%()<>]|(?<=\d)[eE]|to|n/a)*")

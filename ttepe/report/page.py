@@ -1,14 +1,15 @@
 """What a report is made of. All text is plain and is escaped when it is rendered."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
 from ttepe.messages import Notice
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # the index of a run needs neither
+    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -30,7 +31,7 @@ class Plot:
 
     name: str
     caption: str
-    draw: Callable[["Figure"], object]
+    draw: Callable[[Figure], object]
     size: tuple[float, float] = (8.0, 3.6)
 
 
