@@ -97,6 +97,7 @@ def test_too_few_groups_are_not_identified(tmp_path):
     assert "cannot tell" in report.answer[0]
     assert result.incidence["estimate"].isna().all()
     assert not codes(estimate_incidence(decades([50, 150]), onset_age=0))
+    assert estimate_incidence(decades([50, 150]), shape="auto").incidence["estimate"].isna().all()
 
 
 def test_an_empty_stratum_does_not_stop_the_others():

@@ -47,6 +47,11 @@ def test_a_flat_incidence_is_given_no_peak():
     assert list(ages) == approx(quantiles, abs=1)  # they are rounded to whole years
 
 
+def test_a_step_in_prevalence_gives_the_plug_in_no_headline():
+    table = pd.DataFrame({"age": [10, 20, 30, 40], "cases": [0, 0, 50, 50], "population": 50})
+    assert "cannot tell" in incidence_report(estimate_incidence(table, method="plugin")).answer[0]
+
+
 def test_the_level_is_printed_whole_and_decides_the_test_of_fit():
     loose, strict = (estimate_incidence(miners.survey(), level=x) for x in (0.8, 0.975))
     assert 0.05 < strict.fits["p_value"][0] < 0.2

@@ -104,7 +104,9 @@ class IncidenceJob(Job, SurveyOptions, MortalityFiles, IncidenceOptions):
     @classmethod
     def _first_release(cls, values: Any) -> Any:
         """Manifests of the first release, which had no `figures`, call the default shape auto."""
-        every_key = isinstance(values, Mapping) and {"widen", "case_mortality_sheet"} <= set(values)
+        every_key = isinstance(values, Mapping) and {"synthetic", "case_mortality_sheet"} <= set(
+            values
+        )
         if every_key and "figures" not in values and values.get("shape") == "auto":
             return {**values, "shape": None}
         return values

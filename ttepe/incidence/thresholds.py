@@ -7,7 +7,10 @@ It is the same at every level. Otherwise a 99% interval could be narrower than t
 """
 
 VAGUE = 1000
-"""The ratio of upper to lower limit at which an interval says nothing, and is not quoted."""
+"""The ratio of upper to lower limit at which an interval says nothing, and is not quoted.
+
+For a plug-in interval, which may span zero, it is the ratio of its width to the estimate.
+"""
 
 FEWEST_EXPECTED = 5
 """Cases and non-cases that a group needs for Pearson's statistic, or its logit, to be sound."""

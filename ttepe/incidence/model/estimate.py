@@ -98,6 +98,11 @@ def estimate_incidence(
             f"{table.name}: incidence cannot be estimated: {failures[0]}. Check the columns, and "
             "any --where or --ages."
         )
+    read = list(table.read)
+    if table.hide_below > 1:
+        read.append(("Hidden", f"counts from 1 to {table.hide_below - 1}"))
+    if life_tables:
+        read.append(("Mortality", listing(source.name for source in life_tables)))
     if miners.is_survey(table.cells, table.hide_below):
         notes.append(miners.CREDIT)
     return replace(
@@ -108,10 +113,7 @@ def estimate_incidence(
         notes=tuple(dict.fromkeys(notes)),
         smooth=_stacked(smooth) if smooth else None,
         by=table.by,
-        read=(
-            *table.read,
-            *[("Mortality", listing(m.name for m in life_tables))] * any(life_tables),
-        ),
+        read=tuple(read),
     )
 
 

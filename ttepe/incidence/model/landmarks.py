@@ -9,7 +9,12 @@ from ttepe.numerics import Array
 
 def is_identified(curve: pd.DataFrame, log_scale: bool) -> pd.Series:
     """Which rows have an interval that says something."""
-    return np.isfinite(curve["upper"]) & ~(log_scale & (curve["upper"] / VAGUE > curve["lower"]))
+    if log_scale:
+        vague = curve["upper"] / VAGUE > curve["lower"]
+    else:  # a sound curve that crosses zero is small beside its interval, but at one age only
+        wide = (curve["upper"] - curve["lower"]) / VAGUE > curve["estimate"].abs()
+        vague = wide & (wide.shift(1, fill_value=False) | wide.shift(-1, fill_value=False))
+    return np.isfinite(curve["upper"]) & ~vague
 
 
 def ages_at_risk(cells: pd.DataFrame, ages: Array) -> list[float]:

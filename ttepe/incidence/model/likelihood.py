@@ -72,7 +72,9 @@ def fit_equation(
     nodes = grid.nodes.ravel()
     outflow = known.outflow(nodes, year)
 
-    if options.shape == "auto":
+    # Unless the groups outnumber the exponential's parameters, only the prior would shape a bend.
+    penalised = options.shape == "auto" and cells["age"].nunique() > 2 + (onset is None)
+    if penalised:
         basis = penalised_spline(cells)
     elif options.shape == "spline":  # integrating incidence adds a degree of freedom of its own
         basis = age_spline(cells, options.age_terms, fewer=1)
@@ -80,7 +82,7 @@ def fit_equation(
         basis = Basis(0 if options.shape == "constant" else 1)
     model = _Model(grid, outflow, basis, basis(nodes), onset)
     start, lower, upper = _start_and_bounds(cells, model, options.remission)
-    if options.shape == "auto" and basis.knots is not None:
+    if penalised:
         roughness = np.pad(basis.roughness(), (0, int(onset is None)))
         fit = maximise_penalised(model, cells, start, lower, upper, roughness)
     else:

@@ -45,11 +45,11 @@ class _Surface:
                 return f"a polynomial of degree {basis.terms} in {variable}"
             return f"a spline in {variable} with {basis.terms} terms"
 
-        words = f"Logit prevalence is {phrase(self.age, 'age')}"
+        text = f"Logit prevalence is {phrase(self.age, 'age')}"
         if not self.year.terms:
-            return words
+            return text
         trend = "a trend that varies with age" if self.interaction else "one trend for all ages"
-        return f"{words} and {phrase(self.year, 'calendar time')}, with {trend}"
+        return f"{text} and {phrase(self.year, 'calendar time')}, with {trend}"
 
 
 def plug_in(

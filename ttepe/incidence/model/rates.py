@@ -44,15 +44,15 @@ class Outflow:
 
     def errors(self, p: Array) -> sparse.csr_array:
         """The outflow's shift [point, source] by one SE of each independent error."""
-        parts = [(self.remission, p)]
+        terms = [(self.remission, p)]
         if self.general and self.cases:
-            parts += [(self.general, -p), (self.cases, p)]
+            terms += [(self.general, -p), (self.cases, p)]
         if self.general and self.ratio:
             excess = self.ratio.value - 1
             share = p * (1 - p) / (1 + p * excess)
             by_ratio = self.general.value * share / (1 + p * excess)
-            parts += [(self.general, excess * share), (self.ratio, by_ratio)]
-        return sparse.hstack([rate.errors * slope[:, None] for rate, slope in parts], "csr")
+            terms += [(self.general, excess * share), (self.ratio, by_ratio)]
+        return sparse.hstack([rate.errors * slope[:, None] for rate, slope in terms], "csr")
 
 
 @dataclass(frozen=True)
@@ -103,8 +103,8 @@ class KnownRates:
         centre = low + np.where(np.isinf(high), 1 / np.maximum(rate, 0.1), (high - low) / 2)
         younger, older = table.neighbours(own)
         other = np.where(((age < centre[own]) & (younger != own)) | (older == own), younger, older)
-        reach = np.minimum(age, np.where(np.isinf(high), centre, high)[own]) - centre[own]
-        share = reach / np.where(other == own, np.inf, centre[other] - centre[own])
+        offset = np.minimum(age, np.where(np.isinf(high), centre, high)[own]) - centre[own]
+        share = offset / np.where(other == own, np.inf, centre[other] - centre[own])
 
         cells = np.stack([own, other])
         # Mortality rises geometrically, but over single years a straight line is as good, and
@@ -113,13 +113,13 @@ class KnownRates:
         share = np.where(geometric, share, np.maximum(share, 0))
         shares = np.stack([1 - share, share])
         product = np.prod(np.where(geometric, rate[cells], 1) ** shares, axis=0)
-        parts = shares * np.where(geometric, product, rate[cells])
+        terms = shares * np.where(geometric, product, rate[cells])
 
         used, column = np.unique(cells.ravel(), return_inverse=True)
-        poisson = parts / np.sqrt(np.where(deaths > 0, deaths, np.inf))[cells]
+        poisson = terms / np.sqrt(np.where(deaths > 0, deaths, np.inf))[cells]
         rows = np.tile(np.arange(len(age)), 2)
         counted = sparse.csr_array((poisson.ravel(), (rows, column)), (len(age), len(used)))
-        shared = _with_error(parts.sum(axis=0), se)
+        shared = _with_error(terms.sum(axis=0), se)
         return Rate(shared.value, sparse.hstack([shared.errors, counted], "csr"))
 
 

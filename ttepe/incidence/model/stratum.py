@@ -53,7 +53,7 @@ def estimate_stratum(cells: pd.DataFrame, known: KnownRates) -> IncidenceResult:
 
     each = (model.incidence, model.gradient, model.incidence_errors)
     over_years = sparse.csr_array(sparse.kron(_time_weights(years), sparse.eye_array(len(ages))))
-    value, gradient, errors = (over_years @ part for part in each)
+    value, gradient, errors = (over_years @ array for array in each)
     incidence = pd.DataFrame({"age": ages, **limits(value, gradient, errors, steady)})
     by_year = pd.DataFrame(
         {

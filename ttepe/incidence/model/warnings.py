@@ -153,5 +153,5 @@ def _spans(age: pd.Series, chosen: pd.Series) -> str:
     """'ages 3 to 7 and 90', for the ages chosen in any row."""
     flags = chosen.groupby(age).any()
     runs = flags.index.to_series()[flags].groupby((~flags).cumsum()[flags])
-    words = [f"{r.min():g}" + (f" to {r.max():g}" if len(r) > 1 else "") for _, r in runs]
-    return f"age{'s' if flags.sum() > 1 else ''} {listing(words)}"
+    spans = [f"{r.min():g}" + (f" to {r.max():g}" if len(r) > 1 else "") for _, r in runs]
+    return f"age{'s' if flags.sum() > 1 else ''} {listing(spans)}"

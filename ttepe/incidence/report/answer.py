@@ -50,16 +50,20 @@ def _of_stratum(stratum: Stratum, per: int) -> str:
         f"{row['age']:g} {_limits(row, per, k == 0, stratum.level)}"
         for k, (_, row) in enumerate(rows.iterrows())
     ]
-    doubt = ""
+    caveat = ""
     if quoted.rejected:
-        doubt = " The model does not fit the counts, so these figures may be far out."
+        caveat = " The model does not fit the counts, so these figures may be far out."
     elif (rows["estimate"] < 0).any():
-        doubt = " A negative figure cannot be a true rate; see the warnings."
+        caveat = " A negative figure cannot be a true rate; see the warnings."
     elif quoted is not stratum:
-        doubt = " These come from a penalised spline, as the simpler model does not fit the counts."
+        caveat = (
+            " These come from a penalised spline, as the simpler model does not fit the counts."
+        )
+    elif not quoted.fit["df"]:
+        caveat = " There are too few groups, or cases, to test whether the model fits."
     return (
         f"{prefix}{'a' if prefix else 'A'}mong people without the condition, {_units(quoted, per)} "
-        f"are estimated at {listing(rates)}.{doubt}"
+        f"are estimated at {listing(rates)}.{caveat}"
     )
 
 
@@ -92,10 +96,10 @@ def _of_strata(strata: list[Stratum], per: int) -> str:
         "the estimate is negative": sum(row["estimate"] < 0 for row in rows.values()),
         "the data cannot tell": len(strata) - len(rows),
     }
-    doubts = "; ".join(f"in {n} of {len(strata)} strata {what}" for what, n in counts.items() if n)
+    caveats = "; ".join(f"in {n} of {len(strata)} strata {what}" for what, n in counts.items() if n)
     return (
         f"Among people aged {age:g} without the condition, {_units(strata[0], per)} {figures}."
-        + (f" {doubts.capitalize()}." if doubts else "")
+        + (f" {caveats.capitalize()}." if caveats else "")
     )
 
 

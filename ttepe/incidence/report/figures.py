@@ -31,7 +31,7 @@ def overview(figure: Figure, strata: list[Stratum], per: int) -> None:
         _observed(seen, stratum.groups[last == last.max()], stratum.level, colour, stratum.label)
         _curve(rates, stratum.quoted, per, color=colour)
     seen.set(xlabel="Age (years)", ylabel="Prevalence (%)")
-    seen.legend()
+    seen.legend(loc="upper left")
     _frame(rates, [stratum.quoted for stratum in strata], per)
 
 
@@ -130,5 +130,5 @@ def _prevalence(axes: Axes, stratum: Stratum) -> None:
         model = stratum.smooth.by_year
         axes.plot(model["age"], 100 * model["prevalence"], c=style.RED, lw=1.2, zorder=3)
     if stratum.groups["year"].nunique() > 1:
-        axes.legend(title="First and last year")
+        axes.legend(title="First and last year", loc="upper left")
     axes.set(xlabel="Age (years)", ylabel="Prevalence (%)", ylim=0)

@@ -123,11 +123,11 @@ def _test(stratum: Stratum) -> str:
     if not fit["df"]:
         return f"{fit['model']}. There are too few groups, or cases, to test its fit."
     verdict = "does not fit" if stratum.rejected else "is consistent with"
-    caution = " A good fit cannot confirm what is assumed of mortality, remission or calendar time."
+    limit = " A good fit cannot confirm what is assumed of mortality, remission or calendar time."
     return (
         f"{fit['model']}. The model {verdict} the counts: Pearson's chi-square is "
         f"{number(fit['chi_square'])} on {fit['df']} degrees of freedom "
-        f"({p_value(fit['p_value'])}).{caution * (not stratum.rejected)}"
+        f"({p_value(fit['p_value'])}).{limit * (not stratum.rejected)}"
     )
 
 

@@ -137,7 +137,7 @@ def _predictions(sensitivity: Sensitivity, kept: Cohort, sets: list[dict[str, An
     }
     candidates = dict(_fittable(sensitivity.models, kept, sets))
     rng = stream(sensitivity.options.seed, "backtest")
-    size = batch_size(max(len(kept.since), *(part.since.size for part in integrals.values())))
+    size = batch_size(max(len(kept.since), *(stratum.since.size for stratum in integrals.values())))
     for start in range(0, 1 + _REPLICATES, size):
         batch = slice(start, min(start + size, 1 + _REPLICATES))
         weights = rng.standard_exponential((batch.stop - start, len(kept.since)))
@@ -152,8 +152,8 @@ def _predictions(sensitivity: Sensitivity, kept: Cohort, sets: list[dict[str, An
             survival, incidence = survivals[key], incidences[models.trend]
             with np.errstate(over="ignore", invalid="ignore"):
                 survivors = sum(
-                    part.survivors(weights, incidence.rates[name], survival.function).sum(axis=1)
-                    for name, part in integrals.items()
+                    stratum.survivors(weights, incidence.rates[name], survival.function).sum(axis=1)
+                    for name, stratum in integrals.items()
                 )
             converged = survival.converged & incidence.converged
             predictions[row, batch] = np.where(converged, survivors, np.nan)

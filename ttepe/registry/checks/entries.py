@@ -156,7 +156,7 @@ def _warnings(
         )
     if (p := rates["p_over_trend"].min()) < threshold:
         dispersion = special.chdtri(years - 2, p) / (years - 2)
-        yield sensitivity.doubt(
+        yield sensitivity.unsigned_warning(
             "overdispersed",
             "Yearly counts vary more than a Poisson process does, even about a trend, so the "
             "intervals are too narrow.",

@@ -129,7 +129,9 @@ class Sensitivity:
             size += "." if self.hide_below else f", at {answer:,.0f}."
         return SizedNotice(code, f"{problem} {size} {remedy}".strip(), check, shift)
 
-    def doubt(self, code: str, problem: str, people: float, remedy: str = "") -> SizedNotice:
+    def unsigned_warning(
+        self, code: str, problem: str, people: float, remedy: str = ""
+    ) -> SizedNotice:
         """A warning with no direction, which puts so many `people` of the answer in doubt."""
         shift, size = self._shift(self.answer + people), ""
         if shift is not None:

@@ -69,13 +69,13 @@ def data_warnings(sensitivity: Sensitivity, overall: pd.Series) -> Iterator[Noti
     models, options = sensitivity.models, sensitivity.options
     small = np.array([len(rows) < FEWEST_FOR_TREND for rows in models.cohort.strata.values()])
     if models.trend and small.any():
-        yield sensitivity.doubt(
+        yield sensitivity.unsigned_warning(
             "few_cases",
             f"A stratum with under {FEWEST_FOR_TREND} cases is given constant incidence.",
             sensitivity.totals.modelled[0, 1:, -2][small].sum(),
         )
     if models.died.sum() < FEW_DEATHS:
-        yield sensitivity.doubt(
+        yield sensitivity.unsigned_warning(
             "few_deaths",
             f"With under {FEW_DEATHS} deaths, the survival model and the intervals of modelled "
             "cases are only rough.",

@@ -111,11 +111,11 @@ def _strata(counts: Array, hidden: Array, below: int) -> Array:
 def _cover(counts: Array, hidden: Array, below: int, unlisted: int = 0) -> Array:
     """Hide the next smallest parts of a known sum until what is missing from it is not small."""
     hidden = hidden.copy()
-    for part in np.lexsort([counts, counts == 0]):
+    for cell in np.lexsort([counts, counts == 0]):
         alone = hidden.sum() == 1 and not unlisted
         if not (alone or is_small(counts[hidden].sum() + unlisted, below)):
             break
-        hidden[part] = True
+        hidden[cell] = True
     return hidden
 
 
