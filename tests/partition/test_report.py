@@ -80,6 +80,7 @@ def test_cases_who_leave_the_register_give_a_warning(counts):
 
 def test_extra_variation_gives_a_warning_and_wider_intervals(counts):
     noisy = counts.assign(diagnoses=np.random.default_rng(0).gamma(counts.diagnoses / 8, 8))
+    noisy["diagnoses"] = noisy.diagnoses.round()
     pages = [report(table, bootstraps=60) for table in (counts, noisy)]
     assert [[n.code for n in page.warnings if n.code != "poor_fit"] for page in pages] == [
         [],

@@ -5,19 +5,34 @@ their prevalence as the boundary's would count half a year of diagnoses twice. S
 modelled as it arose: boundary prevalence that survived, plus the cases diagnosed since.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ttepe.numerics import Array
 from ttepe.numerics.quadrature import gauss_legendre
 from ttepe.numerics.smoothing import Design
-from ttepe.partition.model.counts import Counts, RateFit, fit_rate, resample
+from ttepe.partition.model.bootstrap import resample
 from ttepe.partition.model.curves import Curve, Edge
 from ttepe.partition.model.lexis import Region, lines_to
-from ttepe.partition.model.survival import Survival
-from ttepe.partition.model.terms import COARSE, rule_for
+from ttepe.partition.model.rates import Counts, RateFit, fit_rate
+from ttepe.partition.model.terms import COARSE, Survival, rule_for
 from ttepe.partition.reading.table import PartitionTable
 
 _ORDER = 3  # nodes along each side of a cell
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """Prevalence by cohort where it crosses a boundary, as a proportion.
+
+    `traced` is the outer cells' observed prevalence, traced back to the boundary [age, year]. It is
+    NaN in the other cells.
+    """
+
+    curve: Curve
+    fit: RateFit
+    traced: Array
 
 
 def fit_boundary(
@@ -27,10 +42,24 @@ def fit_boundary(
     incidence: Curve,
     survival: Survival,
     rng: np.random.Generator,
-) -> tuple[Curve, RateFit, Array]:
-    """The curve with a draw for each of the other models' draws, and its fit.
+    first_pass: Curve | None = None,
+) -> Boundary:
+    """Fit the prevalence on both boundaries, with a draw for each draw of the other models.
 
-    Last is each cell's observed prevalence traced back to the boundary [age, year], NaN elsewhere.
+    Parameters
+    ----------
+    table, region, basis
+        The counts, the ages and years that they cover, and the splines along the boundaries.
+    incidence, survival
+        The models that carry prevalence from a boundary to the inside of a cell.
+    rng
+        The source of the bootstrap's weights.
+    first_pass
+        An earlier fit, which says how prevalence varies within a cell. Without it, it is flat.
+
+    Returns
+    -------
+    Boundary
     """
     outer = np.ones(table.person_years.shape, dtype=bool)
     outer[1:, 1:] = False
@@ -44,22 +73,16 @@ def fit_boundary(
 
     above, year = np.repeat(ages - region.x0, _ORDER), np.tile(years, _ORDER).ravel()
     lines = lines_to(region, above, year, rule_for(survival, COARSE))
-    incident, prevalent = survival.along(lines)
-    people, count = (
-        table.person_years[row, column, None],
-        table.case_person_years[row, column, None],
-    )
-    since = people * cell_mean(lines.integrate(incidence(*lines.nodes)[0] * incident.s))
+    fates = survival.along(lines)
+    people = table.person_years[row, column, None]
+    count = table.case_person_years[row, column, None]
+    since = people * cell_mean(lines.integrate(incidence.value(*lines.nodes) * fates.incident.s))
     at_nodes = basis.design(lines.cohort)
     design = Design(cell_mean(at_nodes), np.ones((1, 1)))
-
-    # The first pass ignores how prevalence varies within a cell; the second allows for it.
-    within = np.ones((len(at_nodes), 1))
-    for _ in range(2):
-        exposure = people * cell_mean(within * prevalent.s)
-        fit = fit_rate(Counts(count, exposure[:, :1], since[:, :1]), design, basis.roughness())
-        centred = at_nodes - np.repeat(design.rows, _ORDER**2, axis=0)
-        within = np.exp(centred @ fit.smooth.theta)[:, None]
+    centred = at_nodes - np.repeat(design.rows, _ORDER**2, axis=0)
+    within = np.exp(centred @ first_pass.theta[:, :1]) if first_pass else 1.0
+    exposure = people * cell_mean(within * fates.prevalent.s)
+    fit = fit_rate(Counts(count, exposure[:, :1], since[:, :1]), design, basis.roughness())
 
     replicates = (
         Counts(resample(count, fit.dispersion, rng), exposure[:, [i]], since[:, [i]])
@@ -68,7 +91,7 @@ def fit_boundary(
     curve = Curve(basis, fit.draws(replicates, rng))
     # What a cell holds beyond the model, over the survivors' exposure, belongs to its centre.
     centre = curve.draws(slice(1))(region.cohort(table.ages[row], table.times[column]))[0]
-    residual = (count - since[:, :1]) / exposure[:, :1] - fit.rate(fit.smooth.theta)
+    residual = (count - since[:, :1]) / exposure[:, :1] - fit.rate()
     traced = np.full(outer.shape, np.nan)
     traced[row, column] = (centre + residual)[:, 0]
-    return curve, fit, traced
+    return Boundary(curve, fit, traced)

@@ -6,18 +6,22 @@ has that axis last.
 
 from dataclasses import dataclass, replace
 from math import ceil
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from ttepe.numerics import Array
 from ttepe.numerics.quadrature import gauss_legendre
+from ttepe.numerics.smoothing import Design
 from ttepe.numerics.splines import BSplines
 from ttepe.partition.model.lexis import Region
 
 AGE_KNOTS = 5.0  # years between knots; the penalty, not the knots, sets the smoothness
 _MOST_PANELS = 14
 _MOST_YEAR_PANELS = 20
+_BRIDGE = (
+    1.0  # years of age within which the first year's curve leaves the corner for its own level
+)
 
 
 def age_basis(region: Region, spacing: float = AGE_KNOTS) -> BSplines:
@@ -54,6 +58,21 @@ class Plane:
         )
         return [penalty for penalty in both if penalty.any()]
 
+    def grid(self, ages: Array, times: Array) -> Design:
+        """The design for every pair of these ages and times."""
+        return Design(self.age(ages), self.year(times))
+
+    def sparse(self, age: Array, year: Array) -> Any:
+        """The design [point, coefficient] at scattered points, as a sparse matrix."""
+        from scipy.sparse import csr_array  # slow to import
+
+        (a, by_age), (y, by_year) = _nonzero(self.age, age), _nonzero(self.year, year)
+        values = (by_age[:, :, None] * by_year[:, None, :]).reshape(len(age), -1)
+        columns = a[:, :, None] * self.year.size + y[:, None, :]
+        starts = np.arange(len(age) + 1) * values.shape[1]
+        shape = len(age), self.age.size * self.year.size
+        return csr_array((values.ravel(), columns.ravel(), starts), shape)
+
     def at(self, theta: Array, age: Array, year: Array | float) -> tuple[Array, Array]:
         age, time = np.broadcast_arrays(age, year)
         by_age = self.age(age.ravel())
@@ -66,12 +85,21 @@ class Plane:
         return value, slope
 
 
+def _nonzero(basis: BSplines, x: Array) -> tuple[Array, Array]:
+    """The few splines that are not zero at each x, and their values."""
+    first = np.searchsorted(basis.breaks[1:-1], x, side="right")
+    which = first[:, None] + np.arange(basis.degree + 1)
+    return which, np.take_along_axis(basis(x), which, axis=1)
+
+
 @dataclass(frozen=True)
 class Edge:
     """Splines in the cohort u: in age along y00, and in year along x0.
 
-    The two sides share their corner coefficient. A jump there would move along the bisecting line
-    and add a term to each derivative that eqs. 13 and 15 do not have.
+    The two sides must meet at the corner. A jump there would move along the bisecting line and add
+    a term to each derivative that eqs. 13 and 15 do not have. But if they shared a coefficient, a
+    bend in age that the smoothing rounds off would tilt the trend at x0. So each side has its own
+    spline, and a short bridge takes the side along y00 to the other's value at the corner.
     """
 
     age: BSplines
@@ -79,20 +107,25 @@ class Edge:
 
     @property
     def size(self) -> int:
-        return self.age.size + self.year.size - 1
+        return self.age.size + self.year.size
 
     def design(self, cohort: Array, derivative: int = 0) -> Array:
+        """The design [*cohort.shape, size], or its derivative in the cohort."""
         design = np.zeros((*cohort.shape, self.size))
-        early = cohort < 0
+        early, corner = cohort < 0, self.age.size
         along_age = self.age(self.age.low - cohort[early], derivative) * (-1) ** derivative
-        design[early, : self.age.size] = along_age[:, ::-1]
-        design[~early, -self.year.size :] = self.year(self.year.low + cohort[~early], derivative)
+        design[early, :corner] = along_age
+        design[~early, corner:] = self.year(self.year.low + cohort[~early], derivative)
+        bridge = np.exp(cohort[early] / _BRIDGE) / _BRIDGE**derivative
+        design[early, 0] -= bridge
+        design[early, corner] = bridge
         return design
 
     def roughness(self) -> list[Array]:
+        """Penalties on bending along each side."""
         both = (
-            np.pad(gram(self.age, 2)[::-1, ::-1], (0, self.year.size - 1)),
-            np.pad(gram(self.year, 2), (self.age.size - 1, 0)),
+            np.pad(gram(self.age, 2), (0, self.year.size)),
+            np.pad(gram(self.year, 2), (self.age.size, 0)),
         )
         return [penalty for penalty in both if penalty.any()]
 
@@ -114,6 +147,12 @@ class Curve:
             return value, slope
         value = np.exp(value)
         return value, value * slope
+
+    def value(self, age: Array, year: Array) -> Array:
+        """The value alone, of a curve over the region."""
+        assert isinstance(self.basis, Plane)
+        value = (self.basis.sparse(age.ravel(), year.ravel()) @ self.theta).reshape(*age.shape, -1)
+        return np.exp(value) if self.log else value
 
     def draws(self, which: slice) -> Self:
         return replace(self, theta=self.theta[:, which])

@@ -6,15 +6,17 @@ from ttepe.messages import InputError, listing
 from ttepe.numerics import Array
 from ttepe.partition.model.follow_up import Groups
 from ttepe.partition.model.lexis import Region
+from ttepe.partition.model.thresholds import (
+    FEWEST_EVENTS,
+    FEWEST_POINTS,
+    LONGEST_GAP,
+    NEGLIGIBLE_BOUNDARY,
+)
 from ttepe.partition.reading.table import PartitionTable
-
-FEWEST_POINTS = 4  # a cubic has four coefficients
-FEWEST_EVENTS = 30
-_LONGEST_GAP = 2  # years in a row without events that a spline may bridge
-_NEGLIGIBLE = 0.05  # of the average prevalence; survival on a boundary this empty cannot matter
 
 
 def check_table(table: PartitionTable) -> None:
+    """Refuse counts with too few ages, years or events."""
     for name, values, remedy in (
         ("years", table.years, "Add years, or widen --years"),
         ("ages", table.edges[:-1].astype(int), "Add ages, or widen --ages"),
@@ -41,6 +43,7 @@ def check_table(table: PartitionTable) -> None:
 
 
 def check_groups(groups: Groups, table: PartitionTable, region: Region) -> None:
+    """Refuse records with too few deaths in a group of cases that matters."""
     incident, prevalent = groups.incident, groups.prevalent
     _check_events(incident.died.sum(), "the deaths in the records of newly diagnosed cases")
     per_year = np.bincount((incident.year - region.y00).astype(int), minlength=len(table.years))
@@ -53,7 +56,7 @@ def check_groups(groups: Groups, table: PartitionTable, region: Region) -> None:
     ):
         # Half a year of diagnoses is in these cells even when nobody is ill on the boundary.
         ill = (table.case_person_years[cells] - table.diagnoses[cells] / 2).sum()
-        if ill > _NEGLIGIBLE * average * table.person_years[cells].sum():
+        if ill > NEGLIGIBLE_BOUNDARY * average * table.person_years[cells].sum():
             _check_events(
                 prevalent.died[members].sum(),
                 f"the deaths in the records of cases already ill {who}",
@@ -75,7 +78,7 @@ def _check_events(
 
 
 def _check_years(years: Array, counts: Array, what: str) -> None:
-    window = np.ones(_LONGEST_GAP + 1)
+    window = np.ones(LONGEST_GAP + 1)
     gap = np.convolve(np.convolve(counts == 0, window, "valid") == len(window), window) > 0
     if gap.any():
         raise InputError(

@@ -1,40 +1,62 @@
 """Fit the component models, each with its bootstrap replicates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from ttepe.messages import InputError
 from ttepe.numerics import Array
-from ttepe.numerics.smoothing import Design
 from ttepe.numerics.splines import BSplines
 from ttepe.numerics.streams import stream
 from ttepe.partition.model import data_requirements
+from ttepe.partition.model.bootstrap import resample
 from ttepe.partition.model.boundary import fit_boundary
-from ttepe.partition.model.counts import Counts, RateFit, fit_rate, resample
 from ttepe.partition.model.curves import Curve, Edge, Plane, age_basis, year_basis
+from ttepe.partition.model.excess import fit_by_age_and_year, fit_by_duration
 from ttepe.partition.model.follow_up import Groups, assign
 from ttepe.partition.model.lexis import Region
-from ttepe.partition.model.survival import ExcessHazard, Survival, WeibullSurvival
-from ttepe.partition.model.terms import Model
+from ttepe.partition.model.rates import Counts, RateFit, fit_rate
+from ttepe.partition.model.survival import WeibullSurvival
+from ttepe.partition.model.terms import Model, Survival
 from ttepe.partition.model.weibull import WeibullFit, fit_incident, fit_prevalent
 from ttepe.partition.options import PartitionOptions
 from ttepe.partition.reading.table import PartitionTable
 
-_RATIO_MARGIN = 5.0  # gain in log-likelihood, net of parameters, that a hazard ratio must show
-
 
 @dataclass(frozen=True)
 class Fitted:
-    """`fits` are by component; `traced` is from `fit_boundary`; `groups` holds individual cases."""
+    """The model, and the `fits` of its components by name.
+
+    `traced` is that of `Boundary`. With records, `groups` holds the individual cases. With counts,
+    the draws of `alternatives` are the estimate and then other falls in mortality after diagnosis
+    that the counts allow, and `case_hazard` is cases' modelled death rate [age, year].
+    """
 
     model: Model
     fits: dict[str, RateFit | WeibullFit]
     traced: Array
     groups: Groups | None
+    alternatives: Model | None
+    case_hazard: Array | None
 
 
 def fit_model(table: PartitionTable, options: PartitionOptions) -> Fitted:
+    """Fit incidence, general mortality, survival and the prevalence on the boundaries.
+
+    Parameters
+    ----------
+    table
+        One population's counts, and its records if there are any.
+    options
+        The shapes of the curves, and the size and seed of the bootstrap.
+
+    Returns
+    -------
+    Fitted
+        Each curve has the estimate as its first draw, and then the bootstrap replicates.
+    """
     data_requirements.check_table(table)
     region = Region(*map(float, (*table.edges[[0, -1]], table.years[0], table.years[-1] + 1)))
     groups = assign(table.records, region) if table.records else None
@@ -60,20 +82,25 @@ def fit_model(table: PartitionTable, options: PartitionOptions) -> Fitted:
         rng = stream(options.seed, "partition", "records")
         survival = WeibullSurvival(*(fit.draws(options.bootstraps, rng) for fit in (new, old)))
     else:
-        survival, fits["excess mortality"] = _excess(table, smooth, mortality, options)
-    boundary, fits["boundary prevalence"], traced = fit_boundary(
-        table,
-        region,
-        Edge(smooth.age, smooth.year),
-        incidence,
-        survival,
-        stream(options.seed, "partition", "boundary"),
-    )
-    return Fitted(Model(region, boundary, incidence, mortality, survival), fits, traced, groups)
+        survival = fit_by_age_and_year(table, smooth, mortality)
 
-
-def _design(table: PartitionTable, plane: Plane) -> Design:
-    return Design(plane.age(table.ages), plane.year(table.times))
+    boundary_from = partial(fit_boundary, table, region, Edge(smooth.age, smooth.year))
+    rng = stream(options.seed, "partition", "boundary")
+    first_pass = boundary_from(incidence.draws(slice(1)), survival.draws(slice(1)), rng).curve
+    model = Model(region, first_pass, incidence, mortality, survival)
+    others = case_hazard = None
+    if not groups:
+        assert table.case_deaths is not None
+        excess = fit_by_duration(table, model)
+        fits["excess mortality"] = excess.level
+        replicate = partial(_case_deaths, table.case_deaths, excess.level.dispersion, options)
+        survival = excess.draws(replicate, stream(options.seed, "partition", "excess"))
+        others, case_hazard = excess.alternatives(options.level), excess.hazard()
+    boundary = boundary_from(incidence, survival, rng, first_pass)
+    fits["boundary prevalence"] = boundary.fit
+    model = replace(model, boundary=boundary.curve, survival=survival)
+    alternatives = replace(model.draws(slice(1)), survival=others) if others else None
+    return Fitted(model, fits, boundary.traced, groups, alternatives, case_hazard)
 
 
 def _incidence(
@@ -81,8 +108,8 @@ def _incidence(
 ) -> tuple[Curve, RateFit]:
     log = options.incidence_model == "spline"
     cells = Counts(table.diagnoses, table.person_years)
-    fit = fit_rate(cells, _design(table, plane), plane.roughness(), log)
-    if not log and not (fit.smooth.converged and (fit.rate(fit.smooth.theta) > 0).all()):
+    fit = fit_rate(cells, plane.grid(table.ages, table.times), plane.roughness(), log)
+    if not log and not (fit.smooth.converged and (fit.rate() > 0).all()):
         raise InputError(
             "A straight line in age cannot fit these diagnoses without falling below zero. "
             "Use --incidence-model spline, or narrow the ages."
@@ -99,7 +126,7 @@ def _mortality(
     table: PartitionTable, plane: Plane, options: PartitionOptions
 ) -> tuple[Curve, RateFit]:
     """From the table's deaths, or from a life table, which is smoothed but not resampled."""
-    design, people = _design(table, plane), table.person_years
+    design, people = plane.grid(table.ages, table.times), table.person_years
     if table.life_rates is not None:
         fit = fit_rate(Counts(table.life_rates * people, people), design, plane.roughness())
         return Curve(plane, np.tile(fit.smooth.theta[:, None], options.bootstraps + 1)), fit
@@ -125,28 +152,15 @@ def _case_deaths(count: Array, dispersion: float, options: PartitionOptions, i: 
     return np.maximum(count + shock * max(dispersion, 1.0) ** 0.5, 0)
 
 
-def _excess(
-    table: PartitionTable, plane: Plane, mortality: Curve, options: PartitionOptions
-) -> tuple[ExcessHazard, RateFit]:
-    """A positive excess, unless a ratio of hazards, which may be under 1, is clearly better."""
-    count, years = table.case_deaths, table.case_person_years
-    assert count is not None and isinstance(mortality.basis, Plane)
-    design, general = _design(table, plane), _design(table, mortality.basis)
-
-    def cells(deaths: Array, draw: int, ratio: bool) -> Counts:
-        expected = years * np.exp(general.predict(mortality.theta[:, draw]))
-        return Counts(deaths, expected) if ratio else Counts(deaths, years, expected)
-
-    added, scaled = (fit_rate(cells(count, 0, r), design, plane.roughness()) for r in (False, True))
-    gain = (added.smooth.loss - scaled.smooth.loss) / scaled.scale
-    ratio = gain + added.smooth.edf - scaled.smooth.edf > _RATIO_MARGIN
-    # An excess that is near zero cannot be told from a deficit, and its logarithm cannot show that.
-    expected = np.sum(cells(count, 0, False).offset)
-    ratio |= count.sum() - expected < 4 * expected**0.5 or not added.smooth.converged
-    fit = scaled if ratio else added
-    replicates = (
-        cells(_case_deaths(count, fit.dispersion, options, i), i + 1, ratio)
-        for i in range(options.bootstraps)
+def fit_summary(fitted: Fitted) -> pd.DataFrame:
+    """A row for each component: its effective parameters, dispersion and convergence."""
+    return pd.DataFrame(
+        {
+            "component": name,
+            "effective_parameters": fit.smooth.edf,
+            "dispersion": fit.dispersion if isinstance(fit, RateFit) else np.nan,
+            "degrees_of_freedom": fit.df if isinstance(fit, RateFit) else np.nan,
+            "converged": fit.smooth.converged,
+        }
+        for name, fit in fitted.fits.items()
     )
-    theta = fit.draws(replicates, stream(options.seed, "partition", "excess"))
-    return ExcessHazard(Curve(plane, theta), mortality if ratio else None), fit

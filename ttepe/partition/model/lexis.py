@@ -35,12 +35,14 @@ class Rule:
 
     A Weibull density behaves as t^(k-1), and its integral as t^k. The substitution t = w^power on
     the first panel, with twice `power` nodes, makes both smooth. A power of 1 is no substitution.
+    The first panels end at the years since diagnosis in `cuts`, if the hazard falls quickly there.
     """
 
     order: int
     panel: float
     age_order: int
     power: int = 1
+    cuts: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,8 @@ class Lines:
     """Cohort lines [n] that run back from (age, year) to the boundary, with nodes [n, m] on them.
 
     `since` is the time from a node to the end of its line: the time since diagnosis. The last
-    node is the boundary point itself and has no weight.
+    node is the boundary point itself and has no weight. `counted` [m, m] is how much of each node's
+    weight counts in the integral up to another.
     """
 
     age: Array
@@ -56,7 +59,7 @@ class Lines:
     cohort: Array
     since: Array
     weight: Array
-    running: Array
+    counted: Array
 
     @property
     def length(self) -> Array:
@@ -72,22 +75,21 @@ class Lines:
 
     def accumulate(self, values: Array) -> Array:
         """The integral from the end of the line back to each node [n, m, draws]."""
-        return (self.length[:, None, None] * self.running) @ values
+        return (self.counted * self.weight[:, None, :]) @ values
 
 
 def lines_to(region: Region, above: Array, year: Array | float, rule: Rule) -> Lines:
     """Lines to the ages x0 + `above`; as exact ages, the graded nodes would round on to x0."""
     above, year = np.broadcast_arrays(above, year)
     age, length = region.x0 + above, np.minimum(above, year - region.y00)
-    nodes, weights, running = _unit_rule(rule, ceil(length.max() / rule.panel))
-    return Lines(
-        age,
-        year,
-        region.cohort(age, year),
-        length[:, None] * nodes,
-        length[:, None] * weights,
-        running,
-    )
+    cuts = np.minimum(np.r_[0, rule.cuts], length[:, None])
+    rest = length - cuts[:, -1]
+    even = np.linspace(0, 1, ceil(rest.max() / rule.panel) + 1)[1:]
+    edges = np.c_[cuts, cuts[:, -1:] + rest[:, None] * even]
+    panel, nodes, weights, counted = _panels(rule, edges.shape[1] - 1)
+    widths = np.diff(edges)[:, panel]
+    since = edges[:, panel] + widths * nodes
+    return Lines(age, year, region.cohort(age, year), since, widths * weights, counted)
 
 
 def across_ages(
@@ -112,19 +114,17 @@ def _first_panel(order: int, power: int) -> tuple[Array, Array]:
 
 
 @cache
-def _unit_rule(rule: Rule, panels: int) -> tuple[Array, Array, Array]:
-    """Nodes and weights on [0, 1], and the matrix of integrals from 0 to each node."""
+def _panels(rule: Rule, panels: int) -> tuple[Array, Array, Array, Array]:
+    """Each node's panel, its place and weight in a panel of width 1, and `Lines.counted`."""
     plain = gauss_legendre(0.0, 1.0, rule.order)
     parts = [_first_panel(rule.order, rule.power), *[plain] * (panels - 1)]
-    nodes = np.concatenate([*(i + v for i, (v, _) in enumerate(parts)), [panels]]) / panels
-    weights = np.concatenate([*(w for _, w in parts), [0]]) / panels
-    running = np.tril(np.tile(weights, (len(nodes), 1)))
-    start = 0
-    for v, _ in parts:
-        block = slice(start, start + len(v))
-        running[block, block] = _share_before(len(v)) * weights[block]
-        start += len(v)
-    return nodes, weights, running
+    sizes = [len(nodes) for nodes, _ in parts]
+    panel = np.r_[np.repeat(np.arange(panels), sizes), panels - 1]
+    nodes, weights = np.c_[np.concatenate(parts, axis=1), [1, 0]]
+    counted = np.tri(len(nodes))
+    for end, size in zip(np.cumsum(sizes), sizes, strict=True):
+        counted[end - size : end, end - size : end] = _share_before(size)
+    return panel, nodes, weights, counted
 
 
 @cache

@@ -8,10 +8,10 @@ from ttepe.partition.model.fit import Fitted
 from ttepe.partition.model.follow_up import FollowUp
 from ttepe.partition.model.lexis import Rule, across_ages
 from ttepe.partition.model.terms import Model
+from ttepe.partition.model.thresholds import FEWEST_AT_RISK
 from ttepe.partition.reading.table import PartitionTable
 from ttepe.tables.hiding import is_small
 
-_FEWEST_AT_RISK = 20  # a survival curve stops before single deaths show in it
 _NEAR = (2.5, 1.0)  # years of age and of time, either side, within which cases share a curve
 _STEP = 0.125  # years between the points of a modelled survival curve
 
@@ -101,33 +101,35 @@ def _survival(table: PartitionTable, model: Model, fitted: Fitted) -> pd.DataFra
             if horizon < 1:
                 continue
             time = np.arange(0, horizon + _STEP / 2, _STEP)
+            cohort = region.cohort(np.array([age]), year) if prevalent else None
+            curve = np.r_[1.0, model.survival.following(age, year, cohort, time[1:])]
+            whole, observed = (time % 1 == 0) & (time > 0), np.full(len(time), np.nan)
             if fitted.groups is None:
-                hazard = _cell_hazard(table, age, year, horizon)
+                gap = _cell_residuals(table, fitted, age, year, horizon)
+                observed[whole] = curve[whole] * np.exp(-np.cumsum(gap))
             else:
                 group = fitted.groups.prevalent if prevalent else fitted.groups.incident
                 near = (abs(group.age - age) <= _NEAR[0]) & (abs(group.year - year) <= _NEAR[1])
                 hazard = _record_hazard(group.where(near), model, horizon, table.hide_below)
-            observed = np.full(len(time), np.nan)
-            observed[(time % 1 == 0) & (time > 0)] = np.exp(-np.cumsum(hazard))
-            cohort = region.cohort(np.array([age]), year) if prevalent else None
-            curve = np.r_[1.0, model.survival.following(age, year, cohort, time[1:])]
+                observed[whole] = np.exp(-np.cumsum(hazard))
             columns = {"since": time, "model": curve, "observed": observed}
             curves.append(pd.DataFrame({"group": panel, "age": age, "time": year, **columns}))
     return pd.concat(curves, ignore_index=True)
 
 
-def _cell_hazard(table: PartitionTable, age: float, year: float, horizon: int) -> Array:
-    """The observed excess hazard in the cells that a cohort passes through."""
+def _cell_residuals(
+    table: PartitionTable, fitted: Fitted, age: float, year: float, horizon: int
+) -> Array:
+    """Cases' observed less modelled death rate, in the cells that a cohort passes through."""
     assert table.case_deaths is not None
     steps = np.arange(horizon) + 0.5
     cells = (
         np.searchsorted(table.edges, age + steps) - 1,
         (year + steps - table.years[0]).astype(int),
     )
-    general = table.life_rates if table.deaths is None else _ratio(table.deaths, table.person_years)
-    excess = _ratio(table.case_deaths, table.case_person_years) - general
-    enough = table.case_person_years >= _FEWEST_AT_RISK
-    return _shown(np.where(enough, excess, np.nan), table.case_deaths, table)[cells]
+    gap = _ratio(table.case_deaths, table.case_person_years) - fitted.case_hazard
+    enough = table.case_person_years >= FEWEST_AT_RISK
+    return _shown(np.where(enough, gap, np.nan), table.case_deaths, table)[cells]
 
 
 def _record_hazard(group: FollowUp, model: Model, horizon: int, hide_below: int) -> Array:
@@ -141,7 +143,7 @@ def _record_hazard(group: FollowUp, model: Model, horizon: int, hide_below: int)
     for i in range(horizon):
         alive = group.where((group.start < i + 0.5) & (group.end > i + 0.5))
         if (
-            (group.end >= i + 1).sum() < _FEWEST_AT_RISK
+            (group.end >= i + 1).sum() < FEWEST_AT_RISK
             or is_small(deaths[i], hide_below)
             or not len(alive)
         ):

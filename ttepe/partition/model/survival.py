@@ -21,6 +21,44 @@ class Fate(NamedTuple):
     s_y: Array
     f_y: Array
 
+    def competing(self, other: "Fate") -> "Fate":
+        """Survival of this hazard and another together."""
+        return Fate(
+            self.s * other.s,
+            self.f * other.s + self.s * other.f,
+            self.s_y * other.s + self.s * other.s_y,
+            self.f_y * other.s + self.f * other.s_y + self.s_y * other.f + self.s * other.f_y,
+        )
+
+    def frozen(self) -> "Fate":
+        """The same survival, with no change in y."""
+        return Fate(self.s, self.f, 0 * self.s, 0 * self.f)
+
+
+class Fates(NamedTuple):
+    """Of those diagnosed at each node [n, m, draws], and those ill at the boundary [n, draws].
+
+    `gains` and `case_mix` are `prevalent` again, each with one part of its derivatives: that from
+    changes in the hazard since y00, and that from changes in how long the cases have been ill.
+    """
+
+    incident: Fate
+    prevalent: Fate
+    gains: Fate
+    case_mix: Fate
+
+
+def along_lines(lines: Lines, hazard: Array, hazard_y: Array, now: Array, now_y: Array) -> Fates:
+    """Survival under a hazard by attained age and year, given at the nodes and the lines' ends."""
+    s = np.exp(-lines.accumulate(hazard))
+    s_y = -s * lines.accumulate(hazard_y)
+    incident = Fate(s, s * now[:, None], s_y, s_y * now[:, None] + s * now_y[:, None])
+    gains = Fate(*(values[:, -1] for values in incident))
+    # A line that starts at y00 grows longer with y, and so takes in the hazard at its start.
+    s_y = gains.s_y - (lines.cohort < 0)[:, None] * gains.s * hazard[:, -1]
+    prevalent = Fate(gains.s, gains.f, s_y, s_y * now + gains.s * now_y)
+    return Fates(incident, prevalent, gains, prevalent.frozen())
+
 
 @dataclass(frozen=True)
 class ExcessHazard:
@@ -39,17 +77,9 @@ class ExcessHazard:
         mu, mu_y = self.general(age, year)
         return mu * (value - 1), mu_y * (value - 1) + mu * slope
 
-    def along(self, lines: Lines) -> tuple[Fate, Fate]:
-        """For those diagnosed at each node [n, m, draws], and ill at the boundary [n, draws]."""
-        hazard, hazard_y = self.hazard(*lines.nodes)
-        now, now_y = self.hazard(lines.age, lines.year)
-        s = np.exp(-lines.accumulate(hazard))
-        s_y = -s * lines.accumulate(hazard_y)
-        incident = Fate(s, s * now[:, None], s_y, s_y * now[:, None] + s * now_y[:, None])
-        # A line that starts at y00 grows longer with y, and so takes in the hazard at its start.
-        s = s[:, -1]
-        s_y = s_y[:, -1] - (lines.cohort < 0)[:, None] * s * hazard[:, -1]
-        return incident, Fate(s, s * now, s_y, s_y * now + s * now_y)
+    def along(self, lines: Lines) -> Fates:
+        """The survival of the cases on each cohort line, at its end."""
+        return along_lines(lines, *self.hazard(*lines.nodes), *self.hazard(lines.age, lines.year))
 
     def following(self, age: float, year: float, cohort: Array | None, time: Array) -> Array:
         """The estimate at increasing times after (age, year), which is the same for all cases."""
@@ -93,12 +123,12 @@ class WeibullSurvival:
     incident: Weibull
     prevalent: Weibull
 
-    def along(self, lines: Lines) -> tuple[Fate, Fate]:
-        """For those diagnosed at each node [n, m, draws], and ill at the boundary [n, draws]."""
-        return (
-            self.incident.fate(lines.since, *lines.nodes),
-            self.prevalent.fate(lines.length, lines.cohort, lengthens=(lines.cohort < 0)[:, None]),
-        )
+    def along(self, lines: Lines) -> Fates:
+        """The survival of the cases on each cohort line, at its end. It is fixed at their entry."""
+        lengthens = (lines.cohort < 0)[:, None]
+        prevalent = self.prevalent.fate(lines.length, lines.cohort, lengthens=lengthens)
+        incident = self.incident.fate(lines.since, *lines.nodes)
+        return Fates(incident, prevalent, prevalent.frozen(), prevalent.frozen())
 
     def following(self, age: float, year: float, cohort: Array | None, time: Array) -> Array:
         """The estimate after diagnosis at (age, year), or for a boundary `cohort` if given."""
@@ -110,6 +140,3 @@ class WeibullSurvival:
         return replace(
             self, incident=self.incident.draws(which), prevalent=self.prevalent.draws(which)
         )
-
-
-Survival = ExcessHazard | WeibullSurvival

@@ -7,10 +7,23 @@ import numpy as np
 
 from ttepe.numerics import Array
 from ttepe.partition.model.curves import Curve
+from ttepe.partition.model.duration import EARLY_PANELS, ExcessByDuration
 from ttepe.partition.model.lexis import Lines, Region, Rule, across_ages, lines_to
-from ttepe.partition.model.survival import ExcessHazard, Survival, WeibullSurvival
+from ttepe.partition.model.survival import ExcessHazard, WeibullSurvival
+
+Survival = ExcessHazard | ExcessByDuration | WeibullSurvival
 
 GROUPS = {"t_0": ("t_p0", "t_sbar"), "t_00": ("t_p00", "t_sbar00", "t_x00")}
+PAPER_GROUPS = {
+    "prevalence": ("t_inc", "t_s", "t_0", "t_00"),
+    "mortality": ("t_p", "t_mu", "t_inc", "t_s", "t_0", "t_00"),
+}
+"""Terms that add up to each trend, grouped by when the cases fell ill."""
+CAUSES = {
+    "prevalence": ("t_inc", "t_survival", "t_p0", "t_legacy"),
+    "mortality": ("t_p", "t_mu", "t_inc", "t_survival", "t_p0", "t_legacy"),
+}
+"""The same, grouped by what changed. The paper's t_00 can be mostly better survival."""
 
 FINE = Rule(order=8, panel=1.0, age_order=3, power=8)  # yearly terms, to about 1e-6
 MEDIUM = Rule(order=5, panel=2.0, age_order=2, power=6)  # sums over a period, to about 1e-4
@@ -30,7 +43,14 @@ class Model:
     mortality: Curve
     survival: Survival
 
+    @property
+    def size(self) -> int:
+        """The number of draws. Components that have only one use it for all."""
+        own = self.survival.duration.late.size if isinstance(self.survival, ExcessByDuration) else 1
+        return max(self.incidence.theta.shape[1], own)
+
     def draws(self, which: slice) -> Self:
+        """The same model with only some of its draws."""
         return replace(
             self,
             boundary=self.boundary.draws(which),
@@ -41,8 +61,12 @@ class Model:
 
 
 def rule_for(survival: Survival, rule: Rule) -> Rule:
-    """The rule, without its substitution unless a density may be singular."""
-    return rule if isinstance(survival, WeibullSurvival) else replace(rule, power=1)
+    """The rule, graded towards the time of diagnosis only as far as the hazard there needs."""
+    if isinstance(survival, WeibullSurvival):
+        return rule
+    if isinstance(survival, ExcessByDuration):
+        return replace(rule, power=1, panel=2 * rule.panel, cuts=EARLY_PANELS)
+    return replace(rule, power=1)
 
 
 def age_adjusted(
@@ -61,34 +85,33 @@ def age_adjusted(
 def _by_age(model: Model, lines: Lines) -> Quantities:
     incidence, incidence_y = model.incidence(*lines.nodes)
     start, start_y = model.boundary(lines.cohort)
-    incident, prevalent = model.survival.along(lines)
+    fates = model.survival.along(lines)
     early = (lines.cohort < 0)[:, None]
 
-    def split(
-        prefix: str, new: Array, new_y: Array, old: Array, old_y: Array
-    ) -> tuple[dict[str, Array], dict[str, Array], Array]:
-        """Mortality has the form of prevalence, with densities in place of survival."""
+    def split(prefix: str, kind: str) -> tuple[dict[str, Array], dict[str, Array], Array]:
+        """Mortality has the form of prevalence, with the density f in place of survival s."""
+        new, old = getattr(fates.incident, kind), getattr(fates.prevalent, kind)
+        new_y, old_y, gains_y, mix_y = (getattr(fate, f"{kind}_y") for fate in fates)
         parts = {
             f"{prefix}_0": ~early * start * old,
             f"{prefix}_00": early * start * old,
             f"{prefix}_is": lines.integrate(incidence * new),
         }
+        # Who reaches the first age ill is no change in survival, though it changes their average.
         terms = {
-            "t_p0": ~early * start_y * old,
+            "t_p0": ~early * (start_y * old + start * mix_y),
             "t_p00": early * start_y * old,
-            "t_sbar": ~early * start * old_y,
+            "t_sbar": ~early * start * (old_y - mix_y),
             "t_sbar00": early * start * old_y,
             "t_x00": early * incidence[:, -1] * new[:, -1],
             "t_inc": lines.integrate(incidence_y * new),
             "t_s": lines.integrate(incidence * new_y),
         }
-        # Only a hazard by attained age and year tells their survival since y00 from its level then.
-        later = early * start * new_y[:, -1] * isinstance(model.survival, ExcessHazard)
-        return parts, terms, later
+        return parts, terms, early * start * gains_y
 
-    p, p_y, p_later = split("p", incident.s, incident.s_y, prevalent.s, prevalent.s_y)
+    p, p_y, p_later = split("p", "s")
     p, p_y = _with_total(p), _with_total(p_y)
-    m, m_y, m_later = split("m", incident.f, incident.f_y, prevalent.f, prevalent.f_y)
+    m, m_y, m_later = split("m", "f")
     mu, mu_y = model.mortality(lines.age, lines.year)
     return {
         "prevalence": p,

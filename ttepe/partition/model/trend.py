@@ -1,91 +1,139 @@
 """Partition the trends of age-adjusted prevalence and mortality, by year and over a period."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ttepe.messages import InputError, Notice
-from ttepe.numerics import Array
-from ttepe.numerics.intervals import percentile_interval
-from ttepe.numerics.quadrature import gauss_legendre
 from ttepe.partition.model import observed, warnings
-from ttepe.partition.model.fit import fit_model
-from ttepe.partition.model.lexis import Region, Rule
-from ttepe.partition.model.terms import COARSE, FINE, MEDIUM, Model, Quantities, age_adjusted
+from ttepe.partition.model.assumptions import assumptions
+from ttepe.partition.model.contributions import Terms, period_table, yearly_table
+from ttepe.partition.model.drivers import find_drivers
+from ttepe.partition.model.fit import fit_model, fit_summary
+from ttepe.partition.model.result import Partition, stack, stratum_name
+from ttepe.partition.model.run_in import find_run_in
+from ttepe.partition.model.terms import CAUSES, PAPER_GROUPS
 from ttepe.partition.options import PartitionOptions
 from ttepe.partition.reading.counts import read_partition
-from ttepe.partition.reading.table import PartitionTable
+from ttepe.partition.reading.options import PartitionReading
+from ttepe.partition.reading.table import PartitionTable, StratifiedTable
 from ttepe.tables.reading import Source
 
-PAPER_GROUPS = {
-    "prevalence": ("t_inc", "t_s", "t_0", "t_00"),
-    "mortality": ("t_p", "t_mu", "t_inc", "t_s", "t_0", "t_00"),
-}
-"""Terms that add up to each trend, grouped by when the cases fell ill."""
-CAUSES = {
-    "prevalence": ("t_inc", "t_survival", "t_p0", "t_legacy"),
-    "mortality": ("t_p", "t_mu", "t_inc", "t_survival", "t_p0", "t_legacy"),
-}
-"""The same, grouped by what changed. The paper's t_00 can be mostly better survival."""
-
-_DRAWS_AT_ONCE = 250  # bounds the memory of a long bootstrap
+__all__ = ["CAUSES", "PAPER_GROUPS", "Partition", "partition_trend"]
 
 
-@dataclass(frozen=True)
-class Partition:
-    """The first four tables have a row a year, for its midpoint, and limits named <column>_lower
-    and <column>_upper. Prevalence is a proportion, mortality is per person-year of the whole
-    population, and trends are those per year.
+def partition_trend(table: PartitionTable | StratifiedTable | Source, **options: Any) -> Partition:
+    """Split the trends in prevalence and mortality into incidence, survival and other parts.
 
-    `contributions` integrates each term over `period`; for the CAUSES, `leads` is the share
-    of bootstrap replicates in which that one adds most to the change.
+    Parameters
+    ----------
+    table
+        From `read_partition`, or a path or DataFrame for it to read.
+    **options
+        Those of `ttepe partition`, such as `period`, `bootstraps` and `level`. With a path or a
+        DataFrame, also those that say how to read it, such as `ages` and `by`.
+
+    Returns
+    -------
+    Partition
+        Prevalence as a proportion, and mortality per person-year of the whole population.
+
+    Examples
+    --------
+    >>> from ttepe.partition.simulate import simulate
+    >>> result = partition_trend(simulate(1)[0], bootstraps=0)
+    >>> result.drivers.measure.tolist()
+    ['prevalence', 'mortality']
     """
-
-    prevalence: pd.DataFrame
-    mortality: pd.DataFrame
-    prevalence_trend: pd.DataFrame
-    mortality_trend: pd.DataFrame
-    contributions: pd.DataFrame
-    components: dict[str, pd.DataFrame]
-    standard: pd.DataFrame
-    fits: pd.DataFrame
-    region: Region
-    period: tuple[int, int]
-    from_records: bool
-    level: float
-    warnings: tuple[Notice, ...]
-    notes: tuple[str, ...]
-
-
-def partition_trend(table: PartitionTable | Source, **options: Any) -> Partition:
-    """Partition a table from `read_partition`; the options are those of `PartitionOptions`."""
+    if not isinstance(table, PartitionTable | StratifiedTable):
+        reading = {key: options.pop(key) for key in PartitionReading.model_fields if key in options}
+        table = read_partition(table, **reading)
     settings = PartitionOptions.parse(options)
-    if not isinstance(table, PartitionTable):
-        table = read_partition(table)
-    period = _period(table, settings)
-    fitted = fit_model(table, settings)
-    yearly = _evaluate(fitted.model, table, table.times, FINE)
-    frames = {name: _by_year(table, part, settings.level) for name, part in yearly.items()}
+    if isinstance(table, StratifiedTable):
+        return _by_stratum(table, settings)
+    return _one_population(table, _period(table, settings), settings)
+
+
+def _one_population(
+    table: PartitionTable, period: tuple[int, int], options: PartitionOptions
+) -> Partition:
+    fitted, level = fit_model(table, options), options.level
+    terms = Terms(fitted.model, table)
+    frames = {name: yearly_table(table.years, c, level) for name, c in terms.by_year().items()}
     for name, count in (("prevalence", table.case_person_years), ("mortality", table.case_deaths)):
         frames[name].insert(1, "observed", observed.adjusted(table, count))
-    fits = warnings.fit_summary(fitted)
-    return Partition(
+    changes = terms.over(period)
+    contributions = period_table(changes, period, level)
+    others = (
+        Terms(fitted.alternatives, table).over(period, changes) if fitted.alternatives else None
+    )
+    run_in = find_run_in(table, frames["prevalence"], frames["prevalence_trend"])
+    result = Partition(
         **frames,
-        contributions=_contributions(fitted.model, table, period, settings.level),
+        contributions=contributions,
+        drivers=find_drivers(contributions, others, run_in, level),
         components=observed.components(table, fitted),
         standard=pd.DataFrame(
             {"age_min": table.edges[:-1], "age_max": table.edges[1:] - 1, "share": table.standard}
         ),
-        fits=fits,
+        fits=fit_summary(fitted),
         region=fitted.model.region,
         period=period,
         from_records=table.records is not None,
-        level=settings.level,
-        warnings=warnings.warnings(table, fits, frames),
-        notes=(*table.notes, *warnings.assumptions(table, fitted, settings)),
+        level=level,
+        warnings=(),
+        notes=(*table.notes, *assumptions(table, fitted, options)),
+        read=table.read,
     )
+    return replace(result, warnings=warnings.find_warnings(table, result, run_in, options))
+
+
+def _by_stratum(table: StratifiedTable, options: PartitionOptions) -> Partition:
+    """A stratum that is too thin gets a warning, and does not stop the others."""
+    period = _period(next(iter(table.strata.values())), options)
+    results: dict[str, Partition] = {}
+    found: dict[str, tuple[Notice, ...]] = {}
+    for label, own in table.strata.items():
+        try:
+            results[label] = _one_population(own, period, options)
+            found[label] = results[label].warnings
+        except InputError as error:
+            found[label] = (Notice("stratum_not_fitted", f"There is no result. {error}"),)
+    if not results:
+        label, (first,) = next(iter(found.items()))
+        raise InputError(
+            f"No stratum could be fitted. For {stratum_name(table.by, [label])}: "
+            + first.message.removeprefix("There is no result. ")
+        )
+
+    def labelled(text: str, labels: list[str]) -> str:
+        everyone = len(labels) == len(table.strata)
+        return text if everyone else f"For {stratum_name(table.by, labels)}: {text}"
+
+    notices = [Notice(n.code, labelled(n.message, who)) for n, who in _shared(found).items()]
+    notes = _shared({label: result.notes for label, result in results.items()})
+    return replace(
+        stack(results, table.by),
+        warnings=warnings.worst_first([*table.warnings, *notices]),
+        notes=(
+            *table.notes,
+            *(
+                text if len(who) == len(results) else labelled(text, who)
+                for text, who in notes.items()
+            ),
+        ),
+        read=table.read,
+    )
+
+
+def _shared(by_stratum: dict[str, tuple[Any, ...]]) -> dict[Any, list[str]]:
+    """Each distinct warning or note, with the strata that have it."""
+    strata: dict[Any, list[str]] = {}
+    for label, items in by_stratum.items():
+        for item in items:
+            strata.setdefault(item, []).append(label)
+    return strata
 
 
 def _period(table: PartitionTable, options: PartitionOptions) -> tuple[int, int]:
@@ -97,67 +145,3 @@ def _period(table: PartitionTable, options: PartitionOptions) -> tuple[int, int]
             "Give --period two years in that range."
         )
     return start, end
-
-
-def _evaluate(model: Model, table: PartitionTable, times: Array, rule: Rule) -> Quantities:
-    """Every quantity [time, draws].
-
-    Replicates use the coarse rule and are moved by its error in the estimate, which they share.
-    """
-    total = model.incidence.theta.shape[1]
-    starts = range(0, total if total > 1 else 0, _DRAWS_AT_ONCE)
-    runs = [(slice(1), rule), *((slice(i, i + _DRAWS_AT_ONCE), COARSE) for i in starts)]
-    found = [
-        [age_adjusted(model.draws(d), table.edges, table.standard, t, own) for d, own in runs]
-        for t in times
-    ]
-
-    def gather(name: str, column: str) -> Array:
-        values = np.array([np.concatenate([run[name][column] for run in row]) for row in found])
-        return values[:, 1:] - values[:, 1:2] + values[:, :1] if total > 1 else values
-
-    return {name: {c: gather(name, c) for c in columns} for name, columns in found[0][0].items()}
-
-
-def _limits(draws: Array, level: float) -> tuple[Array, Array]:
-    if draws.shape[-1] == 1:
-        return draws[..., 0] * np.nan, draws[..., 0] * np.nan
-    return percentile_interval(draws[..., 1:].T, level)
-
-
-def _by_year(table: PartitionTable, columns: dict[str, Array], level: float) -> pd.DataFrame:
-    frame = {"year": table.years} | {name: draws[:, 0] for name, draws in columns.items()}
-    for name, draws in columns.items():
-        frame[f"{name}_lower"], frame[f"{name}_upper"] = _limits(draws, level)
-    return pd.DataFrame(frame)
-
-
-def _contributions(
-    model: Model, table: PartitionTable, period: tuple[int, int], level: float
-) -> pd.DataFrame:
-    """Terms have kinks at whole years, and with a Weibull shape below 1 they are steep near y00."""
-    start, end = period
-    cuts = np.unique(np.r_[start + np.array([0.5, 0.7, 1.4]), np.arange(start, end) + 1, end + 0.5])
-    times, weights = (part.ravel() for part in gauss_legendre(cuts[:-1], cuts[1:], 2))
-    slopes = _evaluate(model, table, times, MEDIUM)
-    rows = []
-    for measure, causes in CAUSES.items():
-        change = {name: weights @ draws for name, draws in slopes[f"{measure}_trend"].items()}
-        total = change["total"][0]
-        leader = np.argmax([change[name][1:] * np.sign(total) for name in causes], axis=0)
-        for name, draws in change.items():
-            lower, upper = _limits(draws, level)
-            ranked = name in causes and len(leader)
-            rows.append(
-                {
-                    "measure": measure,
-                    "term": name,
-                    "from_year": start,
-                    "to_year": end,
-                    "estimate": draws[0],
-                    "lower": float(lower),
-                    "upper": float(upper),
-                    "leads": np.mean(leader == causes.index(name)) if ranked else np.nan,
-                }
-            )
-    return pd.DataFrame(rows)

@@ -1,119 +1,162 @@
-"""What a partition assumed, and where its models do not fit."""
+"""Warnings about a partition, in order of how far each could move the answer."""
+
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from ttepe.messages import Notice, listing
 from ttepe.numerics import Array
-from ttepe.numerics.intervals import chi_square_p
-from ttepe.partition.model.counts import RateFit
-from ttepe.partition.model.fit import Fitted
-from ttepe.partition.model.survival import ExcessHazard
+from ttepe.numerics.intervals import chi_square_p, critical
+from ttepe.partition.model import thresholds
+from ttepe.partition.model.result import Partition
+from ttepe.partition.model.run_in import RunIn, find_backlog
 from ttepe.partition.options import PartitionOptions
 from ttepe.partition.reading.table import PartitionTable
-from ttepe.tables.hiding import count_text
 
-_OVERDISPERSED = 1.5
-_MISFIT = {"prevalence": 0.05, "mortality": 0.10}  # relative gaps that are worth a warning
-_CHANCE = 3.5  # standard errors within which the worst of some tens of years is no surprise
-
-
-def fit_summary(fitted: Fitted) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "component": name,
-            "effective_parameters": fit.smooth.edf,
-            "dispersion": fit.dispersion if isinstance(fit, RateFit) else np.nan,
-            "degrees_of_freedom": fit.df if isinstance(fit, RateFit) else np.nan,
-            "converged": fit.smooth.converged,
-        }
-        for name, fit in fitted.fits.items()
-    )
+# First what leaves no answer, then what changes its meaning, its parts, its size and its intervals.
+# None stands for the reader's warnings: a column that was misread can change anything after it.
+_ORDER = (
+    *("stratum_not_fitted", "not_converged", "run_in", None),
+    *("case_mix", "poor_fit", "overdispersed", "few_bootstraps"),
+)
 
 
-def warnings(
-    table: PartitionTable, fits: pd.DataFrame, levels: dict[str, pd.DataFrame]
+def find_warnings(
+    table: PartitionTable, result: Partition, run_in: RunIn | None, options: PartitionOptions
 ) -> tuple[Notice, ...]:
-    found = []
-    if not fits.converged.all():
-        message = (
-            f"The fit of {listing(fits.component[~fits.converged])} did not converge, so do not "
-            "rely on the terms. Narrow the ages to those with cases, or raise --knot-years."
-        )
-        found.append(Notice("not_converged", message))
-    df = fits.degrees_of_freedom.to_numpy()
-    beyond_chance = chi_square_p(fits.dispersion.to_numpy() * df, df) < 0.01
-    noisy = fits[(fits.dispersion > _OVERDISPERSED) & beyond_chance]
-    if table.life_rates is not None:  # a life table's rates are no counts
-        noisy = noisy[noisy.component != "general mortality"]
-    if len(noisy):
-        named = (f"{row.component} ({row.dispersion:.1f} times)" for row in noisy.itertuples())
-        message = (
-            f"Counts vary about the model more than chance allows, in {listing(named)}. The "
-            "bootstrap allows for this as noise; it cannot allow for a model of the wrong shape."
-        )
-        found.append(Notice("overdispersed", message))
+    """The reader's warnings and those about one population's `result`, worst first."""
     counts = {"prevalence": table.case_person_years, "mortality": table.case_deaths}
-    for measure, count in counts.items():
-        if count is not None:
-            found += _misfit(measure, levels[measure], _standard_error(table, count))
-    return tuple(found)
+    found = [
+        *table.warnings,
+        _not_converged(result.fits),
+        _run_in(table, result, run_in),
+        _backlog(table, options.level),
+        _case_mix(result),
+        *(_poor_fit(table, result, name, n) for name, n in counts.items() if n is not None),
+        _overdispersed(table, result),
+        _few_bootstraps(options),
+    ]
+    return worst_first(notice for notice in found if notice)
 
 
-def _standard_error(table: PartitionTable, count: Array) -> Array:
+def worst_first(notices: Iterable[Notice]) -> tuple[Notice, ...]:
+    """The warnings in order of consequence."""
+    return tuple(sorted(notices, key=lambda n: _ORDER.index(n.code if n.code in _ORDER else None)))
+
+
+def _not_converged(fits: pd.DataFrame) -> Notice | None:
+    if fits.converged.all():
+        return None
+    message = (
+        f"The fit of {listing(fits.component[~fits.converged])} did not converge, so do not "
+        "rely on the terms. Narrow the ages to those with cases, or raise --knot-years."
+    )
+    return Notice("not_converged", message)
+
+
+def _run_in(table: PartitionTable, result: Partition, run_in: RunIn | None) -> Notice | None:
+    if not run_in:
+        return None
+    first, last = table.years[[0, -1]]
+    if run_in.opened:
+        what = (
+            f"The register opened empty in {run_in.opened}, and these years lie in its run-in. It "
+            "lacks everyone diagnosed earlier, so its prevalence is too low, and rises as it fills"
+        )
+    else:
+        what = (
+            f"The register may still be in its run-in in {first}, with too few cases for its "
+            "diagnoses and survival. If it lacks those diagnosed before it opened, its prevalence "
+            "rises as it fills; a new disease or treatment can look the same"
+        )
+    message = (
+        f"{what}. Had incidence and survival stayed as in {first}, it would still have grown "
+        f"{run_in.growth:.1f}-fold by {last}. That growth shows as legacy and as prevalence at age "
+        f"{result.region.x0:g}, and is no evidence that the disease became more common. Quote the "
+        "parts for incidence and survival, not the total or shares of it. The command ttepe "
+        "registry estimates the cases that a register lacks."
+    )
+    return Notice("run_in", message)
+
+
+def _backlog(table: PartitionTable, level: float) -> Notice | None:
+    if not (ratio := find_backlog(table, level)):
+        return None
+    first = table.years[0]
+    message = (
+        f"Incidence in {first} is {ratio:.1f} times that of {first + 2} to "
+        f"{min(first + 4, table.years[-1])}, as when a register's run-in enters old cases as new. "
+        "If so, incidence seems to fall and the legacy is too large. Start later with --years."
+    )
+    return Notice("run_in", message)
+
+
+def _case_mix(result: Partition) -> Notice | None:
+    found = result.drivers.set_index("measure").loc["prevalence"]
+    if result.from_records or not (found.run_in or found.verdict == "case_mix"):
+        return None
+    least, most = 100 * found.survival_least, 100 * found.survival_most
+    decimals = max(1 - int(np.floor(np.log10(max(abs(least), abs(most), 1e-9)))), 0)
+    known = "cannot separate" if least <= 0 <= most else "can only partly separate"
+    message = (
+        f"Counts {known} a change in survival from a change in how many cases are new, and new "
+        "cases often die sooner. In percentage points of prevalence, survival's part may lie "
+        f"anywhere from {least:+z.{decimals}f} to {most:+z.{decimals}f}. Individual records "
+        "(--records) show when each case fell ill, and would narrow that."
+    )
+    return Notice("case_mix", message)
+
+
+def _poor_fit(
+    table: PartitionTable, result: Partition, measure: str, count: Array
+) -> Notice | None:
+    rates = getattr(result, measure)
     people = np.where(table.person_years > 0, table.person_years, np.inf)
-    return np.sqrt(table.standard**2 @ (count / people**2))
-
-
-def _misfit(measure: str, level: pd.DataFrame, error: Array) -> list[Notice]:
-    gap = level.total - level.observed
-    beyond = (gap.abs() > _MISFIT[measure] * level.observed) & (gap.abs() > _CHANCE * error)
-    beyond &= level.observed > 0
+    error = np.sqrt(table.standard**2 @ (count / people**2))
+    chance = critical(1 - thresholds.false_alarm(result.level) / len(rates)) * error
+    gap = rates.total - rates.observed
+    beyond = gap.abs() > np.maximum(thresholds.POOR_FIT[measure] * rates.observed, chance)
+    beyond &= rates.observed > 0
     if not beyond.any():
-        return []
-    relative = (gap / level.observed)[beyond]
+        return None
+    relative = (gap / rates.observed)[beyond]
     worst = relative.abs().idxmax()
     message = (
         f"Modelled {measure} is {abs(relative[worst]):.1%} "
-        f"{'above' if relative[worst] > 0 else 'below'} the observed in {level.year[worst]}. "
+        f"{'above' if relative[worst] > 0 else 'below'} the observed in {rates.year[worst]}. "
         "Migration, recovery, a change in registration, or survival of another shape can cause "
         "this. The terms partition the modelled trend, and do not explain that gap."
     )
-    return [Notice("poor_fit", message)]
+    return Notice("poor_fit", message)
 
 
-def assumptions(table: PartitionTable, fitted: Fitted, options: PartitionOptions) -> list[str]:
-    by_age = {"spline": "a spline", "linear": "a straight line", "gompertz": "a Gompertz curve"}
-    notes = [
-        "Incidence is diagnoses per head of the whole population, and is "
-        f"{by_age[options.incidence_model]} in age. General mortality is "
-        f"{by_age[options.mortality_model]} in age. The coefficients "
-        "of both are splines in year, as smooth as the data suggest.",
-        "A cell of age x and year y runs from x to the next age and from y to y + 1. Results for a "
-        "year are for its midpoint.",
-    ]
-    survival = fitted.model.survival
-    if isinstance(survival, ExcessHazard):
-        form = "a multiple of" if survival.general else "an excess over"
-        notes.append(
-            f"There are no individual records, so cases' mortality is {form} general mortality, "
-            "smooth in age and year, and the same whatever the time since diagnosis."
-        )
-    if fitted.groups and table.records:
-        notes.append(
-            "Relative survival is Weibull, fitted to the individual records. Follow-up ends at the "
-            "last age or year, and for cases diagnosed earlier it starts at the first."
-        )
-        left = len(table.records.age) - len(fitted.groups.incident) - len(fitted.groups.prevalent)
-        if left:
-            many = count_text(left, table.hide_below, "record")
-            notes.append(f"Left out {many} with no time in these ages and years.")
-        if (table.records.died & (table.records.time == 0)).any():
-            notes.append("A death on the day of diagnosis counts as half a day of follow-up.")
-    if options.bootstraps:
-        known = " The life table is taken as known." if table.life_rates is not None else ""
-        notes.append(
-            f"Intervals are {100 * options.level:g}% percentile limits from {options.bootstraps} "
-            f"bootstrap replicates (seed {options.seed}), each of which refits the models.{known}"
-        )
-    return notes
+def _overdispersed(table: PartitionTable, result: Partition) -> Notice | None:
+    fits = result.fits
+    df = fits.degrees_of_freedom.to_numpy()
+    beyond = chi_square_p(fits.dispersion.to_numpy() * df, df) < thresholds.false_alarm(
+        result.level
+    )
+    noisy = fits[(fits.dispersion > thresholds.OVERDISPERSED) & beyond]
+    if table.life_rates is not None:  # a life table's rates are no counts
+        noisy = noisy[noisy.component != "general mortality"]
+    if noisy.empty:
+        return None
+    named = (f"{row.component} ({row.dispersion:.1f} times)" for row in noisy.itertuples())
+    message = (
+        f"Counts vary about the model more than chance allows, in {listing(named)}. The "
+        "bootstrap allows for this as noise; it cannot allow for a model of the wrong shape."
+    )
+    return Notice("overdispersed", message)
+
+
+def _few_bootstraps(options: PartitionOptions) -> Notice | None:
+    """The lowest and highest of n replicates hold the truth with chance (n - 1) / (n + 1)."""
+    needed = int(np.ceil(2 / (1 - options.level) - 1 - 1e-9))
+    if not 0 < options.bootstraps < needed:
+        return None
+    message = (
+        f"The intervals are too narrow for their level, since {options.bootstraps} replicates do "
+        f"not reach so far out. Give --bootstraps {needed} or more."
+    )
+    return Notice("few_bootstraps", message)

@@ -5,12 +5,14 @@ likelihood, so a thin year borrows from its neighbours and counts for no more th
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ttepe.numerics import Array
-from ttepe.numerics.smoothing import Design, Likelihood, Smooth, fit_smooth, refit
+from ttepe.numerics.smoothing import Design, Smooth, fit_smooth
 from ttepe.numerics.splines import BSplines
+from ttepe.partition.model.bootstrap import batches, collect, penalty_tilt, predict, refit
 from ttepe.partition.model.curves import Curve, Edge, Plane, age_basis, year_basis
 from ttepe.partition.model.follow_up import FollowUp
 from ttepe.partition.model.lexis import Region
@@ -22,33 +24,68 @@ _SPREAD = (5.0, 1.0)  # vague priors for the log level and the log shape
 
 
 @dataclass(frozen=True)
-class Cases:
-    """Follow-up as the likelihood needs it. Cases in one `cell` of the design share parameters.
+class Times:
+    """Logs of times, as multiples of REFERENCE_TIME, sorted by their `cell` of the design.
 
-    Times are logs of multiples of REFERENCE_TIME. `general` is the population's hazard at each
-    death, times the time to it. `dead` and `late` index the deaths and the delayed entries.
+    Cases in one cell share parameters. `case` says whose time each is.
+    """
+
+    case: Array
+    cell: Array
+    log_time: Array
+    cells: int
+
+    def spread(self, by_cell: Array) -> Array:
+        """From values [k, cell] to each time's value [k, time]."""
+        return by_cell.take(self.cell, axis=1)
+
+    def total(self, values: Array) -> Array:
+        """From values [k, time] to their sum in each cell [k, cell]."""
+        totals = np.zeros((len(values), self.cells))
+        starts = np.flatnonzero(np.diff(self.cell, prepend=-1))
+        if len(starts):
+            totals[:, self.cell[starts]] = np.add.reduceat(values, starts, axis=1)
+        return totals
+
+
+@dataclass(frozen=True)
+class Cases:
+    """Follow-up as the likelihood needs it: the times of death, of censoring and of late entry.
+
+    `general` is the population's hazard at each death, times the time to it.
     """
 
     design: Design
-    cell: Array
-    log_end: Array
-    dead: Array
+    deaths: Times
+    censored: Times
+    late: Times
     general: Array
-    late: Array
-    log_start: Array
+
+    def __len__(self) -> int:
+        return len(self.deaths.case) + len(self.censored.case)
 
 
 @dataclass(frozen=True)
 class WeibullFit:
+    """The coefficients are those of the log level, and then those of the log shape."""
+
     basis: Plane | Edge
     cases: Cases
     smooth: Smooth
 
     def draws(self, replicates: int, rng: np.random.Generator) -> Weibull:
         """The estimate, and refits in which each case has a random weight."""
-        weights = (rng.standard_exponential(len(self.cases.cell)) for _ in range(replicates))
-        refits = (refit(self.smooth, _likelihood(self.cases, w), rng) for w in weights)
-        level, shape = np.split(np.column_stack([self.smooth.theta, *refits]), 2)
+        information = _likelihood(self.cases, self.smooth.theta)[2]
+        drawn = (
+            (rng.standard_exponential(len(self.cases)), penalty_tilt(self.smooth, rng))
+            for _ in range(replicates)
+        )
+        rows = [self.smooth.theta[None]]
+        for batch in batches(drawn, len(self.cases)):
+            weights, tilts = map(np.array, zip(*batch, strict=True))
+            scores = partial(_scores, self.cases, weights)
+            rows.append(refit(self.smooth, information, scores, tilts))
+        level, shape = np.split(np.concatenate(rows).T.copy(), 2)
         return Weibull(Curve(self.basis, level), Curve(self.basis, shape))
 
 
@@ -58,7 +95,7 @@ def fit_incident(group: FollowUp, region: Region, general: Curve, knots: float) 
     by_age = BSplines(region.x0, region.x_max, 3) if quadratic else age_basis(region, _AGE_KNOTS)
     basis = Plane(by_age, year_basis(region, knots))
     (row, ages), (column, years) = _bins(group.age), _bins(group.year)
-    design = Design(basis.age(ages), basis.year(years))
+    design = basis.grid(ages, years)
     return _fit(basis, _cases(group, design, row * len(years) + column, general))
 
 
@@ -76,59 +113,72 @@ def _bins(values: Array) -> tuple[Array, Array]:
 
 
 def _cases(group: FollowUp, design: Design, cell: Array, general: Curve) -> Cases:
-    dead, late = np.flatnonzero(group.died), np.flatnonzero(group.start > 0)
-    time = group.end[dead]
-    blocks = np.array_split(np.c_[group.age[dead] + time, group.year[dead] + time], 16)
-    hazard = np.concatenate([general(*block.T)[0][:, 0] for block in blocks])
-    log_end, log_start = (np.log(t / REFERENCE_TIME) for t in (group.end, group.start[late]))
-    return Cases(design, cell, log_end, dead, hazard * time, late, log_start)
+    def times(time: Array, chosen: Array) -> Times:
+        case = np.flatnonzero(chosen)[np.argsort(cell[chosen], kind="stable")]
+        cells = len(design.rows) * len(design.columns)
+        return Times(case, cell[case], np.log(time[case] / REFERENCE_TIME), cells)
+
+    deaths = times(group.end, group.died)
+    time = group.end[deaths.case]
+    blocks = np.array_split(
+        np.c_[group.age[deaths.case] + time, group.year[deaths.case] + time], 16
+    )
+    hazard = np.concatenate([general.value(*block.T)[:, 0] for block in blocks])
+    censored, late = times(group.end, ~group.died), times(group.start, group.start > 0)
+    return Cases(design, deaths, censored, late, hazard * time)
 
 
 def _fit(basis: Plane | Edge, cases: Cases) -> WeibullFit:
     size = cases.design.size
-    crude = len(cases.dead) / np.exp(cases.log_end).sum() / 2
+    followed = sum(np.exp(times.log_time).sum() for times in (cases.deaths, cases.censored))
+    crude = len(cases.general) / followed / 2
     roughness = [
         np.kron(np.diag(which), penalty) for which in np.eye(2) for penalty in basis.roughness()
     ]
     centre, spread = np.repeat([np.log(crude), 0.0], size), np.repeat(_SPREAD, size)
-    likelihood = _likelihood(cases, np.ones(len(cases.cell)))
-    return WeibullFit(basis, cases, fit_smooth(likelihood, roughness, centre, spread))
+    smooth = fit_smooth(partial(_likelihood, cases), roughness, centre, spread)
+    return WeibullFit(basis, cases, smooth)
 
 
-def _likelihood(cases: Cases, weight: Array) -> Likelihood:
-    design, cell, dead, late = cases.design, cases.cell, cases.dead, cases.late
-    grid = len(design.rows), len(design.columns)
-    dead_cell, dead_weight, late_cell = cell[dead], weight[dead], cell[late]
+def _likelihood(cases: Cases, theta: Array) -> tuple[float, Array, Array]:
+    loss, gradient, share, power = _evaluate(cases, theta[None], None)
+    # The squared scores of the deaths estimate the information, and are never indefinite.
+    by_shape = share * (1 + power)
+    totals = cases.deaths.total(np.r_[share * share, share * by_shape, by_shape * by_shape])
+    aa, ab, bb = map(cases.design.information, totals.reshape(3, len(cases.design.rows), -1))
+    return float(loss[0]), gradient[0], np.block([[aa, ab], [ab, bb]])
 
-    def total(index: Array, values: Array) -> Array:
-        return np.bincount(index, values, grid[0] * grid[1]).reshape(grid)
 
-    def evaluate(theta: Array) -> tuple[float, Array, Array]:
-        log_level, log_shape = (design.predict(half).ravel() for half in np.split(theta, 2))
-        shape = np.exp(log_shape)
-        power = shape[cell] * cases.log_end
-        cumulative = np.exp(log_level[cell] + power)
-        excess = cumulative[dead] * shape[dead_cell]
-        cumulative *= weight
-        late_power = shape[late_cell] * cases.log_start
-        unseen = weight[late] * np.exp(log_level[late_cell] + late_power)
-        share = excess / (cases.general + excess)
-        lever, score = 1 + power[dead], dead_weight * share
-        loss = cumulative.sum() - unseen.sum() - dead_weight @ np.log(cases.general + excess)
-        gradient = [
-            total(cell, cumulative) - total(late_cell, unseen) - total(dead_cell, score),
-            total(cell, cumulative * power)
-            - total(late_cell, unseen * late_power)
-            - total(dead_cell, score * lever),
-        ]
-        # The squared scores of the deaths estimate the information, and are never indefinite.
-        aa, ab, bb = (
-            design.information(total(dead_cell, score * share * lever**n)) for n in range(3)
-        )
-        return (
-            loss,
-            np.concatenate([design.collect(g) for g in gradient]),
-            np.block([[aa, ab], [ab, bb]]),
-        )
+def _scores(cases: Cases, weights: Array, theta: Array, rows: Array) -> tuple[Array, Array]:
+    return _evaluate(cases, theta, weights[rows])[:2]
 
-    return evaluate
+
+def _evaluate(
+    cases: Cases, theta: Array, weights: Array | None
+) -> tuple[Array, Array, Array, Array]:
+    """Minus the log-likelihood [k] and its gradient [k, p], with `weights` [k, case] if any.
+
+    Last come, for each death, the excess hazard's share of the whole, and the log of t^shape.
+    """
+    k, design = len(theta), cases.design
+    level, shape = (np.exp(predict(design, half)).reshape(k, -1) for half in np.hsplit(theta, 2))
+    cumulative, by_shape = np.zeros_like(level), np.zeros_like(level)
+    for times, sign in ((cases.late, -1), (cases.censored, 1), (cases.deaths, 1)):
+        weight = 1.0 if weights is None else weights.take(times.case, axis=1)
+        power = times.spread(shape) * times.log_time
+        growth = np.exp(power)
+        weighted = weight * growth
+        cumulative += sign * level * times.total(weighted)
+        by_shape += sign * level * times.total(weighted * power)
+    # The deaths came last, so `weight`, `power` and `growth` are now theirs.
+    excess = cases.deaths.spread(level * shape) * growth
+    hazard = cases.general + excess
+    share = excess / hazard
+    loss = cumulative.sum(axis=1) - (weight * np.log(hazard)).sum(axis=1)
+    score = weight * share
+    by_level = cumulative - (explained := cases.deaths.total(score))
+    by_shape -= explained + cases.deaths.total(score * power)
+    parts = [
+        collect(design, each.reshape(k, len(design.rows), -1)) for each in (by_level, by_shape)
+    ]
+    return loss, np.hstack(parts), share, power

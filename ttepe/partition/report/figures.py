@@ -1,11 +1,15 @@
 """The partition's figures, numbered as in Akushevich et al. (2017)."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from ttepe.partition.model.trend import CAUSES, PAPER_GROUPS, Partition
+from ttepe.partition.model.result import Partition
+from ttepe.partition.model.terms import CAUSES, PAPER_GROUPS
+from ttepe.partition.report.names import CHANGE_UNITS, PER, judged, labels, over_period
 from ttepe.report.style import (
     BLUE,
     COLOURS,
@@ -20,8 +24,10 @@ from ttepe.report.style import (
     whole_ticks,
 )
 
-PER = {"prevalence": 100, "mortality": 1000}
-CHANGE_UNITS = {"prevalence": "percentage points", "mortality": "deaths per 1,000 person-years"}
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 _CAUSE_COLOURS = {
     "t_inc": BLUE,
     "t_s": RED,
@@ -35,30 +41,41 @@ _CAUSE_COLOURS = {
 }
 
 
-def labels(result: Partition) -> dict[str, str]:
-    """Short names of the terms, the groups and the parts."""
-    age, year = f"age {result.region.x0:g}", f"{result.region.y00:g}"
-    groups = {"0": f"Ill by {age}", "00": f"Ill before {year}", "is": "Diagnosed since"}
-    return {f"{measure}_{key}": name for measure in "pm" for key, name in groups.items()} | {
-        "m_pmu": "At the general rate",
-        "total": "Total",
-        "t_inc": "Incidence",
-        "t_s": "Survival after diagnosis",
-        "t_survival": "Survival",
-        "t_0": f"Ill by {age}",
-        "t_00": f"Boundary at {year}",
-        "t_legacy": f"Legacy of the years before {year}",
-        "t_p": "Prevalence",
-        "t_mu": "General mortality",
-        "t_p0": f"Prevalence at {age}",
-        "t_sbar": f"Survival of those ill by {age}",
-        "t_p00": f"Prevalence in {year}",
-        "t_sbar00": f"Survival of those ill before {year}",
-        "t_x00": f"Incidence at its level of {year}",
-    }
+def picture(figure: Figure, result: Partition) -> None:
+    """Prevalence by year, beside the parts of its change."""
+    left, right = figure.subplots(1, 2)
+    each = {label: result.stratum(label) for label in result.strata} or {"": result}
+    for i, (label, one) in enumerate(each.items()):
+        rates, colour = one.prevalence, COLOURS[i] if 1 < len(each) <= len(COLOURS) else INK
+        _banded(left, rates, "total", 100, color=colour)
+        left.plot(rates.year, 100 * rates.observed, "o", color=colour, mfc="white", markersize=3)
+        end = rates.year.iloc[-1], 100 * rates.total.iloc[-1]
+        left.annotate(label, end, (0, 5), textcoords="offset points", ha="right", color=colour)
+    _finish(left, "Age-adjusted prevalence", "Year", "Per cent", from_zero=True)
+    if not result.strata:
+        _bars(right, result, "prevalence")
+        return
+    keys, names = ["total", *CAUSES["prevalence"]], labels(result)
+    for i, key in enumerate(keys):
+        rows = over_period(result, "prevalence").loc[[key], ["estimate", "lower", "upper"]] * 100
+        where = np.arange(len(rows)) + 0.16 * (i - 2)
+        right.barh(
+            where, rows.estimate, 0.15, color=_CAUSE_COLOURS.get(key, GREY), label=names[key]
+        )
+        right.hlines(where, rows.lower, rows.upper, color=INK, linewidth=0.8)
+    right.set_yticks(range(len(result.strata)), result.strata)
+    right.set_ylabel(", ".join(result.by))
+    _finish_bars(right, result, "prevalence")
+    figure.legend(loc="outside lower center", ncols=5, columnspacing=1, handlelength=1)
+
+
+def contributions(figure: Figure, result: Partition, measure: str) -> None:
+    """The parts of the change in one measure."""
+    _bars(figure.subplots(), result, measure)
 
 
 def lexis(figure: Figure, result: Partition) -> None:
+    """Figure 1: the ages and years observed, and the two boundaries."""
     axes, region, names = figure.subplots(), result.region, labels(result)
     x0, x1, y0, y1 = region.x0, region.x_max, region.y00, region.y_max
     reach = min(x1 - x0, y1 - y0)
@@ -81,6 +98,7 @@ def lexis(figure: Figure, result: Partition) -> None:
 
 
 def boundaries(figure: Figure, result: Partition) -> None:
+    """Figure 2: prevalence at the first age and in the first year."""
     cells, region = result.components["boundary"], result.region
     panels = (
         (cells[cells.age == region.x0], "time", "Calendar time", f"At age {region.x0:g}"),
@@ -92,6 +110,7 @@ def boundaries(figure: Figure, result: Partition) -> None:
 
 
 def incidence(figure: Figure, result: Partition) -> None:
+    """Figure 3: incidence by age, and age-adjusted by year."""
     left, right = figure.subplots(1, 2)
     cells, years = result.components["incidence_by_age"], result.components["incidence_by_year"]
     for year, colour in zip(result.period, COLOURS, strict=False):
@@ -105,6 +124,7 @@ def incidence(figure: Figure, result: Partition) -> None:
 
 
 def survival(figure: Figure, result: Partition) -> None:
+    """Figure 4: relative survival of those already ill and those newly diagnosed."""
     curves, region = result.components["survival"], result.region
     panels = {
         "ill_at_first_age": (f"Ill by age {region.x0:g}", "in {time:g}", "that age"),
@@ -127,6 +147,7 @@ def survival(figure: Figure, result: Partition) -> None:
 
 
 def trends(figure: Figure, result: Partition) -> None:
+    """Figure 5: prevalence and mortality with their parts, and the terms of their trends."""
     grid, names = figure.subplots(2, 2), labels(result)
     parts = {"0": GREEN, "00": ORANGE, "is": BLUE, "pmu": SKY}
     units = {"prevalence": "Prevalence (%)", "mortality": "Deaths per 1,000 person-years"}
@@ -161,20 +182,23 @@ def trends(figure: Figure, result: Partition) -> None:
             axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, columnspacing=1)
 
 
-def contributions(figure: Figure, result: Partition) -> None:
-    names = labels(result)
-    grid = figure.subplots(2, 1, height_ratios=[len(causes) + 1 for causes in CAUSES.values()])
-    for axes, (measure, causes) in zip(grid, CAUSES.items(), strict=True):
-        keys = ["total", *causes]
-        rows = result.contributions[result.contributions.measure == measure].set_index("term")
-        values = rows.loc[keys, ["estimate", "lower", "upper"]] * PER[measure]
-        where = [names[key] for key in keys]
-        axes.barh(where, values.estimate, 0.7, color=[_CAUSE_COLOURS.get(k, GREY) for k in keys])
-        axes.hlines(range(len(keys)), values.lower, values.upper, color=INK)
-        axes.axvline(0, color=INK, linewidth=0.6)
-        axes.invert_yaxis()
-        axes.set_title("Change in {} from {} to {}".format(measure, *result.period))
-        axes.set_xlabel(CHANGE_UNITS[measure].capitalize())
+def _bars(axes: Axes, result: Partition, measure: str) -> None:
+    keys, names = ["total", *CAUSES[measure]], labels(result)
+    names["t_legacy"] = names["t_legacy"].replace(" years", "\nyears")
+    if judged(result, measure).run_in == "found":
+        names["t_legacy"] = "Legacy (the\nregister filling)"
+    values = over_period(result, measure).loc[keys, ["estimate", "lower", "upper"]] * PER[measure]
+    colours = [_CAUSE_COLOURS.get(key, GREY) for key in keys]
+    axes.barh([names[key] for key in keys], values.estimate, 0.7, color=colours)
+    axes.hlines(range(len(keys)), values.lower, values.upper, color=INK)
+    _finish_bars(axes, result, measure)
+
+
+def _finish_bars(axes: Axes, result: Partition, measure: str) -> None:
+    axes.axvline(0, color=INK, linewidth=0.6)
+    axes.invert_yaxis()
+    axes.set_title("Change from {} to {}".format(*result.period))
+    axes.set_xlabel(CHANGE_UNITS[measure].capitalize())
 
 
 def _over(
