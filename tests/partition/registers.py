@@ -6,6 +6,7 @@ Excess mortality depends on the time since diagnosis, in shapes that the package
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -75,7 +76,7 @@ def cases(register, rng):
     age, year = age[kept], year[kept]
     limit = np.minimum(X1 - age, Y1 - year)
     time, left = np.full(len(age), np.inf), rng.standard_exponential(len(age))
-    for low, high in zip(DURATIONS[:-1], DURATIONS[1:], strict=True):
+    for low, high in pairwise(DURATIONS):
         at = np.flatnonzero(np.isinf(time) & (limit > low))
         hazard = register.hazard((low + high) / 2, high - low, age[at], year[at])
         hazard += general(age[at] + high) - general(age[at] + low)
