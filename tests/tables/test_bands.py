@@ -153,6 +153,8 @@ def test_an_open_band_is_kept_until_it_is_closed(write, rows, refusal):
         (["2004-05", "2006-07"], {"year_width": 2}, [(2004, 2005), (2006, 2007)]),
         (["2004-05", "2006-07"], {"year_width": 1}, [(2004, 2004), (2006, 2006)]),
         (["2005-06", "2006-07"], {"where": "year=..2005"}, [(2005, 2005)]),
+        (["2004", "2005", "2004-2005"], {}, [(2004, 2004), (2005, 2005)]),
+        (["98/99", "99/00"], {"latest_year": 2025}, [(1998, 1998), (1999, 1999)]),
         (["99", "00"], {"latest_year": 2025}, [(1999, 1999), (2000, 2000)]),
     ],
 )
@@ -185,6 +187,11 @@ def test_ages_in_months_are_converted_if_they_make_whole_years(write, rows, refu
 def test_a_third_column_must_not_shrink_a_band(write, rows, refusal):
     head = "year,age,birth_year,cases,pop"
     assert "--column birth_year=" in refusal(write(f"{head}|2010,3-5,2007,1,90"))
+    square = write(
+        "period,age,cohort,cases,pop|2010-2014,0-4,2010-2014,1,90|2010-2014,5-9,2005-2009,1,90"
+    )
+    assert "--column birth_year=" in refusal(square)
+    assert rows(read_diagnoses(square, column="birth_year="), "year year_to") == [(2010, 2014)] * 2
     labelled = read_diagnoses(write(f"{head}|2010,3-5,2007,1,90|2010,3-5,2006,2,90"))
     assert rows(labelled, "age age_to") == [(4, 4), (3, 3)]
 
@@ -307,4 +314,7 @@ def test_a_table_that_can_work(single, refusal):
     assert shape_problem(read_diagnoses(single).cells) is None
     assert "--population FILE" in refusal(single.drop(columns="person_years"))
     assert "has no ages, so it cannot split" in refusal(single[["year", "diagnoses"]])
+    assert "only the total over all ages" in refusal(
+        single[["year", "diagnoses"]].assign(age="All")
+    )
     assert "has no years or birth cohorts" in refusal(single[["age", "diagnoses"]])

@@ -29,7 +29,11 @@ MANY_PARTS = 10
 
 def cell_codes(keys: pd.DataFrame) -> np.ndarray:
     """One number for each distinct row."""
-    return keys.groupby(list(keys), observed=True, dropna=False, sort=False).ngroup().to_numpy()
+    codes = np.zeros(len(keys), dtype=np.intp)
+    for name in keys:
+        own, values = pd.factorize(keys[name], use_na_sentinel=False)
+        codes = pd.factorize(codes * len(values) + own)[0]
+    return codes
 
 
 def without_plain_totals(sheet: Sheet, names: Sequence[str]) -> Sheet:
@@ -200,9 +204,7 @@ def without_totals(
             np.where(small, np.nan, counts),
             np.where(is_small(people, below), np.nan, people),
         )
-        sheet = sheet.keep(
-            ~total_rows(sheet, name, keys.assign(all=0), counts, people), "of totals"
-        )
+        sheet = sheet.keep(~total_rows(sheet, name, keys, counts, people), "of totals")
     return sheet
 
 

@@ -24,7 +24,13 @@ from ttepe.tables.values.bands import (
 from ttepe.tables.values.units import without_time_unit
 
 WIDTH_OPTIONS = {"birth_year": "cohort_width", "age": "age_width", "year": "year_width"}
-_DATE = re.compile(r"\d{1,4}[-/. ]\w+[-/. ]\d{2,4}\b.*|\d\d[a-z]{3}\d{4}", re.I)
+_DATE = re.compile(
+    r"\d{1,4}[-/. ](\d\d?|(?!bis|til|tot|through)[a-z]{3,9})[-/. ]\d{1,4}\b.*"
+    r"|\d\d[a-z]{3}\d{4}|[a-z]{3,9} \d\d?, \d{4}"
+    r"|[2-6]\d{4}|(19|20)\d{6}",  # A spreadsheet's day number, or 20160401
+    re.I,
+)
+_BAND_AS_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?-[a-z]{3}|[a-z]{3}-\d\d?", re.I)
 
 
 @dataclass(frozen=True)
@@ -89,9 +95,18 @@ def as_written(sheet: Sheet, name: str) -> tuple[Floats, Floats]:
     """The ends of each label as it stands: 5 is 5 to 5, and 2005-06 is 2005 to 2006."""
     if name.startswith("age"):
         problem = "is not an age or an age band such as 5-9. Correct it"
+        if any(map(_BAND_AS_DATE.fullmatch, sheet.labels(name).categories)):
+            problem += "; a spreadsheet may have taken such bands for dates"
         return read_bands(sheet, name, _age_or_open_end, problem)
     if _has_dates(sheet, name):
         days = pd.DatetimeIndex(sheet.dates(name))
+        distinct = days.dropna().unique()
+        if distinct.year.has_duplicates and not sheet.individual and not sheet.has(f"{name}_to"):
+            raise InputError(
+                f"{sheet.source}: {sheet.header(name)!r} has several dates in one year. Add first "
+                "diagnoses up by year; of caseloads or populations, keep one date a year with "
+                f"{sheet.wanted.flag}where."
+            )
         if name == "year" and (days.day_of_year > 1).any() and sheet.has("year_to"):
             _note_split_years(sheet, name)
         return days.year.to_numpy(float), days.year.to_numpy(float)
@@ -109,7 +124,7 @@ def _age_or_open_end(text: str) -> Band | None:
 
 def _has_dates(sheet: Sheet, name: str) -> bool:
     labels = [text for text in sheet.labels(name).categories if text]
-    return bool(labels) and all(_DATE.fullmatch(text) and not year_band(text) for text in labels)
+    return bool(labels) and all(_DATE.fullmatch(text) for text in labels)
 
 
 def _check_limits(sheet: Sheet, name: str, first: Floats, last: Floats) -> None:
@@ -174,6 +189,8 @@ def _plain_ends(sheet: Sheet, name: str, first: Floats, last: Floats, width: Wid
         return last
     remedy = f"give {width.flag} {step}" if step else "write each with both ends, as in 5-9"
     if len(starts) > 2 and not width.dates:
+        if name == "birth_year" and sheet.has("age") and sheet.has("year"):
+            remedy += f"; if they are just year minus age, {sheet.wanted.flag}column birth_year="
         raise InputError(
             f"{sheet.source} has the {words}, which step by more than one. If they are the starts "
             f"of bands, {remedy}; if they are single years, give {width.flag} 1."

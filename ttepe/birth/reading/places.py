@@ -14,8 +14,8 @@ from ttepe.messages import InputError
 from ttepe.tables import limits
 from ttepe.tables.headers import key
 from ttepe.tables.sheet import Mask, Sheet
-from ttepe.tables.values.bands import age_band
-from ttepe.tables.values.labels import folded
+from ttepe.tables.values.bands import age_band, step_of
+from ttepe.tables.values.labels import folded, is_total
 
 TOTAL_AGE = 999
 _RANGE = re.compile(r"(-?\d+(?:\.\d+)?)?\.\.(-?\d+(?:\.\d+)?)?")
@@ -62,7 +62,14 @@ def _without_guess(sheet: Sheet) -> Sheet:
         and key(sheet.header(role.name)) in map(key, role.guesses)
     ]
     all_three = all(name in part.columns for part in sheet.parts for name in AXES)
-    return without_axes(sheet, guessed) if all_three and len(guessed) == 1 else sheet
+    if not all_three or len(guessed) != 1:
+        return sheet
+    if guessed == ["year"]:
+        # Beside age bands, a period is more likely to give the place than a cohort is.
+        ages = list(filter(None, map(age_band, sheet.labels("age").categories)))
+        if step_of(first for first, _ in ages if first != TOTAL_AGE) != 1 and not sheet.individual:
+            return sheet
+    return without_axes(sheet, guessed)
 
 
 def without_margins(sheet: Sheet) -> Sheet:
@@ -74,6 +81,8 @@ def without_margins(sheet: Sheet) -> Sheet:
 
 def require_axes(sheet: Sheet) -> None:
     """Refuse a table without two of birth year, age and year, saying first what it cannot do."""
+    if not sheet.has("birth_year") and all(map(is_total, sheet.labels("age").categories)):
+        raise InputError(f"{sheet.source}: {cannot_split('has only the total over all ages')}.")
     pairs = (("birth_year", "year"), ("age", "year"), ("age", "birth_year"))
     if all(part.columns.keys() & set(pair) for part in sheet.parts for pair in pairs):
         return
@@ -142,6 +151,19 @@ def _check_agreement(sheet: Sheet, stated: pd.DataFrame, rows: pd.DataFrame, thr
                 f"or age=, or add up the two halves with {flag}sum-over year or age"
             )
         sheet.refuse(clash, f"birth year {born} plus age {age} is not {year}. {remedy}")
+    three = three & ((stated[list(ENDS)].to_numpy() > stated[list(AXES)].to_numpy()).any(axis=1))
+    if not three.any():
+        return
+    # A square of age by year holds two bands of cohorts, and naming one must not halve it.
+    fits = np.zeros(len(rows), dtype=bool)
+    for name, end in zip(AXES, ENDS, strict=True):
+        implied = tight(stated.assign(**{name: np.nan, end: np.nan}))
+        fits |= ((implied[name] >= stated[name] - 1) & (implied[end] <= stated[end] + 1)).to_numpy()
+    sheet.refuse(
+        three & ~fits & (not all(map(sheet.has, ENDS))),
+        "birth year, age and year are all in bands, and only two of them can be those that were "
+        f"counted. Leave out the other, as with {flag}column birth_year=",
+    )
     # A birth year worked out from the start of an age band would shrink the band to one age. A
     # band that merely labels narrower rows is known by holding several of them.
     for name, end in zip(AXES, ENDS, strict=True):

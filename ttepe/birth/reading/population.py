@@ -25,7 +25,7 @@ from ttepe.tables.values.bands import step_of
 from ttepe.tables.wide import Wide
 
 _FLAG = "--population-"
-_QUARTER = re.compile(r"(\d{4})[ -]?[qkt]([1-4])", re.I)
+_PART_OF_YEAR = re.compile(r"(\d{4})[ -]?(?:[qkt]([1-4])|m(\d\d))", re.I)
 _OLD_AGE = 85  # An open band of a whole population holds few people above this age.
 
 
@@ -71,21 +71,22 @@ def _read(source: Source, table: Sheet, options: DiagnosesOptions) -> Sheet:
     )
     table.log.extend(people.log)
     people = without_margins(with_axes(replace(people, log=table.log)))
-    people.require_all(("population",), ("birth_year", "year"))
-    return _one_quarter(without_unknown_ages(people))
+    people.require_all(("population",), ("year", "birth_year"))
+    return _one_date(without_unknown_ages(people))
 
 
-def _one_quarter(people: Sheet) -> Sheet:
-    """Of populations at the start of each quarter, those nearest to the middle of the year."""
+def _one_date(people: Sheet) -> Sheet:
+    """Of populations by quarter or month, those nearest to the middle of each year."""
     labels = people.labels("year")
-    found = {text: _QUARTER.fullmatch(text) for text in labels.categories}
+    found = {text: _PART_OF_YEAR.fullmatch(text) for text in labels.categories}
     if not all(found.values()):
         return people
-    nearest_first = sorted(filter(None, found.values()), key=lambda m: (abs(int(m[2]) - 3), m[2]))
-    chosen = {m[1]: m[0] for m in reversed(nearest_first)}
+    months = {text: int(m[3] or 3 * int(m[2]) - 2) for text, m in found.items() if m}
+    farthest_first = sorted(months, key=lambda text: -abs(months[text] - 6.9))
+    chosen = {text[:4]: text for text in farthest_first}
     people.note(
-        f"{people.source} has quarters. Each year was given the population of the quarter nearest "
-        "its middle."
+        f"{people.source} has quarters or months. Each year was given the population of the one "
+        "that starts nearest to its middle."
     )
     people = people.keep(labels.isin(chosen.values()))
     parts = []
@@ -131,7 +132,7 @@ def _single_years(match: Match, options: DiagnosesOptions) -> pd.DataFrame:
     people, rows = _distinct(match, options)
     group = [*match.theirs]
     check_rows(people, 1, rows)
-    codes = groups.cell_codes(rows[group].assign(all=0))
+    codes = groups.cell_codes(rows[group])
     rows = rows[disjoint(people, rows, codes, rows["value"].notna().to_numpy())]
     value = in_person_years(people, rows, rows["value"].to_numpy(), options.population_unit)
     if (is_band(rows) & np.isfinite(rows["age_to"])).any():

@@ -261,10 +261,8 @@ def _namesakes(ours: str, theirs: str) -> bool:
 def _sex_codes(sheet: Sheet, name: str, options: DiagnosesOptions) -> dict[str, str]:
     """The codes in a column of sexes whose meaning a legend, `--female` or `--male` gives."""
     labels = sheet.labels(name)
-    if not SEX.search(sheet.header(name)) or {"male", "female"} & set(
-        map(sex_of, labels.categories)
-    ):
-        return {}
+    if {"male", "female"} & set(map(sex_of, labels.categories)):
+        return {"t": "total"} if "T" in labels.categories else {}
     rows = np.unique(labels.codes, return_index=True)[1]
     meanings = zip(labels.categories, sexes(sheet, options, name).iloc[rows], strict=True)
     return {folded(code): sex for code, sex in meanings if sex in ("male", "female")}

@@ -51,9 +51,10 @@ def with_ranges(cells: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def is_band(rows: pd.DataFrame) -> pd.Series:
+def is_band(rows: pd.DataFrame) -> NDArray[np.bool_]:
     """Which rows are wider than one cell."""
-    return (rows["age_to"] > rows["age"]) | (rows["birth_year_to"] > rows["birth_year"])
+    ages, cohorts = (rows[f"{n}_to"].to_numpy() > rows[n].to_numpy() for n in ("age", "birth_year"))
+    return ages | cohorts
 
 
 def last_ages(rows: pd.DataFrame) -> NDArray[np.float64]:

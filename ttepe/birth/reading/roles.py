@@ -67,7 +67,8 @@ DIAGNOSES = (
         "rate",
         "incidence_rate crude_rate diagnosis_rate rates",
         "incidence prevalence percent percentage pct cumulative_incidence cum_incidence "
-        "cumulative_percent cumulative_percentage cumulative_risk cum_pct",
+        "cumulative_percent cumulative_percentage cumulative_risk cum_pct "
+        "cumulative_incidence_% cumulative_risk_% prevalence_%",
         measure=RATE,
     ),
     Role.of("ci_lower", "", _limit("lower low", "lcl lci"), measure=RATE),

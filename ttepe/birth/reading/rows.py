@@ -220,7 +220,7 @@ def _group_keys(sheet: Sheet, names: list[str]) -> pd.DataFrame:
 
 def _groups(sheet: Sheet, options: DiagnosesOptions) -> np.ndarray:
     """A number for each combination of the columns of `--by` and `--sum-over`."""
-    return groups.cell_codes(_group_keys(sheet, [*options.by, *options.sum_over]).assign(all=0))
+    return groups.cell_codes(_group_keys(sheet, [*options.by, *options.sum_over]))
 
 
 def _distinct(

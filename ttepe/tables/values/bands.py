@@ -32,7 +32,7 @@ _FROM = re.compile(
 )
 _OVER = re.compile(rf"{_LEAD}(?:>|over|older than)\s*{_NUMBER}")
 _YEARS = re.compile(
-    r"(?:(?:[fscay]y|years?|born(?: in)?|cohorts?)[ _:]*)?(\d{1,6})(?:\.0*)?"
+    r"(?:(?:[fscay]y|years?|born(?: in)?|cohorts?)[ _:]*)?['\u2019]?(\d{1,6})(?:\.0*)?"
     rf"(?:(?:{_TO}|\s*/\s*)(\d\d|\d{{4}}))?"
     r"\s*(?:\(.*\)|\[.*\]|[*\u2020\u2021\u00b9\u00b2\u00b3]+)?"
 )
@@ -69,7 +69,7 @@ def year_band(label: str) -> Band | None:
     if not (found := _YEARS.fullmatch(text)):
         return None
     first, last = int(found[1]), int(found[2] or found[1])
-    if found[2] and len(found[2]) == 2 and first >= 100:
+    if found[2] and len(found[2]) == 2 and first >= 90:
         last = first + (last - first) % 100
     return first, last
 
@@ -92,7 +92,11 @@ def are_split_years(labels: Iterable[str], header: str = "") -> bool | None:
     starts = {first for first, _ in bands.values()}
     named = re.search(r"school|financial|fiscal|academic|(?<![a-z])[fsa]y(?![a-z])", header, re.I)
     marked = any(re.search(r"/|^[fsa]y", text, re.I) for text in pairs)
-    if named or any(first + 1 in starts for first in pairs.values()):
+    if named:
+        return True
+    if any((first, first) in bands.values() for first in pairs.values()):
+        return False  # Beside 2005, it is a subtotal.
+    if any(first + 1 in starts for first in pairs.values()):
         return True
     if any(last > first + 1 for first, last in bands.values()):
         return False
