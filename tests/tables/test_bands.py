@@ -279,8 +279,9 @@ def test_groups_in_different_bands_are_not_added_up(write, refusal):
     [
         "cohort,age,Cumulative incidence (%),lower,upper|2000,4,1.5,1.2795,1.7578",
         "cohort,age,Percent,95% CI|2000,4,1.5,1.2795\u20131.7578",
-        "cohort,age,Percent,CI (90% CI)|2000,4,1.5,1.3126 to 1.7136",
-        "Cumulative incidence, % (95% CI)|cohort,Age 4,Age 5|2000,1.5 (1.2795-1.7578),",
+        "cohort,age,Percent,90% CI|2000,4,1.5,1.3126 to 1.7136",
+        "Cumulative % (95% CI)|cohort,Age 4,Age 5|2000,1.5 (1.2795-1.7578),",
+        "cohort,age,Cumulative incidence % (95% CI)|2000,4,1.5 (1.2795 to 1.7578)",
     ],
 )
 def test_percentages_with_limits_give_back_the_counts_behind_them(write, rows, text):

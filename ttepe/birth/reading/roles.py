@@ -68,12 +68,18 @@ DIAGNOSES = (
         "incidence_rate crude_rate diagnosis_rate rates",
         "incidence prevalence percent percentage pct cumulative_incidence cum_incidence "
         "cumulative_percent cumulative_percentage cumulative_risk cum_pct "
-        "cumulative_incidence_% cumulative_risk_% prevalence_%",
+        + " ".join(
+            f"{name}{unit}{limits}"
+            for name in ("cumulative_incidence", "cumulative_risk", "cumulative", "prevalence")
+            for unit, limits in (("_%", ""), ("_%", "_95%_ci"), ("", "_95%_ci"))
+        ),
         measure=RATE,
     ),
     Role.of("ci_lower", "", _limit("lower low", "lcl lci"), measure=RATE),
     Role.of("ci_upper", "", _limit("upper high", "ucl uci"), measure=RATE),
-    Role.of("ci", "", "ci95 95%_ci 95_ci confidence_interval 95%_confidence_interval"),
+    Role.of(
+        "ci", "", "ci95 90%_ci 99%_ci 95%_ci 95_ci confidence_interval 95%_confidence_interval"
+    ),
     Role.of("flag", "obs_flag suppression_flag"),
     Role.of("stratum"),
     Role.of(
