@@ -55,6 +55,12 @@ def start(plan: Plan) -> None:
 
 def finish(plan: Plan) -> None:
     slurm.finish(plan.out)
+    for part in plan.partly_done():
+        print(
+            f"Note: {part} has more strata than one shard, which was not known at the start. "
+            "To run the steps for them too, give the same command again.",
+            file=sys.stderr,
+        )
 
 
 def explain_failure(plan: Plan) -> None:

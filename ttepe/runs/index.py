@@ -57,7 +57,7 @@ def _remove_unused_work(plan: Plan) -> None:
     """Of jobs that left the config, and of shards of another size. Snakemake leaves both."""
     current = {INDEX, *plan.entries, *(entry.part for entry in plan.entries.values())}
     for place, entry in plan.entries.items():
-        stages = (plan.shards(place, s.name, plan.strata(place)) for s in entry.method.stages)
+        stages = (plan.shards(place, s.name, plan.counted(place)) for s in entry.method.stages)
         step_folders.remove_all(plan.steps / place, frozenset(f.name for s in stages for f in s))
     places = {"paper", *(p.relative_to(plan.work).as_posix() for p in plan.work.glob("*/*"))}
     for place in places - current:

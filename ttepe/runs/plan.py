@@ -114,13 +114,13 @@ class Plan:
         entry = self.entries[place]
         return Task(entry.section, entry.job, entry.data(), entry.stamps()).to_json()
 
-    def shards(self, place: str, stage: str, strata: int = 1) -> list[Path]:
+    def shards(self, place: str, stage: str, strata: int = 0) -> list[Path]:
         """The folders of one stage. Those of the first strata do not depend on their number."""
         entry = self.entries[place]
         kind = entry.method.stage(stage).shards
         if kind == "strata":
             size = self.run.shard_strata
-            spans = [(start, start + size) for start in range(0, strata, size)]
+            spans = [(start, start + size) for start in range(0, max(strata, 1), size)]
         elif kind == "replicates":
             size = self.run.shard_replicates or resources.replicates_a_shard(entry.job)
             spans = resources.spans(entry.job.size, size)
@@ -128,10 +128,31 @@ class Plan:
             return [self.steps / place / stage]
         return [self.steps / place / f"{stage}-{start}-{stop}" for start, stop in spans]
 
+    def strata_shards(self, place: str, strata: int) -> list[Path]:
+        """The folders of every stage that works on strata."""
+        stages = (stage for stage in self.entries[place].method.stages if stage.shards == "strata")
+        return [path for stage in stages for path in self.shards(place, stage.name, strata)]
+
     def strata(self, place: str) -> int:
-        """How many `ingest` found, or 0 before it has run."""
+        """How many the table has, or 0 until it has been read with today's settings and data."""
+        entry = self.entries[place]
+        first = entry.method.stages[0].name
+        stamp = step_folders.label(self.steps / place / first).get("stamp")
+        return self.counted(place) if stamp and stamp == entry.stamps()[first] else 0
+
+    def counted(self, place: str) -> int:
+        """How many strata `ingest` found when it last ran."""
         count = self.work / place / "strata.txt"
         return int(count.read_text()) if count.exists() else 0
+
+    def partly_done(self) -> list[str]:
+        """The jobs in which some stage has been run for its first shard and not for the rest."""
+        found = []
+        for place, entry in self.entries.items():
+            for stage in (stage for stage in entry.method.stages if stage.shards == "strata"):
+                first, *rest = self.shards(place, stage.name, self.strata(place))
+                found += [entry.part] if first.exists() and not all(map(Path.exists, rest)) else []
+        return list(dict.fromkeys(found))
 
     def refuse_clashes(self) -> None:
         """Stop before any work is done if a file of the user's has the name of a result."""

@@ -37,7 +37,7 @@ rule ingest:
 
 
 checkpoint count_strata:
-    """Add shards if one is not enough. The first needs no checkpoint, so every rule is in view."""
+    """Add shards if the table has more strata than one takes."""
     input:
         f"{WORK}/strata.txt",
     output:
@@ -191,7 +191,7 @@ rule analysis_report:
     input:
         job=job_file("report"),
         table=f"{STEPS}/ingest",
-        first_shards=first_shards,
+        known_shards=known_shards,
         later_shards=later_shards,
         examples=example_tables,
     output:
@@ -216,5 +216,5 @@ rule analysis_report:
         results=results_folder,
     shell:
         "{params.ttepe} step report {input.job:q} {input.table:q}"
-        " {input.first_shards:q} {input.later_shards:q}"
+        " {input.known_shards:q} {input.later_shards:q}"
         " --cores {threads} --results {params.results:q} --out {output:q} 2> {log:q}"

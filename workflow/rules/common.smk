@@ -100,19 +100,16 @@ def shards_of(stage):
     return lambda wildcards: PLAN.shards(job_of(wildcards), stage)
 
 
-def strata_shards(wildcards, strata):
-    stages = (stage.name for stage in entry_of(wildcards).method.stages if stage.shards)
-    return [PLAN.shards(job_of(wildcards), stage, strata) for stage in stages]
-
-
-def first_shards(wildcards):
-    return [shards[0] for shards in strata_shards(wildcards, 1)]
+def known_shards(wildcards):
+    """These need no checkpoint, which would hide their rules from `--rulegraph` and `--until`."""
+    return PLAN.strata_shards(job_of(wildcards), PLAN.strata(job_of(wildcards)))
 
 
 def later_shards(wildcards):
-    """Those of a table with more strata than one shard takes."""
+    """Those that turn out to be needed, once `ingest` has counted the strata."""
     strata = int(Path(checkpoints.count_strata.get(**wildcards).output[0]).read_text())
-    return [path for shards in strata_shards(wildcards, strata) for path in shards[1:]]
+    known = set(known_shards(wildcards))
+    return [path for path in PLAN.strata_shards(job_of(wildcards), strata) if path not in known]
 
 
 # What runs a step again
@@ -183,7 +180,7 @@ def shown_as(wildcards):
 
 def request_of(rule, wildcards):
     start, stop = (int(wildcards.get(end, 0)) for end in ("start", "stop"))
-    strata = PLAN.strata(job_of(wildcards))
+    strata = PLAN.counted(job_of(wildcards))
     shard = max(min(stop, strata) - start, 1) if stop and strata else stop - start
     return requests.of(rule, entry_of(wildcards).job, shard, strata)
 
