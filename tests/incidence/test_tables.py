@@ -67,7 +67,7 @@ def test_a_bad_survey_is_refused_by_row(file, text, message):
 
 
 def test_strata_sums_and_suppressed_counts(file):
-    path = file("age,sex,cases,population\n5,F,1,9\n5,M,2,8\n6,F,<5,9\n6,M,3,7\n")
+    path = file("age,sex,cases,population\n5,F,1,9\n5,M,2,8\n6,F,x,9\n6,M,3,7\n")
     apart = read_prevalence(path, by="sex")
     assert apart.sexes == {"F": "F", "M": "M"}
     assert apart.cells["cases"].tolist() == [1, 2, 3]
@@ -75,6 +75,35 @@ def test_strata_sums_and_suppressed_counts(file):
     together = read_prevalence(path, sum_over="sex")
     assert together.cells[["cases", "population"]].to_numpy().tolist() == [[3, 17]]
     assert together.sexes == {}
+
+
+BOUNDS = ["cases_min", "cases_max"]
+
+
+def test_suppressed_counts_become_bounds(file):
+    path = file("age,sex,cases,population\n5,F,<5,90\n5,M,12,80\n6,F,x,90\n6,M,30,70\n")
+    apart = read_prevalence(path, by="sex", suppressed="1-9").cells
+    assert apart[BOUNDS].to_numpy().tolist() == [[1, 4], [1, 9], [12, 12], [30, 30]]
+    assert apart["cases"].isna().tolist() == [True, True, False, False]
+    together = read_prevalence(path, sum_over="sex", suppressed="1-9")
+    assert together.cells[BOUNDS].to_numpy().tolist() == [[13, 16], [31, 39]]
+    assert ("Cases", "44 to 55") in together.read
+
+
+def test_rounded_and_zeroed_counts_become_bounds(file):
+    path = file("age,cases,population\n20,0,90\n21,10,90\n")
+    cells = read_prevalence(path, rounded_to=5, zeroed_below=8).cells
+    assert cells[BOUNDS].to_numpy().tolist() == [[0, 7], [8, 12]]
+
+
+def test_the_bounds_of_a_sum_do_not_give_a_hidden_part_away(file):
+    text = "age,sex,cases,population\n5,F,<5,90\n5,M,{},80\n"
+    first, second = (
+        read_prevalence(file(text.format(n)), sum_over="sex", hide_below=10) for n in (2, 7)
+    )
+    assert first.cells[BOUNDS].to_numpy().tolist() == [[1, 13]]
+    assert first.cells.equals(second.cells)
+    assert (first.read, first.notes) == (second.read, second.notes)
 
 
 def test_one_row_a_person_gives_the_counts():

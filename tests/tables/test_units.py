@@ -77,6 +77,7 @@ def test_words_that_are_no_unit(write, text):
         ("age,prevalence,n|20-29,0.025,1000", {"rate_per": 1}),
         ("age,prevalence,n,unit|20-29,2.5,1000,percent", {}),
         ("age,cases,n|,%,persons|20-29,2.5,1000", {}),
+        ('age,cases,n|years,"per 1,000",persons|20-29,25,1000', {}),
         ("Percentage with antibodies|age,positive,n|20-29,2.5,1000", {}),
         ("age,prevalence,n|20-29,25,1000|Note: prevalence is per 1000 people.", {}),
         ("age,pos,neg|20-29,25,975", {}),

@@ -28,6 +28,7 @@ ROLES = (
         "N total number_observed tot n_sample n_tested n_total number_tested number_examined",
         measure=PEOPLE,
     ),
+    Role.of("flag", "obs_flag suppression_flag"),
     Role.of("noncases", "", "neg negative negatives seronegative n_negative", measure=CASES),
     Role.of("rate", "", "prevalence seroprevalence prev percent_positive", measure=RATE),
 )

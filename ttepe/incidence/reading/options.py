@@ -5,10 +5,11 @@ from pathlib import Path
 from pydantic import ConfigDict
 
 from ttepe.config.base import Pairs, option
+from ttepe.config.disclosure import DisclosureOptions
 from ttepe.config.reading import Columns, Conditions, MortalityFile, ReadOptions, SexCodes
 
 
-class SurveyOptions(SexCodes, ReadOptions):
+class SurveyOptions(DisclosureOptions, SexCodes, ReadOptions):
     model_config = ConfigDict(title="Prevalence table")
 
     by: Columns = option((), "Treat each value of this column as a stratum.", "COLUMN")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ttepe.incidence.reading import counts
+from ttepe.incidence.reading import bounds, counts
 from ttepe.incidence.reading.options import SurveyOptions
 from ttepe.messages import InputError, Notice, listing
 from ttepe.tables import codes, columns
@@ -30,6 +30,8 @@ class Surveys:
 
     It is sorted by the first three. Ages are half-open: 20-24 is 20 to 25, an open group ends at
     infinity, and a point ends where it starts. `sexes` has the strata that are of one sex.
+    If some counts are known only within bounds, their `cases` is NaN, and every cell has
+    `cases_min` and `cases_max`.
     """
 
     cells: pd.DataFrame
@@ -55,12 +57,11 @@ def read_prevalence(source: Source | Surveys, **options: Any) -> Surveys:
     )
     axes = list(filter(sheet.has, ["age", "age_min", "year"]))
     sheet = without_unknown_ages(sheet.without_totals(axes))
+    role = counts.figure_of(sheet, given)
+    is_rate = not sheet.individual and columns.rate_base(sheet, role, given.rate_per)
     if sheet.individual:
         sheet = without_plain_totals(sheet, groupings)
-    else:
-        role = counts.figure_of(sheet, given)
-        # Percentages do not add up, but the people do.
-        is_rate = columns.rate_base(sheet, role, given.rate_per)
+    else:  # Percentages do not add up, but the people do.
         sheet = without_totals(sheet, groupings, axes, "" if is_rate else role, "population")
     cases, population = counts.read_counts(sheet, given)
     persons = bool((population == 1).all())
@@ -85,7 +86,11 @@ def read_prevalence(source: Source | Surveys, **options: Any) -> Surveys:
     if given.sum_over:
         sheet.note(f"Added up the rows that differ in {listing(given.sum_over)}.")
 
-    known = ~np.isnan(cases + population)
+    if sheet.individual or is_rate:
+        rows = rows.assign(cases_min=cases, cases_max=cases)
+    else:
+        rows = bounds.with_bounds(sheet, rows, given)
+    known = ~np.isnan(rows["cases_max"].to_numpy() + population)
     if not persons:  # a sum that lacks one of its parts would be of other people
         whole = pd.Series(known).groupby([rows[key] for key in _KEYS], dropna=False)
         known = whole.transform("all").to_numpy()
@@ -93,14 +98,14 @@ def read_prevalence(source: Source | Surveys, **options: Any) -> Surveys:
         sheet.warn(
             "counts_left_out",
             f"Rows of {sheet.source} with a missing or suppressed count were left out. If those "
-            "counts were small, the estimates are too high.",
+            "counts were small, the estimates are too high; --suppressed gives their range.",
         )
     why = "with a missing or suppressed count"
     sheet.keep(known, why).keep(population[known] > 0, "with no people")
     usable = known & (population > 0)
     if not usable.any():
         raise InputError(f"{sheet.source} has no row with both cases and people. Fill them in.")
-    cells = rows[usable].groupby(_KEYS, dropna=False, as_index=False).sum()
+    cells = bounds.add_up(rows[usable], _KEYS)
     sexes = {}
     if sheet.has("sex"):
         seen = codes.sexes(sheet, given).fillna("").groupby(rows["stratum"]).unique()
@@ -125,7 +130,10 @@ def _describe(sheet: Sheet, cells: pd.DataFrame) -> None:
     """With --hide-below there are no totals, from which a hidden count could be worked out."""
     if not sheet.options.hide_below:
         sheet.state("People", f"{cells['population'].sum():,.0f}")
-        sheet.state("Cases", f"{cells['cases'].sum():,.0f}")
+        ends = (
+            f"{cells.get(end, cells['cases']).sum():,.0f}" for end in ("cases_min", "cases_max")
+        )
+        sheet.state("Cases", " to ".join(dict.fromkeys(ends)))
     if len(years := cells["year"].dropna().unique()):
         shown = [f"{year:g}" for year in sorted(years)]
         sheet.state("Years", listing(shown) if len(shown) < 4 else f"{shown[0]} to {shown[-1]}")

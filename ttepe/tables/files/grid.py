@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ttepe.tables.values.labels import MISSING, SUPPRESSED, is_total, tidy
-from ttepe.tables.values.units import TIME_WORD
+from ttepe.tables.values.units import TIME_WORD, multiple, names_a_rate
 
 _VALUE = re.compile(
     r"[-+<>=\u2264$ ]*[.,]?\d[\d\s.,:/'+%eTZ-]*"
@@ -107,7 +107,7 @@ def with_units(grid: Grid) -> Grid:
     alone = sum(map(bool, row)) == 1 and bool(row[0]) and not re.fullmatch(_UNIT, row[0].casefold())
     if sum(map(bool, units)) < 1 + alone:
         return grid
-    if any(re.search(r"[2-9]|1\b", unit) for unit in units):
+    if any(re.search(r"\d", u) and not names_a_rate(u) and multiple(u) == 1 for u in units):
         return grid
     names = [
         f"{name} ({unit.strip('()[]')})" if unit.strip("-") else name
