@@ -47,6 +47,14 @@ def read(request):
     return request.param
 
 
+def spellings(names, cases):
+    """The readers share their parsing, so the partition's is tried with the first spelling only."""
+    cases = [case if isinstance(case, tuple) else (case,) for case in cases]
+    names = ["read", *([names] if isinstance(names, str) else names)]
+    pairs = [(from_records, *cases[0]), *((from_registry, *case) for case in cases)]
+    return pytest.mark.parametrize(names, pairs)
+
+
 def assert_cohort(found, days=0):
     # Decimal calendar years differ from years of 365.25 days by about a day.
     assert found[0] * 365.25 == pytest.approx(DAYS.to_numpy(), abs=days + 1.5)
@@ -62,7 +70,7 @@ def instead(old, **new):
     return COHORT.drop(columns=old).assign(**new)
 
 
-@pytest.mark.parametrize(
+@spellings(
     ("status", "options"),
     [
         ({"status": CAUSE}, {"dead": "1,2"}),
@@ -86,7 +94,7 @@ def test_a_footnote_gives_the_codes(read, tmp_path):
     assert_cohort(read(tmp_path / "a.csv"))
 
 
-@pytest.mark.parametrize(
+@spellings(
     ("frame", "options", "words"),
     [
         (COHORT.assign(status=CAUSE), {}, "--dead 1,2"),
@@ -118,7 +126,7 @@ def test_a_slip_in_the_codes_is_a_warning(read):
     assert codes(read(COHORT.assign(status=CAUSE), dead="1,2,3")[3]) == ["code_absent"]
 
 
-@pytest.mark.parametrize(
+@spellings(
     ("time", "options", "days"),
     [
         ({"time": DAYS}, {"time_unit": "days"}, 0),
@@ -145,7 +153,7 @@ def test_a_time_beside_dates_is_just_another_column():
     assert list(table.traits) == ["age", "sex", "time", "year"]
 
 
-@pytest.mark.parametrize(
+@spellings(
     ("age", "options"),
     [
         ({"age": COHORT["age"] * 365.25}, {"age_unit": "days"}),
@@ -174,7 +182,7 @@ def test_ages_in_groups(read):
     assert codes(table) == ["grouped_ages"]
 
 
-@pytest.mark.parametrize("form", ["%Y%m", "%Y%m99", "%Y%m00", "%Y-%m", "%Y-%m-XX", "99/%m/%Y"])
+@spellings("form", ["%Y%m", "%Y%m99", "%Y%m00", "%Y-%m", "%Y-%m-XX", "99/%m/%Y"])
 def test_dates_without_a_day(read, form):
     full = "%d/%m/%Y" if "/" in form else "%Y-%m-%d" if "-" in form else "%Y%m%d"
     dates = {
@@ -201,7 +209,7 @@ def test_entries_by_year_are_spread_over_it_whatever_the_order_of_rows():
     assert codes(table) == ["dates_without_month"]
 
 
-@pytest.mark.parametrize("day", ["1900-01-01", "1899-12-30", "9999-12-31", "2099-12-31"])
+@spellings("day", ["1900-01-01", "1899-12-30", "9999-12-31", "2099-12-31"])
 def test_a_placeholder_for_no_death(read, day):
     deaths = COHORT["exit_date"].dt.strftime("%Y-%m-%d").where(DIED, day)
     found = read(instead("status", death_date=deaths))
@@ -219,7 +227,7 @@ def test_a_placeholder_needs_the_end_of_follow_up():
     assert "skip-reversed" not in str(error.value)
 
 
-@pytest.mark.parametrize("save", [pyreadstat.write_dta, pyreadstat.write_sav])
+@spellings("save", [pyreadstat.write_dta, pyreadstat.write_sav])
 def test_value_labels_and_variable_labels(read, tmp_path, save):
     frame = instead("exit_date", time=DAYS, status=CAUSE, stage=CAUSE)
     labels = {"status": {0: "Alive", 1: "Dead", 2: "Dead"}, "stage": {1: "Early", 2: "Early"}}
@@ -229,7 +237,7 @@ def test_value_labels_and_variable_labels(read, tmp_path, save):
     assert_cohort(read(tmp_path / "a", dead="1,2"))
 
 
-@pytest.mark.parametrize(("kind", "days"), [("td", 0), ("tc", 0), ("tm", 31), ("tq", 92)])
+@spellings(("kind", "days"), [("td", 0), ("tc", 0), ("tm", 31), ("tq", 92)])
 def test_statas_dates(read, tmp_path, kind, days):
     COHORT.to_stata(tmp_path / "a.dta", convert_dates={"entry_date": kind, "exit_date": kind})
     assert_cohort(read(tmp_path / "a.dta"), days)
@@ -298,3 +306,30 @@ def test_a_placeholder_for_an_unknown_birth_is_no_age_of_110():
 def test_a_last_row_of_totals_is_no_person(read, tmp_path):
     (tmp_path / "a.csv").write_text(COHORT.to_csv(index=False) + "Total,,120,14000,\n")
     assert_cohort(read(tmp_path / "a.csv"))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_mixture_of_forms_gives_the_same_cases(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    day = str(rng.choice(["%Y-%m-%d", "%Y%m%d", "%d/%m/%Y", "%d%b%Y"]))
+    choices = [
+        [({"Date of diagnosis": _entry.strftime(day)}, {})],
+        [
+            ({"exit_date": COHORT["exit_date"].dt.strftime(day)}, {}),
+            ({"time": DAYS}, {"time_unit": "days"}),
+            ({"Follow-up (weeks)": DAYS / 7}, {}),
+        ],
+        [
+            ({"status": CAUSE}, {"dead": "1,2"}),
+            ({"Vital status": 1 - DIED}, {"dead": 0}),
+            ({"Status (1 = alive, 2 = dead)": 1 + DIED}, {}),
+        ],
+        [({"age": COHORT["age"]}, {}), ({"Age in days": (COHORT["age"] * 365.25).round()}, {})],
+    ]
+    picked = [choice[rng.integers(len(choice))] for choice in choices]
+    frame = pd.DataFrame({k: v for columns, _ in picked for k, v in columns.items()})
+    frame = frame[rng.permutation(frame.columns)]
+    path = tmp_path / ["a.csv", "a.zip", "a.csv.gz"][seed % 3]
+    frame.to_csv(path, **[{}, {"sep": ";", "decimal": ","}, {"sep": "\t"}][rng.integers(3)])
+    options = {k: v for _, given in picked for k, v in given.items()}
+    assert_cohort([from_registry, from_records][seed % 2](path, **options))

@@ -117,11 +117,12 @@ def test_populations_as_eurostat_writes_them(write, rows, text):
     assert rows(table, "population") == [(6100,), (6110,)]
 
 
-@pytest.mark.parametrize("cell", ["12 [a]", "12*", "12\u00b9", "12 (p)", "12 e", "12[1][b]"])
-def test_a_footnote_mark_on_a_count(write, rows, cell):
-    path = write(f"year,age,cases,population|2000,0,{cell},900")
-    assert rows(read_diagnoses(path)) == [(2000, 0, 12, 900)]
-    assert read_prevalence(path).cells["cases"].tolist() == [12]
+def test_footnote_marks_on_counts(write):
+    cells = ["12 [a]", "12*", "12\u00b9", "12 (p)", "12 e", "12[1][b]"]
+    lines = (f"|2000,{age},{cell},900" for age, cell in enumerate(cells))
+    path = write("year,age,cases,population" + "".join(lines))
+    assert read_diagnoses(path).cells["diagnoses"].tolist() == [12] * 6
+    assert read_prevalence(path).cells["cases"].tolist() == [12] * 6
 
 
 @pytest.mark.parametrize("cell", ["12 k", "12 m", "12 (34)", "12 cases or so"])

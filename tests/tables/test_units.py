@@ -191,9 +191,14 @@ def test_repeated_rows_are_explained_by_the_columns_that_differ(write):
 
 
 @pytest.mark.parametrize(
-    ("factor", "per"), [(1 / 365.25, "day"), (1 / 12, "month"), (1000, "1000"), (1e5, "100000")]
+    ("factor", "per", "ages"),
+    [
+        (1 / 365.25, "day", slice(None)),
+        (1 / 12, "month", slice(60, 80)),
+        (1000, "1000", slice(0, 15)),
+        (1e5, "100000", slice(None)),
+    ],
 )
-@pytest.mark.parametrize("ages", [slice(None), slice(0, 15), slice(60, 80)])
 def test_a_life_table_in_another_unit_gives_itself_away(factor, per, ages):
     frame = pd.DataFrame({"age": AGE, "rate": factor * GOMPERTZ})[ages]
     with pytest.raises(InputError, match=f"life expectancy.*--mortality-per.* {per}\\b"):

@@ -6,6 +6,7 @@ difference whether the column was recognised or named with `--column`.
 """
 
 import re
+from functools import partial
 
 import numpy as np
 
@@ -141,10 +142,10 @@ def _stated_bases(sheet: Sheet, name: str) -> set[float]:
 
 
 def _bases_in(sheet: Sheet, part: Part, name: str) -> set[float]:
-    figures = sheet.only(part).numbers(name, markers=True)
+    figures = partial(sheet.only(part).numbers, name, markers=True)
     if own := own_bases(sheet, part, name):
         # A spreadsheet keeps 0.02 in a cell that it shows as 2%.
-        shown_as_percent = own == {100} and part.grid.form == "workbook" and not any(figures > 1)
+        shown_as_percent = own == {100} and part.grid.form == "workbook" and not any(figures() > 1)
         return {_SOME_RATE} if shown_as_percent else own
     words = [*statements.own_words(part, name), *statements.stated_unit(part, name, sheet.wanted)]
     texts = list(filter(units.names_a_rate, statements.around(part, name, sheet.wanted)))
@@ -153,7 +154,7 @@ def _bases_in(sheet: Sheet, part: Part, name: str) -> set[float]:
         return bases or {_SOME_RATE}
     if not texts or statements.has_other_rate(part, name, sheet.wanted):
         return {0.0}
-    if (figures % 1 > 0).any():
+    if (figures() % 1 > 0).any():
         return bases or {_SOME_RATE}
     if part.origin is None:  # Whole numbers, headed as counts
         return {_RATE_OR_COUNT if bases else 0.0}

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,9 @@ from ttepe.tables.headers import quoted
 from ttepe.tables.values.bands import are_split_years, band
 from ttepe.tables.values.labels import folded, tidy
 from ttepe.tables.values.numbers import number
+
+Distinct = tuple[NDArray[np.int32], pd.Index]
+_REMEMBERED_ROWS = 1_000_000  # Checks ask for a column many times, but its codes take memory.
 
 
 @dataclass(frozen=True)
@@ -27,15 +30,24 @@ class Part:
     columns: dict[str, str]
     rows: NDArray[np.intp]
     origin: NDArray[np.object_] | None = None
+    _known: dict[tuple[str, str], Distinct] = field(default_factory=dict, init=False, compare=False)
 
-    def distinct(self, name: str, cut: str = "") -> tuple[NDArray[np.int32], pd.Index]:
+    def distinct(self, name: str, cut: str = "") -> Distinct:
         """Codes and distinct values, so that each spelling is parsed once. Nulls have code -1.
 
         In text, the pattern `cut` is removed first.
         """
-        if self.columns.get(name, name) not in self.grid.cells:
+        header = self.columns.get(name, name)
+        if len(self.rows) > _REMEMBERED_ROWS:
+            return self._distinct(header, cut)
+        if (header, cut) not in self._known:
+            self._known[header, cut] = self._distinct(header, cut)
+        return self._known[header, cut]
+
+    def _distinct(self, header: str, cut: str) -> Distinct:
+        if header not in self.grid.cells:
             return np.full(len(self.rows), -1, dtype=np.int32), pd.Index([], dtype=float)
-        column = self.grid.cells[self.columns.get(name, name)]
+        column = self.grid.cells[header]
         is_text = column.dtype != object and pd.api.types.is_string_dtype(column.dtype)
         if cut and is_text and column.iloc[:1000].str.contains(cut).any():
             column = column.str.replace(cut, "", regex=True)

@@ -281,7 +281,8 @@ class Sheet:
         """Rows labelled Total, All ages or the like in a column that also has other values."""
         found = np.zeros(len(self), dtype=bool)
         for name in names:
-            total = self.labels(name).isin(total_labels(self.labels(name).categories))
+            labels = self.labels(name)
+            total = labels.isin(total_labels(labels.categories.tolist()))
             if total.any() and not total.all():
                 found |= total
         return found
