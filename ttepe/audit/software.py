@@ -23,7 +23,6 @@ LIBRARIES = (
     "python-calamine",
     "scipy",
     "snakemake",
-    "statsmodels",
 )
 
 
