@@ -12,7 +12,7 @@ import numpy as np
 from ttepe.numerics import Array
 from ttepe.numerics.smoothing import Design, Smooth, fit_smooth
 from ttepe.numerics.splines import BSplines
-from ttepe.partition.model.bootstrap import batches, collect, penalty_tilt, predict, refit
+from ttepe.partition.model.bootstrap import Scores, batches, collect, penalty_tilt, predict, refit
 from ttepe.partition.model.curves import Curve, Edge, Plane, age_basis, year_basis
 from ttepe.partition.model.follow_up import FollowUp
 from ttepe.partition.model.lexis import Region
@@ -25,26 +25,24 @@ _SPREAD = (5.0, 1.0)  # vague priors for the log level and the log shape
 
 @dataclass(frozen=True)
 class Times:
-    """Logs of times, as multiples of REFERENCE_TIME, sorted by their `cell` of the design.
+    """Logs of times, as multiples of REFERENCE_TIME, sorted by their cell of the design.
 
-    Cases in one cell share parameters. `case` says whose time each is.
+    Cases in one cell share parameters. `case` says whose time each is, and `sizes` how many each
+    cell has.
     """
 
     case: Array
-    cell: Array
     log_time: Array
-    cells: int
+    sizes: Array
 
     def spread(self, by_cell: Array) -> Array:
         """From values [k, cell] to each time's value [k, time]."""
-        return by_cell.take(self.cell, axis=1)
+        return np.repeat(by_cell, self.sizes, axis=1)
 
     def total(self, values: Array) -> Array:
         """From values [k, time] to their sum in each cell [k, cell]."""
-        totals = np.zeros((len(values), self.cells))
-        starts = np.flatnonzero(np.diff(self.cell, prepend=-1))
-        if len(starts):
-            totals[:, self.cell[starts]] = np.add.reduceat(values, starts, axis=1)
+        totals, used = np.zeros((len(values), len(self.sizes))), self.sizes > 0
+        totals[:, used] = np.add.reduceat(values, (self.sizes.cumsum() - self.sizes)[used], axis=1)
         return totals
 
 
@@ -60,6 +58,10 @@ class Cases:
     censored: Times
     late: Times
     general: Array
+
+    @property
+    def times(self) -> tuple[Times, Times, Times]:
+        return self.late, self.censored, self.deaths
 
     def __len__(self) -> int:
         return len(self.deaths.case) + len(self.censored.case)
@@ -83,7 +85,7 @@ class WeibullFit:
         rows = [self.smooth.theta[None]]
         for batch in batches(drawn, len(self.cases)):
             weights, tilts = map(np.array, zip(*batch, strict=True))
-            scores = partial(_scores, self.cases, weights)
+            scores = _scores(self.cases, weights)
             rows.append(refit(self.smooth, information, scores, tilts))
         level, shape = np.split(np.concatenate(rows).T.copy(), 2)
         return Weibull(Curve(self.basis, level), Curve(self.basis, shape))
@@ -115,8 +117,8 @@ def _bins(values: Array) -> tuple[Array, Array]:
 def _cases(group: FollowUp, design: Design, cell: Array, general: Curve) -> Cases:
     def times(time: Array, chosen: Array) -> Times:
         case = np.flatnonzero(chosen)[np.argsort(cell[chosen], kind="stable")]
-        cells = len(design.rows) * len(design.columns)
-        return Times(case, cell[case], np.log(time[case] / REFERENCE_TIME), cells)
+        sizes = np.bincount(cell[case], minlength=len(design.rows) * len(design.columns))
+        return Times(case, np.log(time[case] / REFERENCE_TIME), sizes)
 
     deaths = times(group.end, group.died)
     time = group.end[deaths.case]
@@ -141,7 +143,7 @@ def _fit(basis: Plane | Edge, cases: Cases) -> WeibullFit:
 
 
 def _likelihood(cases: Cases, theta: Array) -> tuple[float, Array, Array]:
-    loss, gradient, share, power = _evaluate(cases, theta[None], None)
+    loss, gradient, share, power = _evaluate(cases, theta[None], [np.ones(1)] * 3)
     # The squared scores of the deaths estimate the information, and are never indefinite.
     by_shape = share * (1 + power)
     totals = cases.deaths.total(np.r_[share * share, share * by_shape, by_shape * by_shape])
@@ -149,36 +151,35 @@ def _likelihood(cases: Cases, theta: Array) -> tuple[float, Array, Array]:
     return float(loss[0]), gradient[0], np.block([[aa, ab], [ab, bb]])
 
 
-def _scores(cases: Cases, weights: Array, theta: Array, rows: Array) -> tuple[Array, Array]:
-    return _evaluate(cases, theta, weights[rows])[:2]
+def _scores(cases: Cases, weights: Array) -> Scores:
+    """Single precision is ample for a replicate, and more than halves its cost."""
+    own = [weights.astype(np.float32).take(times.case, axis=1) for times in cases.times]
+    return lambda theta, rows: _evaluate(cases, theta, [each[rows] for each in own])[:2]
 
 
 def _evaluate(
-    cases: Cases, theta: Array, weights: Array | None
+    cases: Cases, theta: Array, weights: list[Array]
 ) -> tuple[Array, Array, Array, Array]:
-    """Minus the log-likelihood [k] and its gradient [k, p], with `weights` [k, case] if any.
+    """Minus the log-likelihood [k] and its gradient [k, p], with a weight for each of the times.
 
     Last come, for each death, the excess hazard's share of the whole, and the log of t^shape.
     """
-    k, design = len(theta), cases.design
+    k, design, deaths, precision = len(theta), cases.design, cases.deaths, weights[0].dtype
     level, shape = (np.exp(predict(design, half)).reshape(k, -1) for half in np.hsplit(theta, 2))
     cumulative, by_shape = np.zeros_like(level), np.zeros_like(level)
-    for times, sign in ((cases.late, -1), (cases.censored, 1), (cases.deaths, 1)):
-        weight = 1.0 if weights is None else weights.take(times.case, axis=1)
-        power = times.spread(shape) * times.log_time
+    for times, weight, sign in zip(cases.times, weights, (-1, 1, 1), strict=True):
+        power = times.spread(shape.astype(precision)) * times.log_time.astype(precision)
         growth = np.exp(power)
         weighted = weight * growth
         cumulative += sign * level * times.total(weighted)
         by_shape += sign * level * times.total(weighted * power)
     # The deaths came last, so `weight`, `power` and `growth` are now theirs.
-    excess = cases.deaths.spread(level * shape) * growth
-    hazard = cases.general + excess
+    excess = deaths.spread((level * shape).astype(precision)) * growth
+    hazard = cases.general.astype(precision) + excess
     share = excess / hazard
-    loss = cumulative.sum(axis=1) - (weight * np.log(hazard)).sum(axis=1)
+    loss = (cumulative - deaths.total(weight * np.log(hazard))).sum(axis=1)
     score = weight * share
-    by_level = cumulative - (explained := cases.deaths.total(score))
-    by_shape -= explained + cases.deaths.total(score * power)
-    parts = [
-        collect(design, each.reshape(k, len(design.rows), -1)) for each in (by_level, by_shape)
-    ]
+    explained = deaths.total(score)
+    slopes = cumulative - explained, by_shape - explained - deaths.total(score * power)
+    parts = [collect(design, each.reshape(k, len(design.rows), -1)) for each in slopes]
     return loss, np.hstack(parts), share, power
