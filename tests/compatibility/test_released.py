@@ -128,3 +128,11 @@ def test_what_a_later_version_adds_is_listed_and_is_no_disagreement(stored):
         assert "not compared:\n  performance.csv" in ok(invoke("compare", *pair)).stdout
     edit_manifest(new, lambda m: m["config"].update(seed=6))
     assert invoke("compare", old, new).returncode == 1, "the settings may explain it"
+
+
+def test_a_released_result_agrees_with_todays_of_the_same_command(stored):
+    words = [stored / "survey.csv", "--onset-age", 20, "--synthetic", "--no-figures"]
+    ok(invoke("incidence", *words, "--out", stored / "today"))
+    pair = stored / "results/incidence/survey", stored / "today"
+    said = ok(invoke("compare", *pair, "--tolerance", TOLERANCE)).stdout
+    assert "Settings:\n  figures: True -> False\nSoftware:" in said

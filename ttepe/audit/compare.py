@@ -1,7 +1,7 @@
 """What differs between two folders of results."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from ttepe.audit.manifest import Manifest
 from ttepe.audit.numbers import Difference
 
 Changes = dict[str, tuple[Any, Any]]
-NOT_SET = "(not set)"
+_NO_EFFECT = ("figures", "synthetic", "shard_strata", "shard_replicates")  # on any number
 _SIDES = ("only_first", "only_second")
 
 
@@ -35,8 +35,12 @@ class Comparison:
         return not self.results and not self.damaged
 
 
-def compare(first: Path, second: Path, tolerance: float) -> Comparison:
-    a, b = manifest.read(first), manifest.read(second)
+def compare(
+    first: Path, second: Path, tolerance: float, settings_of: Callable[[Manifest], dict[str, Any]]
+) -> Comparison:
+    """`settings_of` gives a manifest's config as this version reads it, new defaults included."""
+    records = manifest.read(first), manifest.read(second)
+    a, b = (record.model_copy(update={"config": settings_of(record)}) for record in records)
     files_a, files_b = read_numbers(first, a), read_numbers(second, b)
     same_data = {k for k in a.inputs if k in b.inputs and a.inputs[k].sha256 == b.inputs[k].sha256}
     inputs = changes(*({k: _source(i) for k, i in m.inputs.items()} for m in (a, b)))
@@ -44,7 +48,7 @@ def compare(first: Path, second: Path, tolerance: float) -> Comparison:
     settings = changes(_settings(a, b), _settings(b, a))
     results, added = differences(files_a, files_b, tolerance), dict[str, Difference]()
     # With the same data and settings, only the version can explain why one side has more.
-    same_job = not inputs and all(NOT_SET in pair for pair in settings.values())
+    same_job = not inputs and all(key.rpartition(".")[2] in _NO_EFFECT for key in settings)
     one_sided = not all(any(getattr(d, side) for d in results.values()) for side in _SIDES)
     if same_job and one_sided and a.parts == b.parts and not same_code(a.software, b.software):
         results, added = without_additions(results, *_SIDES)
@@ -114,5 +118,5 @@ def _settings(record: Manifest, other: Manifest) -> dict[str, Any]:
 
 def changes(a: Mapping[str, Any], b: Mapping[str, Any]) -> Changes:
     """A key that only one has counts even if its value is None, as in `--criteria 2013`."""
-    pairs = {key: (a.get(key, NOT_SET), b.get(key, NOT_SET)) for key in {**a, **b}}
+    pairs = {key: (a.get(key, "(not set)"), b.get(key, "(not set)")) for key in {**a, **b}}
     return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}

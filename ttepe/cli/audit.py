@@ -84,8 +84,9 @@ def compare(
     ] = False,
 ) -> None:
     from ttepe.audit.compare import compare as examine
+    from ttepe.runs.config import recorded_settings
 
-    found = examine(first, second, tolerance)
+    found = examine(first, second, tolerance, recorded_settings)
     _list("Inputs", found.inputs)
     _list("Settings", found.settings)
     _list("Software", found.software)

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, ValidationInfo, create_model, field_validator
 
+from ttepe.audit.manifest import Manifest
 from ttepe.config.base import Options, option
+from ttepe.messages import InputError
 from ttepe.methods import METHODS
 from ttepe.paper.options import PaperJob
 
@@ -100,3 +102,12 @@ else:
         __module__=__name__,
         **{name: _section(name) for name in NAMED},
     )
+
+
+def recorded_settings(record: Manifest) -> dict[str, Any]:
+    """A manifest's config as this version reads it; as it stands, if a later version wrote it."""
+    try:
+        kind = RunConfig if record.kind == "run" else JOBS[record.kind]
+        return kind.parse(record.config).model_dump(mode="json", exclude={"out"})
+    except (InputError, KeyError):
+        return record.config

@@ -66,8 +66,9 @@ def _remove_unused_work(plan: Plan) -> None:
             step_folders.remove_all(plan.steps / place)
             atomic.remove(plan.work / place)
     # Release 0.1 worked in folders named by a hash, which may hold counts that a report hides.
-    for old in list(plan.work.glob(f"*/*/{'[0-9a-f]' * 16}")):
-        atomic.remove(old)
+    old = plan.work.glob(f"*/*/{'[0-9a-f]' * 16}")
+    for path in [*old, *plan.work.rglob(f"*{atomic.PARTIAL}*")]:
+        atomic.remove(path)
     for empty in [*plan.steps.glob("*"), plan.steps]:
         with suppress(OSError):
             empty.rmdir()

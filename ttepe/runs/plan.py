@@ -177,7 +177,10 @@ class Plan:
         """
         work, results = self.work / place, self.results(place)
         job, report, record = work / "job.json", work / "report", results / manifest.NAME
-        if (work / "cleared").exists() or (report.exists() and not is_whole(report)):
+        cleared = work / "cleared"
+        if cleared.exists() and not (record.exists() and _written(cleared) <= _written(record)):
+            return True  # publishing began and did not end
+        if report.exists() and not is_whole(report):
             return True
         if job.exists() and job.read_text() != self.job_file(place):
             return True
@@ -195,6 +198,10 @@ def example_code(kind: str) -> str:
 def is_whole(results: Path) -> bool:
     record = manifest.read_if_ours(results)
     return record is not None and not verify.outputs(results, record)
+
+
+def _written(path: Path) -> int:
+    return path.stat().st_mtime_ns
 
 
 def _state(path: Path) -> tuple[int, ...]:

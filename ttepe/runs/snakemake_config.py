@@ -14,6 +14,7 @@ import yaml
 from ttepe.messages import InputError
 from ttepe.runs import load_config
 from ttepe.runs.config import RunConfig
+from ttepe.runs.inputs import absolute
 
 Keys = tuple[Any, ...]
 
@@ -54,12 +55,14 @@ def read(config: Mapping[str, Any], files: Sequence[str | Path], in_module: bool
     return load_config.check(layers, source)
 
 
-def spellings(config: Mapping[str, Any]) -> Iterator[str]:
-    """Every text in the config. Snakemake matches a file to the rule that makes it by spelling."""
-    for _, value in _leaves(config, ()):
-        yield from (
-            v for v in (value if isinstance(value, list) else [value]) if isinstance(v, str)
-        )
+def spellings(config: Mapping[str, Any]) -> dict[Path, str]:
+    """Each text in the config, by the file that it would name from the working directory.
+
+    Snakemake matches a file to the rule that makes it by its spelling, and does not expand `~`.
+    """
+    values = (value if isinstance(value, list) else [value] for _, value in _leaves(config, ()))
+    texts = (text for group in values for text in group if isinstance(text, str))
+    return {absolute(Path(text), Path.cwd()): text for text in texts if not text.startswith("~")}
 
 
 def _read(file: Path, in_module: bool) -> list[_Written]:

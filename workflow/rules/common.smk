@@ -86,7 +86,7 @@ def users_tables(wildcards):
     """As the config spells them, since that is how the rule that makes one will spell it."""
     if job_of(wildcards) == INDEX:
         return []
-    spelt = {inputs.absolute(Path(s), Path.cwd()): s for s in snakemake_config.spellings(config)}
+    spelt = snakemake_config.spellings(config)
     files = inputs.own_files(entry_of(wildcards).job).values()
     return list(filter(is_plain, dict.fromkeys(spelt.get(path, str(path)) for path in files)))
 
