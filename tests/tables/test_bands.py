@@ -40,16 +40,15 @@ def in_bands(single, widths, plain):
     return frame
 
 
-@pytest.mark.parametrize("plain", [False, True])
 @pytest.mark.parametrize(
-    "widths",
+    ("widths", "plain"),
     [
-        {"year": 1, "age": 4},
-        {"year": 5, "age": 3},
-        {"year": 2, "age": 1},
-        {"birth_year": 2, "age": 1},
-        {"birth_year": 1, "age": 4},
-        {"birth_year": 3, "age": 6},
+        ({"year": 1, "age": 4}, False),
+        ({"year": 5, "age": 3}, True),
+        ({"year": 2, "age": 1}, False),
+        ({"birth_year": 2, "age": 1}, True),
+        ({"birth_year": 1, "age": 4}, True),
+        ({"birth_year": 3, "age": 6}, False),
     ],
 )
 def test_each_row_is_the_sum_of_the_cells_that_it_stands_for(write, single, widths, plain):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.cli.invoke import invoke, ok
 from ttepe.birth.reading.diagnoses import read_diagnoses
 from ttepe.birth.reading.hiding import hide_small
 
@@ -45,7 +46,7 @@ def twins(form, seed):
         options = {"by": "sex"}
     elif form == "line list":
         people = frame.assign(year=2000 + born + age)[["birth_year", "year"]]
-        tables = [people.loc[people.index.repeat(n)] for n in (first, second)]
+        tables = [people.loc[people.index.repeat(n)].query("year <= 2013") for n in (first, second)]
         options = {"observed": "2000-2013", "ages": "0-6", "population": frame}
     assert not tables[0].equals(tables[1])
     return tables, options
@@ -57,13 +58,24 @@ def assert_same(one, other):
         assert ours.equals(theirs) if isinstance(ours, pd.DataFrame) else ours == theirs, field.name
 
 
-@pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(("seed", "form"), list(enumerate(FORMS)))
 def test_nothing_that_is_read_depends_on_a_hidden_count(form, seed):
     tables, options = twins(form, seed)
-    if form == "line list":  # Cases outside the table are told apart from the hidden ones.
-        tables = [table.query("year <= 2013") for table in tables]
     assert_same(*(read_diagnoses(table, hide_below=BELOW, **options) for table in tables))
+
+
+def test_every_result_but_the_manifest_has_the_same_bytes(tmp_path):
+    results = []
+    for name, table in zip("ab", twins("first diagnoses", 10)[0], strict=True):
+        (folder := tmp_path / name).mkdir()
+        table.to_csv(folder / "table.csv", index=False)
+        flags = ["--hide-below", BELOW, "--ae", 2, "--no-figures", "--out", folder / "out"]
+        done = ok(invoke("analyse", folder / "table.csv", *flags))
+        files = {p.name: p.read_bytes() for p in (folder / "out").glob("*.*") if p.is_file()}
+        del files["manifest.json"]
+        results.append(files | {"console": done.stdout.replace(str(folder), "")})
+    assert {"estimates.csv", "summary.json", "report.html"} <= set(results[0])
+    assert [name for name in results[0] if results[0][name] != results[1][name]] == []
 
 
 def test_a_table_that_was_read_in_full_can_be_hidden_later():

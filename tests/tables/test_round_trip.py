@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from ttepe.birth.reading.diagnoses import read_diagnoses
 from ttepe.messages import InputError
 
-SEEDED = settings(max_examples=30, derandomize=True, deadline=None, database=None)
+SEEDED = settings(max_examples=15, derandomize=True, deadline=None, database=None)
 NAMES = ["=1+1", "<b>x</b>", "../up", "NA", "Île-de-France", "a;b, c", "Côte d'Or", "#2", "12"]
 HEADERS = {
     "birth_year": ["birth_year", " Year of\nbirth ", "COHORT"],

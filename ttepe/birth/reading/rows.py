@@ -46,8 +46,6 @@ def from_table(
     require_axes(sheet)
     effective = people is None and not sheet.has("population")
     role = _role(sheet, options, effective)
-    sheet.require("diagnoses", "rate")
-    sheet.require(role)
     sheet = _with_data(sheet, role, options, people is None)
     sheet, triangles = find_triangles(sheet, options.sum_over)
     if triangles:
@@ -56,49 +54,40 @@ def from_table(
     kind = kind_of_counts(sheet, role, options, effective)
     caseloads = kind == "cumulative"
     sheet, rows = _placed(sheet, options, triangles, caseloads)
-    if effective and not percentages.has_limits(sheet, role):
-        raise InputError(_without_populations(sheet, rows))
 
     if effective:
-        base = percentages.base_of(sheet, role, options.rate_per)
-        rows, base = rows.join(percentages.effective_counts(sheet, role, base)), None
+        rows, base = _with_percentages(sheet, rows, role, options), None
     else:
         base = columns.rate_base(sheet, role, options.rate_per)
         rows = rows.join(read_counts(sheet, role, options, base is not None))
-        rows["population"] = np.nan
-        if people is None:
-            rows["population"] = columns.values(sheet, "population", markers=True)
+        own = columns.values(sheet, "population", markers=True) if people is None else np.nan
+        rows["population"] = own
+    rows = rows.assign(parts=1, zeros=(rows["diagnoses"] == 0).astype(int))
     unborn = rows["age_to"] < 0
     sheet.refuse(unborn & (rows["diagnoses"] > 0), "the year is before the birth year. Correct it")
     sheet, rows = _keep(sheet, rows, ~unborn, "for years before birth")
-    rows = rows.assign(parts=1, zeros=(rows["diagnoses"] == 0).astype(int))
-    is_count = base is None and not effective
-    if triangles and not is_count:
-        if people is not None or effective:
+    sheet, rows = _distinct(sheet, rows, options, base is None and not effective, caseloads)
+    if triangles:
+        if effective or (base and people is not None):
             raise InputError(f"{sheet.source} has rates in Lexis triangles. Give their counts.")
         rows, base = _as_counts(sheet, rows.assign(row=rows.index), base), None
-
-    sheet, rows = _distinct(sheet, rows, options, is_count, caseloads)
-    if triangles:
         sheet, rows = merged(sheet, rows, _groups(sheet, options), triangles.over)
-    unit = "people" if effective else None
-    if caseloads and not effective and is_band(rows).any():
-        own = rows["population"].to_numpy()
-        unit = stated_unit(sheet, rows, own, options.population_unit)
-        unit = None if people is not None and options.population_unit == "auto" else unit
-    sheet, rows = _without_subtotals(sheet, rows, role, options, caseloads, unit)
 
+    # For caseloads, what the population is also says when they were counted.
+    unit: str | None = None if options.population_unit == "auto" else options.population_unit
+    if caseloads and people is None and is_band(rows).any():
+        option = "people" if effective else options.population_unit
+        unit = stated_unit(sheet, rows, rows["population"].to_numpy(), option)
+    sheet, rows = _without_subtotals(sheet, rows, role, options, caseloads, unit)
     shares = None
     if people is not None:
         rows, shares = with_population(people, sheet, rows, options)
-    elif not caseloads:
-        option = "person-years" if effective or triangles else options.population_unit
-        rows["population"] = in_person_years(sheet, rows, rows["population"].to_numpy(), option)
+    elif not (caseloads or effective or triangles):
+        stated = rows["population"].to_numpy()
+        rows["population"] = in_person_years(sheet, rows, stated, options.population_unit)
     rows = _as_counts(sheet, rows, base)
     plausibility.check_population(sheet, rows)
     if options.sum_over:
-        if effective:
-            raise InputError("Percentages cannot be added up. Give --by or --where for --sum-over.")
         rows, shares = _summed(sheet, rows, shares, options)
     if shares is not None:
         shares = shares.astype({"stratum": "str"}).sort_values(CELL, ignore_index=True)
@@ -107,14 +96,15 @@ def from_table(
 
 def _role(sheet: Sheet, options: DiagnosesOptions, no_population: bool) -> str:
     """The role of the column to read: counts, unless there are only rates or they were chosen."""
+    sheet.require("diagnoses", "rate")
     chose_rate = "diagnoses" not in options.column and (
         options.rate_per or "rate" in options.column
     )
     # Without populations, a count is of no use, but a percentage with its limits is.
     chose_rate = chose_rate or (no_population and percentages.has_limits(sheet, "rate"))
-    return (
-        "rate" if sheet.has("rate") and (chose_rate or not sheet.has("diagnoses")) else "diagnoses"
-    )
+    is_rate = sheet.has("rate") and (chose_rate or not sheet.has("diagnoses"))
+    sheet.require(role := "rate" if is_rate else "diagnoses")
+    return role
 
 
 def _keep(
@@ -203,15 +193,24 @@ def _check_widths(sheet: Sheet, widths: dict[str, Width]) -> None:
             )
 
 
-def _without_populations(sheet: Sheet, rows: pd.DataFrame) -> str:
-    """Nobody is to be sent to fetch populations for a table that cannot work with them."""
-    if len(rows) > 1 and (problem := shape_problem(rows[rows["age_to"] >= 0])):
-        return f"{sheet.source}: {problem}."
-    return (
-        f"{sheet.source} has no populations. Give a file of them with --population FILE, or name "
-        "their column with --column population=NAME. Percentages need none if their confidence "
-        "limits are named, with --column ci_lower=NAME --column ci_upper=NAME."
-    )
+def _with_percentages(
+    sheet: Sheet, rows: pd.DataFrame, role: str, options: DiagnosesOptions
+) -> pd.DataFrame:
+    """The figures of a table without populations, which only confidence limits can stand in for."""
+    if not percentages.has_limits(sheet, role):
+        # Nobody is to be sent to fetch populations for a table that cannot work with them. A
+        # lone row is more likely a trial of the format.
+        if len(rows) > 1 and (problem := shape_problem(rows[rows["age_to"] >= 0])):
+            raise InputError(f"{sheet.source}: {problem}.")
+        raise InputError(
+            f"{sheet.source} has no populations. Give a file of them with --population FILE, or "
+            "name their column with --column population=NAME. Percentages need none if their "
+            "confidence limits are named, with --column ci_lower=NAME --column ci_upper=NAME."
+        )
+    if options.sum_over:
+        raise InputError("Percentages cannot be added up. Give --by or --where for --sum-over.")
+    base = percentages.base_of(sheet, role, options.rate_per)
+    return rows.join(percentages.effective_counts(sheet, role, base))
 
 
 def _group_keys(sheet: Sheet, names: list[str]) -> pd.DataFrame:
