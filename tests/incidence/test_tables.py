@@ -199,3 +199,13 @@ def test_danish_files(reference):
     assert 1000 * rates == pytest.approx(published["rate"].to_numpy())
     women = read_prevalence(folder / "pr.csv", column="cases=X", where="sex=F")
     assert women.cells["age_from"].tolist() == list(range(100))
+
+
+def test_kinds_of_a_condition_share_their_people(file):
+    path = file(
+        "age,kind,cases,n\n30,Inattentive,36,500\n30,Hyperactive,18,500\n30,Combined,76,500\n"
+    )
+    cells = read_prevalence(path, sum_over="kind", denominator="shared").cells
+    assert cells[["cases", "population"]].to_numpy().tolist() == [[130, 500]]
+    added = read_prevalence(path, sum_over="kind")
+    assert [notice.code for notice in added.warnings] == ["population_perhaps_shared"]

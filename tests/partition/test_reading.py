@@ -245,3 +245,15 @@ def test_the_first_year_is_kept_in_mind_when_years_are_cut(counts):
 def test_every_missing_column_is_named_at_once(counts):
     bare = counts.drop(columns=["year", "diagnoses", "deaths"])
     refused("year=NAME --column diagnoses=NAME --column deaths=NAME.*--mortality", bare)
+
+
+def test_counts_that_may_be_something_else_get_a_warning(counts):
+    def codes(frame, **options):
+        return [notice.code for notice in read_partition(frame, **options).warnings]
+
+    assert codes(counts) == []
+    assert codes(counts.assign(diagnoses=counts.diagnoses // 5 * 5)) == ["counts_rounded"]
+    named = counts.rename(columns={"diagnoses": "diagnoses (cumulative)"})
+    assert codes(named) == ["counts_perhaps_cumulative"]
+    kinds = pd.concat([counts.assign(kind="A"), counts.assign(kind="B")])
+    assert codes(kinds, sum_over="kind") == ["population_perhaps_shared"]

@@ -1,6 +1,7 @@
 """Settings that say how surveys of prevalence are read."""
 
 from pathlib import Path
+from typing import Literal
 
 from pydantic import ConfigDict
 
@@ -14,6 +15,11 @@ class SurveyOptions(DisclosureOptions, SexCodes, ReadOptions):
 
     by: Columns = option((), "Treat each value of this column as a stratum.", "COLUMN")
     sum_over: Columns = option((), "Add up the rows that differ in this column.", "COLUMN")
+    denominator: Literal["auto", "own", "shared"] = option(
+        "auto",
+        "Whether the groups of --sum-over have their own people (as sexes do) or share them (as "
+        "kinds of a condition do). By default their own, with a warning if the numbers are equal.",
+    )
     rate_per: float | None = option(
         None,
         "Cases are given per this many people: 100 for percentages, 1 for proportions, 0 for "

@@ -106,6 +106,8 @@ def read_prevalence(source: Source | Surveys, **options: Any) -> Surveys:
     if not usable.any():
         raise InputError(f"{sheet.source} has no row with both cases and people. Fill them in.")
     cells = bounds.add_up(rows[usable], _KEYS)
+    if given.sum_over and not persons:
+        cells = _with_denominator(sheet, rows[usable], cells, given)
     sexes = {}
     if sheet.has("sex"):
         seen = codes.sexes(sheet, given).fillna("").groupby(rows["stratum"]).unique()
@@ -124,6 +126,35 @@ def read_prevalence(source: Source | Surveys, **options: Any) -> Surveys:
         by=tuple(map(sheet.header, given.by)),
         sex_codes=codes.sex_labels(sheet, given) if sexes else (),
     )
+
+
+def _with_denominator(
+    sheet: Sheet, rows: pd.DataFrame, sums: pd.DataFrame, given: SurveyOptions
+) -> pd.DataFrame:
+    """The sums over groups, with the people counted once if the groups share them."""
+    people = rows.groupby(_KEYS, dropna=False)["population"]
+    are_equal = people.size().max() > 1 and people.nunique().max() == 1
+    if given.denominator == "auto" and are_equal:
+        sheet.warn(
+            "population_perhaps_shared",
+            f"Every group of {listing(given.sum_over)} has the same number of people, and these "
+            "were added up. If they are the same people, prevalence is too low: give "
+            "--denominator shared. --denominator own confirms that they are not.",
+        )
+    if given.denominator != "shared":
+        return sums
+    sums = sums.assign(population=people.first().to_numpy())
+    if (
+        people.nunique().max() > 1
+        or (sums.get("cases_min", sums["cases"]) > sums["population"]).any()
+    ):
+        raise InputError(
+            f"--denominator shared: the groups of {listing(given.sum_over)} differ in their number "
+            "of people, or have more cases together than people. Give --denominator own."
+        )
+    if "cases_max" in sums:
+        sums["cases_max"] = sums["cases_max"].clip(upper=sums["population"])
+    return sums
 
 
 def _describe(sheet: Sheet, cells: pd.DataFrame) -> None:

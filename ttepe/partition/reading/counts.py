@@ -10,6 +10,7 @@ from ttepe.messages import InputError, listing
 from ttepe.partition.reading.ages import age_edges, read_standard
 from ttepe.partition.reading.life_table import life_rates
 from ttepe.partition.reading.options import PartitionReading
+from ttepe.partition.reading.plausibility import warn_of_counts
 from ttepe.partition.reading.records import read_records
 from ttepe.partition.reading.table import Array, PartitionTable, StratifiedTable
 from ttepe.tables import columns
@@ -77,7 +78,9 @@ def read_partition(
     names = list(strata.categories)
     shape = len(names), len(edges) - 1, len(years)
     place = strata.codes.astype(int) * shape[1] * shape[2] + cell
-    counts = {name: np.bincount(place, row).reshape(shape) for name, row in _counts(sheet).items()}
+    rows = _counts(sheet)
+    warn_of_counts(sheet, rows, place, settings)
+    counts = {name: np.bincount(place, row).reshape(shape) for name, row in rows.items()}
     people = counts["person_years"].sum(axis=0)
     if not people.any():
         raise InputError(f"{sheet.source}: person_years is 0 in every cell. Check that column.")
