@@ -170,7 +170,7 @@ def units_per_year(sheet: Sheet, name: str, given: str = "auto") -> Floats:
     given = sheet.options.age_unit if is_age else given
     pieces = []
     for part in sheet.parts:
-        stated = stated_time_unit(sheet, part, name)
+        stated = _stated_time_unit(sheet, part, name)
         if given != "auto" and stated not in (None, given):
             sheet.warn(
                 "unit_overridden",
@@ -180,15 +180,12 @@ def units_per_year(sheet: Sheet, name: str, given: str = "auto") -> Floats:
         unit = (stated or "years") if given == "auto" else given
         per_year = np.full(len(part.rows), units.PER_YEAR[unit])
         for column in (*statements.unit_columns(part, name, sheet.wanted), name):
-            codes, texts = part.distinct(column)
-            if column != name or texts.astype("str").str.contains(r"[^\d.,]").any():
-                own = [units.PER_YEAR.get(_unit_in(text) or "", np.nan) for text in texts.tolist()]
-                in_cell = np.array([*own, np.nan])[codes]
-                if column != name:
-                    problem = "is not days, weeks, months or years. Correct it"
-                    known = sheet.only(part).labels(name) != ""
-                    sheet.only(part).refuse(np.isnan(in_cell) & known, problem, column)
-                per_year = np.where(np.isnan(in_cell), per_year, in_cell)
+            in_cell = _per_year_in_cells(part, column)
+            if column != name:
+                problem = "is not days, weeks, months or years. Correct it"
+                known = sheet.only(part).labels(name) != ""
+                sheet.only(part).refuse(np.isnan(in_cell) & known, problem, column)
+            per_year = np.where(np.isnan(in_cell), per_year, in_cell)
         pieces.append(per_year)
     result = np.concatenate(pieces)
     if found := [unit for unit, size in units.PER_YEAR.items() if size > 1 and size in result]:
@@ -196,11 +193,28 @@ def units_per_year(sheet: Sheet, name: str, given: str = "auto") -> Floats:
     return result
 
 
-def _unit_in(cell: object) -> str | None:
-    return units.time_unit(cell) if isinstance(cell, str) and re.search(r"[^\W\d]", cell) else None
+def _per_year_in_cells(part: Part, column: str) -> Floats:
+    """12 for a cell such as '18 months', and NaN for one that names no unit."""
+    codes, cells = part.distinct(column)
+    found = np.full(len(cells) + 1, np.nan)
+    if cells.dtype.kind not in "fiub":
+        texts = cells.astype("str")
+        for i in np.flatnonzero(texts.str.contains(r"[^\d.,eE+-]")):
+            found[i] = units.PER_YEAR.get(units.time_unit(texts[i]) or "", np.nan)
+    return found[codes]
 
 
-def stated_time_unit(sheet: Sheet, part: Part, name: str) -> str | None:
+def states_time_unit(sheet: Sheet, name: str) -> bool:
+    """Whether every file gives the unit of an age or a duration, in any way."""
+    return all(
+        _stated_time_unit(sheet, part, name)
+        or statements.unit_columns(part, name, sheet.wanted)
+        or not np.isnan(_per_year_in_cells(part, name)).all()
+        for part in sheet.parts
+    )
+
+
+def _stated_time_unit(sheet: Sheet, part: Part, name: str) -> str | None:
     """The unit that a header, label, title or footnote gives to an age or a duration."""
     for text in statements.own_words(part, name):
         # 'Age at last birthday', and '5-year survival time', name no unit.

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from ttepe.config.reading import FollowUpOptions
 from ttepe.messages import InputError
-from ttepe.tables import columns, limits, statements
+from ttepe.tables import columns, limits
 from ttepe.tables.axes import age_label
 from ttepe.tables.codes import vital_status
 from ttepe.tables.hiding import count_text
 from ttepe.tables.roles import AGE, DATE, DURATION, YEAR, Role
 from ttepe.tables.sheet import Floats, Mask, Sheet
-from ttepe.tables.values import dates, units
+from ttepe.tables.values import dates
 from ttepe.tables.values.age_groups import read_bands, with_centuries
 
 ROLES = (
@@ -199,12 +199,7 @@ def _late_share(exits: Floats, end: float) -> float:
 
 
 def has_time_unit(sheet: Sheet, options: FollowUpOptions) -> bool:
-    return options.time_unit != "auto" or all(
-        columns.stated_time_unit(sheet, part, "time")
-        or statements.unit_columns(part, "time", sheet.wanted)
-        or any(map(units.time_unit, sheet.only(part).labels("time").categories[-3:]))
-        for part in sheet.parts
-    )
+    return options.time_unit != "auto" or columns.states_time_unit(sheet, "time")
 
 
 def durations(sheet: Sheet, options: FollowUpOptions) -> tuple[Floats, bool]:
