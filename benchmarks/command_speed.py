@@ -135,7 +135,7 @@ def testis(bench: Bench) -> Verdicts:
         while process.poll() is None and time.perf_counter() - start < 3 * most_seconds:
             peak = max(peak, memory(process.pid))
             with suppress(subprocess.TimeoutExpired):
-                process.communicate(timeout=0.1)
+                process.communicate(timeout=0.2)
         seconds = time.perf_counter() - start
         process.kill()
     yield (
@@ -146,10 +146,11 @@ def testis(bench: Bench) -> Verdicts:
 
 
 def memory(pid: int) -> int:
-    """Bytes held by a process and its children. What they share counts once for each."""
-    with suppress(psutil.NoSuchProcess):
+    """Bytes held by a process and its children. On Linux, what they share counts once."""
+    with suppress(psutil.NoSuchProcess):  # it may end while it is measured
         parent = psutil.Process(pid)
-        return sum(p.memory_info().rss for p in (parent, *parent.children(recursive=True)))
+        held = (p.memory_full_info() for p in (parent, *parent.children(recursive=True)))
+        return sum(getattr(each, "pss", each.rss) for each in held)
     return 0
 
 
