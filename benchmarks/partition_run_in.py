@@ -1,4 +1,4 @@
-"""Counts from registers that open empty, in which new cases die far sooner than old ones.
+"""Counts from registers in which new cases die far sooner than old ones. All but one open empty.
 
 The registers are simulated person by person, by code that shares nothing with the method. Without a
 trend in survival, none may be found; a real one must be. Give a number of registers for each case
@@ -21,6 +21,7 @@ CASES = {
     "first year, improving": Register(known.first_year, hazard_trend=-0.05),
     "cure": Register(known.cure),
     "Weibull, worse for the old": Register(known.weibull, early_ageing=0.02),
+    "complete, incidence rising": Register(known.first_year, opened=1900, incidence_trend=0.03),
 }
 LEAST_COVERAGE, LEAST_POWER = 0.92, 0.8
 STANDARD = pd.DataFrame({"age": range(known.X0, known.X1), "population": 1})
@@ -56,7 +57,7 @@ def main() -> int:
     found = pd.DataFrame([study(name, registers) for name in CASES])
     steady, covered = found[found.true == 0], found[["covered", "total covered"]]
     met = (
-        (found.warned == registers).all()
+        found.warned.tolist() == [registers * (c.opened == known.Y0) for c in CASES.values()]
         and not steady["survival named"].any()
         and (found["gain found"][found.true > 0] >= LEAST_POWER * registers).all()
         and covered.min(axis=None) >= binom.ppf(0.01 / covered.size, registers, LEAST_COVERAGE)

@@ -8,7 +8,10 @@ import pytest
 
 from tests.partition import populations as known
 from tests.partition.populations import World
+from ttepe.partition.model.contributions import Terms, period_table
+from ttepe.partition.model.fit import fit_model
 from ttepe.partition.model.trend import partition_trend
+from ttepe.partition.options import PartitionOptions
 from ttepe.partition.reading.counts import read_partition
 from ttepe.partition.simulate import simulate
 
@@ -88,12 +91,6 @@ def test_late_entry_of_prevalent_cases_is_not_immortal_time():
     assert abs(curves.model - true).max() < 0.025  # counting the two years would be 0.05 out
 
 
-def test_counts_alone_mistake_case_mix_for_survival():
-    """The limit that the report states: new cases die sooner here, and there are more of them."""
-    change = contributions(fit(bookkeeping(World(shape=0.5, incidence_trend=0.03))[0])).estimate
-    assert change["t_survival"] < -0.05 * change["total"]
-
-
 @pytest.mark.parametrize("level", [1e-9, -0.01])
 def test_cases_who_die_no_sooner_than_others(level):
     table, truth = bookkeeping(World(level=level, incidence_trend=0.03))
@@ -112,27 +109,26 @@ def test_five_year_age_groups_and_the_papers_models():
 
 
 def test_contributions_add_up_over_periods():
-    table = bookkeeping(World(incidence_trend=0.03))[0]
+    table = read_partition(bookkeeping(World(incidence_trend=0.03))[0])
+    terms = Terms(fit_model(table, PartitionOptions(bootstraps=0)).model, table)
     whole, early, late = (
-        fit(table, period=p).contributions.estimate for p in (None, "2000-2006", "2006-2013")
+        period_table(terms.over(period), period, 0.95).estimate.to_numpy()
+        for period in ((2000, 2013), (2000, 2006), (2006, 2013))
     )
-    assert (early + late).to_numpy() == pytest.approx(whole.to_numpy(), rel=1e-4, abs=1e-8)
+    assert early + late == pytest.approx(whole, rel=1e-4, abs=1e-8)
 
 
-def test_bootstrap_spread_matches_the_spread_between_populations():
-    """Coverage itself is in benchmarks.partition_coverage."""
-    table, rng = bookkeeping(World(incidence_trend=0.03, entrants=2e4))[0], np.random.default_rng(5)
-    table = table[table.age.lt(68) & table.year.lt(2006)]
-    terms = ["total", "t_inc", "t_survival", "t_p0"]
-    found = [
-        contributions(fit(known.with_noise(table, rng), bootstraps=60 * (i < 5))).loc[terms]
-        for i in range(12)
-    ]
-    # Each population chooses its own smoothness, and so its own width: take the typical one.
-    width = np.median([one.upper - one.lower for one in found[:5]], axis=0)
-    ratio = width / 3.92 / np.std([one.estimate for one in found], axis=0, ddof=1)
-    # The 99.8% range for a standard deviation from 12 values.
-    assert ((ratio > 0.55) & (ratio < 2.2)).all()
+def test_a_bend_in_age_does_not_tilt_the_trend_at_the_first_age():
+    """Prevalence dips just above the first age here, and is constant at it."""
+    world = World(shape=0.5, level=0.1, entrants=1e4)
+    table, rng = bookkeeping(world)[0], np.random.default_rng(6)
+    table = table[table.year < 2008]
+    records = known.records(world, 2e4, rng)
+    # Chance on the side along the first year only, so that it is smoothed as a small table's is.
+    noise = np.where(table.age > known.X0, rng.poisson(table.case_person_years), 0)
+    noisy = table.assign(case_person_years=np.where(noise, noise, table.case_person_years))
+    curve = fit(noisy, records).components["boundary"].query("age == 60").model
+    assert curve.to_numpy() == pytest.approx(0.08, rel=0.015)  # a shared corner is 4% out
 
 
 def test_the_example_population_is_consistent():
@@ -142,14 +138,14 @@ def test_the_example_population_is_consistent():
         assert abs(level.total / level.observed - 1).max() < 0.015  # 40,000 cases a year: 3 SE
 
 
-@pytest.mark.parametrize("sex", ["F", "M"])
-def test_danish_diabetes(reference, sex):
+def test_danish_diabetes(reference):
     path = reference / "denmark-diabetes" / "DMepi.csv"
-    result = partition_trend(read_partition(path, where={"sex": sex}, ages="40-89"), bootstraps=0)
-    raw = pd.read_csv(path).query("sex == @sex and 40 <= A <= 89")
+    result = partition_trend(path, by="sex", ages="40-89", bootstraps=0)
+    raw = pd.read_csv(path).query("40 <= A <= 89")
     people = raw["Y.DM"] + raw["Y.nD"]
     weight = people.groupby(raw.A).transform("sum") / people.sum()
-    observed = (weight * raw["Y.DM"] / people).groupby(raw.P).sum().to_numpy()
+    observed = (weight * raw["Y.DM"] / people).groupby([raw.sex, raw.P]).sum().to_numpy()
     assert result.prevalence.observed.to_numpy() == pytest.approx(observed)
     # Plain bookkeeping along cohorts already drifts by over 4% in these data.
     assert result.prevalence.total.to_numpy() == pytest.approx(observed, rel=0.06)
+    assert "run_in" not in [notice.code for notice in result.warnings]

@@ -15,10 +15,8 @@ from ttepe.partition.report.page import partition_report
 from ttepe.report.render import render
 
 
-def report(table, bootstraps=0, **reading):
-    return partition_report(
-        partition_trend(read_partition(table, **reading), bootstraps=bootstraps)
-    )
+def report(table, bootstraps=0, **options):
+    return partition_report(partition_trend(table, bootstraps=bootstraps, **options))
 
 
 def test_the_chain_from_files_to_page(tmp_path, counts, records):
@@ -32,7 +30,9 @@ def test_the_chain_from_files_to_page(tmp_path, counts, records):
     result = compute(job)
     store.save(result, tmp_path / "stored")
     loaded = store.load(Partition, tmp_path / "stored")
-    files = render(describe(job, loaded))
+    page = describe(job, loaded)
+    files = render(page)
+    assert "cases.csv" in str(page.read) and "figures/contributions.png" in files
 
     trend = pd.read_csv(io.BytesIO(files["prevalence_trend.csv"]))
     first = ["year", "total", "t_p0", "t_p00", "t_sbar", "t_sbar00", "t_x00", "t_inc", "t_s"]
@@ -62,6 +62,7 @@ def test_the_seed_fixes_the_intervals(counts, records):
 def test_better_survival_is_named_although_the_paper_files_most_of_it_under_t_00():
     page = report(bookkeeping(World(hazard_trend=-0.05))[0], bootstraps=40)
     assert "What drives prevalence most is the change in survival" in page.answer[1]
+    assert "The largest part is the change in survival: in percentage points, +" in page.answer[0]
     terms = page.summary["contributions"]["prevalence"]
     assert terms["t_00"]["estimate"] > terms["t_s"]["estimate"]
 
@@ -69,7 +70,7 @@ def test_better_survival_is_named_although_the_paper_files_most_of_it_under_t_00
 def test_no_driver_is_named_without_a_trend():
     table = with_noise(bookkeeping(World(entrants=5e3))[0], np.random.default_rng(1))
     page = report(table, bootstraps=40)
-    assert "cannot tell whether prevalence rose or fell" in page.answer[1]
+    assert "cannot tell whether prevalence rose or fell" in page.answer[0]
     assert page.summary["driver"]["prevalence"] is None
 
 
@@ -96,3 +97,10 @@ def test_small_counts_are_hidden(counts):
     hidden = tables["fit_incidence_by_age"].query("observed != observed")
     assert hidden[["year", "age"]].to_numpy().tolist() == [[2007, 72.5]]
     assert tables["fit_incidence_by_year"].query("observed != observed").year.tolist() == [2007]
+
+
+def test_the_level_is_printed_as_given_and_sets_the_replicates_needed(counts):
+    page = report(counts, bootstraps=40, level=0.975, years="2005-2008")
+    said = " ".join([*page.answer, *page.reading, page.picture.caption])
+    assert "97.5% interval" in said and "98%" not in said and "95%" not in said
+    assert page.warnings[-1].code == "few_bootstraps" and "79 or more" in page.warnings[-1].message

@@ -6,6 +6,14 @@ from scipy.integrate import quad
 
 from ttepe.numerics.splines import BSplines
 from ttepe.partition.model.curves import Curve, Edge, Plane
+from ttepe.partition.model.duration import (
+    TIME_SCALES,
+    YEARS_ILL,
+    CaseMix,
+    Duration,
+    ExcessByDuration,
+    Past,
+)
 from ttepe.partition.model.lexis import Region
 from ttepe.partition.model.survival import REFERENCE_TIME, ExcessHazard, Weibull, WeibullSurvival
 from ttepe.partition.model.terms import FINE, Model, age_adjusted
@@ -17,6 +25,7 @@ BASES = BSplines(65, 80, 6), BSplines(1992, 2012, 10)
 PLANE, EDGE = Plane(*BASES), Edge(*BASES)
 # Just after the start, off a cell's centre, and after the bisecting line has left the ages.
 TIMES = (1992.5, 1998.3, 2004.5, 2010.5)
+FALLING = Duration(np.array([0.4]), np.array([[3.0], [2.0], [1.0], [0.5]]))
 
 
 def model(survival, wobble=0.15):
@@ -32,6 +41,10 @@ def model(survival, wobble=0.15):
         fate = ExcessHazard(curve(PLANE, 0.05))
     elif survival == "ratio":
         fate = ExcessHazard(curve(PLANE, 1.5), mortality)
+    elif survival == "duration":
+        shape = EDGE.size, len(YEARS_ILL), 1
+        mix = CaseMix(EDGE, rng.uniform(0.08, 0.14, shape), rng.uniform(0.04, 0.06, shape))
+        fate = ExcessByDuration(ExcessHazard(curve(PLANE, 0.05)), FALLING, mix)
     else:
         each = (Weibull(curve(b, 0.15), curve(b, survival, wobble / 3)) for b in (PLANE, EDGE))
         fate = WeibullSurvival(*each)
@@ -44,7 +57,7 @@ def at(model, time):
 
 
 @pytest.mark.parametrize("time", TIMES)
-@pytest.mark.parametrize("survival", ["excess", "ratio", 0.3, 0.5, 1.0, 1.8])
+@pytest.mark.parametrize("survival", ["excess", "ratio", "duration", 0.3, 0.5, 1.0, 1.8])
 def test_terms_sum_to_the_numerical_derivative(survival, time):
     given, h = model(survival), 1e-4
     now, before, after = (at(given, time + step) for step in (0, -h, h))
@@ -89,3 +102,22 @@ def test_a_population_in_balance_has_no_trend():
     trend = found["prevalence_trend"]
     assert trend["t_x00"] == pytest.approx(0.02 * np.exp(-0.2 * 8.5) * (0.3 * 1.5 / 5 + 0.2))
     assert [trend[name] for name in CAUSES["prevalence"]] == pytest.approx([0] * 4, abs=1e-10)
+
+
+def test_a_population_in_balance_has_no_trend_when_new_cases_die_sooner():
+    """Its cases on the boundaries must be traced back to the diagnoses that they came from."""
+
+    def hazard(d):
+        return 0.2 * (FALLING.late[0] + np.exp(-((d / TIME_SCALES) ** 2)) @ FALLING.early[:, 0])
+
+    balance = 0.02 * quad(lambda d: np.exp(-quad(hazard, 0, d)[0]), 0, 150, points=[1, 5])[0]
+    flat, past = model("excess", wobble=0), Past.of(REGION, EDGE)
+    level = np.full((*past.age.shape, 1), 0.2)
+    mix = past.case_mix(balance + 0 * level[:, 0], past.incidence(flat.incidence), level, FALLING)
+    base = ExcessHazard(Curve(PLANE, np.full((60, 1), np.log(0.2))))
+    boundary = Curve(EDGE, np.full((EDGE.size, 1), np.log(balance)))
+    survival = ExcessByDuration(base, FALLING, mix)
+    given = Model(REGION, boundary, flat.incidence, flat.mortality, survival)
+    # The bands of years ill are good to about 1%. Taking all as long ill would be 20% out.
+    for time in TIMES:
+        assert at(given, time)["prevalence"]["total"] == pytest.approx(balance, rel=0.01)

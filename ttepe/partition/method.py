@@ -14,5 +14,12 @@ METHOD = Method(
     job="ttepe.partition.options:PartitionJob",
     stages=(Stage("compute", "Read the data and estimate.", "ttepe.partition.chain:compute"),),
     describe="ttepe.partition.chain:describe",
-    tables=("contributions", "prevalence", "prevalence_trend"),
+    tables=(
+        "contributions",
+        "drivers",
+        "mortality",
+        "mortality_trend",
+        "prevalence",
+        "prevalence_trend",
+    ),
 )

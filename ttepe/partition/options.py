@@ -49,4 +49,4 @@ class PartitionOptions(Options):
 
 
 class PartitionJob(Job, PartitionReading, PartitionOptions):
-    """The partition of one population's trend."""
+    """The partition of a trend in prevalence and mortality."""

@@ -18,9 +18,24 @@ def simulate(
     ages: tuple[int, int] = (65, 84),
     years: tuple[int, int] = (2005, 2016),
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The table of counts, and the record of each case who is alive within its ages and years.
+    """Simulate a population and its cases.
 
-    `births` people a year reach the age of first onset. Both ranges are inclusive.
+    Parameters
+    ----------
+    seed
+        Fixes the draws.
+    births
+        People a year who reach the age of first onset.
+    ages, years
+        The first and last of each in the table.
+
+    Returns
+    -------
+    counts : DataFrame
+        The table that `read_partition` takes.
+    records : DataFrame
+        For each case who is alive within those ages and years: `age` and `year` at diagnosis,
+        `time` to the end of follow-up in years, and `status` (1 = died).
     """
     rng = stream(seed, "partition", "simulate")
     x0, x1, y0, y1 = ages[0], ages[1] + 1, years[0], years[1] + 1
@@ -31,7 +46,7 @@ def simulate(
     born, onset, end, died = born[seen], onset[seen], end[seen], died[seen]
     bins = [np.arange(x0, x1 + 1), np.arange(y0, y1 + 1)]
 
-    def tally(age: Array, birth: Array, weights: Array | None = None) -> Array:
+    def by_cell(age: Array, birth: Array, weights: Array | None = None) -> Array:
         return np.histogram2d(age, birth + age, bins, weights=weights)[0]
 
     ill = np.zeros((x1 - x0, y1 - y0))
@@ -40,19 +55,19 @@ def simulate(
         for low, high in ((age, new_year), (new_year, age + 1)):
             low, high = np.maximum(low, onset), np.minimum(high, end)
             some = high > low
-            ill += tally((low + high)[some] / 2, born[some], (high - low)[some])
+            ill += by_cell((low + high)[some] / 2, born[some], (high - low)[some])
 
     x, y = (gauss_legendre(edges[:-1], edges[1:], 2)[0] for edges in bins)
     x, y = x[:, None, :, None], y[None, :, None, :]
     alive = births * np.exp(-_cumulative(x, y - x, y0))
     expected = (alive * _general(x, y - x, y0)).mean(axis=(2, 3))
-    case_deaths = tally(end[died], born[died])
+    case_deaths = by_cell(end[died], born[died])
     columns = {
         "age": np.repeat(bins[0][:-1], y1 - y0),
         "year": np.tile(bins[1][:-1], x1 - x0),
         "person_years": alive.mean(axis=(2, 3)).round(1),
         "deaths": (case_deaths + rng.poisson(np.maximum(expected - case_deaths, 0))).astype(int),
-        "diagnoses": tally(onset, born).astype(int),
+        "diagnoses": by_cell(onset, born).astype(int),
         "case_person_years": ill.round(1),
         "case_deaths": case_deaths.astype(int),
     }

@@ -25,11 +25,13 @@ _BRIDGE = (
 
 
 def age_basis(region: Region, spacing: float = AGE_KNOTS) -> BSplines:
+    """Cubic splines in age, with knots about `spacing` years apart."""
     panels = min(ceil((region.x_max - region.x0) / spacing), _MOST_PANELS)
     return BSplines(region.x0, region.x_max, panels + 3)
 
 
 def year_basis(region: Region, spacing: float) -> BSplines:
+    """Cubic splines in calendar time, with knots about `spacing` years apart."""
     panels = min(ceil((region.y_max - region.y00) / spacing), _MOST_YEAR_PANELS)
     return BSplines(region.y00, region.y_max, panels + 3)
 

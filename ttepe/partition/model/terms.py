@@ -72,7 +72,25 @@ def rule_for(survival: Survival, rule: Rule) -> Rule:
 def age_adjusted(
     model: Model, edges: Array, standard: Array, year: float, rule: Rule
 ) -> Quantities:
-    """Every quantity [draws] at one exact time, for the standard's shares between age `edges`."""
+    """Age-adjusted prevalence and mortality at one exact time, with their parts and terms.
+
+    Parameters
+    ----------
+    model
+        The component models.
+    edges, standard
+        The edges of the age groups in years, and the standard population's share of each.
+    year
+        Calendar time, such as 2005.5.
+    rule
+        The quadrature.
+
+    Returns
+    -------
+    Quantities
+        Each is an array [draws]. Prevalence is a proportion, mortality is per person-year, and
+        their trends are per year.
+    """
     rule = rule_for(model.survival, rule)
     above, weight = across_ages(model.region, edges, standard, year, rule)
     tables = _by_age(model, lines_to(model.region, above, year, rule))

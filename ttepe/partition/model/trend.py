@@ -93,36 +93,29 @@ def _by_stratum(table: StratifiedTable, options: PartitionOptions) -> Partition:
     """A stratum that is too thin gets a warning, and does not stop the others."""
     period = _period(next(iter(table.strata.values())), options)
     results: dict[str, Partition] = {}
-    found: dict[str, tuple[Notice, ...]] = {}
+    refused: dict[str, tuple[str]] = {}
     for label, own in table.strata.items():
         try:
             results[label] = _one_population(own, period, options)
-            found[label] = results[label].warnings
         except InputError as error:
-            found[label] = (Notice("stratum_not_fitted", f"There is no result. {error}"),)
+            refused[label] = (str(error),)
+    notices = [
+        Notice("stratum_not_fitted", f"There is no result for {stratum_name(table.by, who)}. {why}")
+        for why, who in _shared(refused).items()
+    ]
     if not results:
-        label, (first,) = next(iter(found.items()))
-        raise InputError(
-            f"No stratum could be fitted. For {stratum_name(table.by, [label])}: "
-            + first.message.removeprefix("There is no result. ")
-        )
+        raise InputError(f"No stratum could be fitted. {notices[0].message}")
 
-    def labelled(text: str, labels: list[str]) -> str:
-        everyone = len(labels) == len(table.strata)
-        return text if everyone else f"For {stratum_name(table.by, labels)}: {text}"
+    def labelled(text: str, who: list[str]) -> str:
+        return text if len(who) == len(results) else f"For {stratum_name(table.by, who)}: {text}"
 
-    notices = [Notice(n.code, labelled(n.message, who)) for n, who in _shared(found).items()]
+    found = _shared({label: result.warnings for label, result in results.items()})
+    notices += [Notice(each.code, labelled(each.message, who)) for each, who in found.items()]
     notes = _shared({label: result.notes for label, result in results.items()})
     return replace(
         stack(results, table.by),
         warnings=warnings.worst_first([*table.warnings, *notices]),
-        notes=(
-            *table.notes,
-            *(
-                text if len(who) == len(results) else labelled(text, who)
-                for text, who in notes.items()
-            ),
-        ),
+        notes=(*table.notes, *(labelled(text, who) for text, who in notes.items())),
         read=table.read,
     )
 
