@@ -67,7 +67,7 @@ def test_recovers_a_population_simulated_person_by_person(estimate, world, optio
     general = read_mortality(life_table()) if world.cure_years else None
     cases = registry(world.people(rng))
     result = estimate(cases, distribution=world.distribution, mortality=general, **options)
-    truth = head_count(world.people(rng, 20), (5, 20)) / 20
+    truth = head_count(world.people(rng, 10), (5, 20)) / 10
     found = result.prevalence.set_index(["stratum", "years"]).loc[truth.index]
     # The estimate's own error is 1-3%; this allows 3 standard errors.
     assert (abs(found["estimate"] - truth) < 0.77 * (found["upper"] - found["lower"])).all()

@@ -82,8 +82,8 @@ def _caveat(result: Prevalence, row: pd.Series, warnings: Sequence[SizedNotice])
             return f"{opening}, by the only assumptions that passed the backtest."
         return f"{opening}; the assumptions that passed a backtest give {_range(test.held)}."
     shift = max((abs(warning.shift or 0) for warning in warnings), default=0)
-    doubt = f", and one warning could move the figure by {shift:,.0%}" if shift > MATERIAL else ""
-    return f"{opening}, by assumptions that were not backtested{doubt}."
+    size = f", and one warning could move the figure by {shift:,.0%}" if shift > MATERIAL else ""
+    return f"{opening}, by assumptions that were not backtested{size}."
 
 
 def _range(rows: pd.DataFrame) -> str:
