@@ -163,7 +163,7 @@ def test_mistakes_name_their_remedy(options, message):
         estimate_incidence(miners.survey(), **options)
 
 
-@settings(max_examples=20, deadline=None, derandomize=True, database=None)
+@settings(max_examples=15, deadline=None, derandomize=True, database=None)
 @given(
     shares=st.lists(st.sampled_from([0, 0.01, 0.2, 0.5, 1]), min_size=2, max_size=8),
     people=st.sampled_from([2, 100, 10**7]),

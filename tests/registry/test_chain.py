@@ -130,7 +130,7 @@ def test_a_tiny_registry_of_one_sex_still_gets_a_report(tmp_path):
 
 
 def test_a_mistyped_year_of_entry_is_pointed_out():
-    cases, options = example(1), {"index_date": INDEX, "bootstraps": 100}
+    cases, options = example(1), {"index_date": INDEX, "bootstraps": 100, "backtest_years": 0}
     assert "entry_gap" not in [w.code for w in estimate_prevalence(cases, **options).warnings]
     cases.loc[0, "entry_date"] = "1910-06-01"
     found = {w.code: w.message for w in estimate_prevalence(cases, **options).warnings}
@@ -138,7 +138,7 @@ def test_a_mistyped_year_of_entry_is_pointed_out():
 
 
 def test_a_mistyped_year_of_exit_is_pointed_out():
-    cases, options = example(1), {"index_date": INDEX, "bootstraps": 100}
+    cases, options = example(1), {"index_date": INDEX, "bootstraps": 100, "backtest_years": 0}
     assert "exit_gap" not in [w.code for w in estimate_prevalence(cases, **options).warnings]
     cases.loc[0, "exit_date"] = "2091-06-01"
     assert "exit_gap" in [w.code for w in estimate_prevalence(cases, **options).warnings]

@@ -11,7 +11,7 @@ from ttepe.registry.checks.survival import check_survival
 from ttepe.registry.model.estimate import estimate_prevalence
 from ttepe.registry.reading.cases import read_registry
 
-SETTINGS = {"index_date": "2013-01-30", "years": (3, 5, 10, 20)}
+SETTINGS = {"index_date": "2013-01-30", "years": (3, 5, 10, 20), "backtest_years": 0}
 SAME_FIT = 1e-4  # both maximise one likelihood, so they differ only in where they stop
 
 
@@ -80,6 +80,7 @@ def test_bootstrap_curve_matches_rprev(result, r):
 
 def test_incidence_matches_the_exact_figures(table, r):
     whole_years = {"index_date": "2013-01-01", "population_size": 3.2e6, "bootstraps": 100}
+    whole_years["backtest_years"] = 0
     rate = estimate_prevalence(table, **whole_years).incidence.rates.iloc[0]
     exact = r["homogeneity"]["not_rprev"]
     # These ten years have 3,653 days, against 3,652.5 for ten mean years.
@@ -114,7 +115,8 @@ def test_cox_checks_match_coxph_and_rms(checks, r):
 
 def test_danish_diabetes_register_runs_as_it_is(reference):
     path = reference / "denmark-diabetes/DMlate.csv"
-    result = estimate_prevalence(read_registry(path), index_date="2005-01-01", bootstraps=100)
+    options = {"index_date": "2005-01-01", "bootstraps": 100, "backtest_years": 0}
+    result = estimate_prevalence(read_registry(path), **options)
     raw = np.genfromtxt(path, delimiter=",", names=True)
     # Its dates are 1970 + days / 365.25, so 2005-01-01 is day 12,784.
     entry, death = (np.round((raw[name] - 1970) * 365.25) for name in ("dodm", "dodth"))

@@ -1,4 +1,4 @@
-"""Penalised likelihood, with the smoothness chosen by the data, and its bootstrap."""
+"""Penalised likelihood, with the smoothness chosen by the data."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _ROUNDS = 60
 _FAILURES = 3  # rounds without convergence, after which other weights will not help
 _SETTLED = 0.01  # change in effective degrees of freedom at which smoothness is settled
 _WEIGHTS = (1e-7, 1e6)  # range of a penalty, relative to the information
-_REPLICATE_TOLERANCE = 0.01  # a tenth of a standard error is lost in the bootstrap's own noise
+_TOLERANCE = 1e-5  # of each round's fit, as a squared step in standard errors
 
 
 @dataclass(frozen=True)
@@ -88,9 +88,7 @@ def fit_smooth(
     theta, edf, failures = centre, np.inf, 0
     for _ in range(_ROUNDS):
         penalty = vague + sum(w * unit for w, unit in zip(weights, units, strict=True))
-        theta, curvature, converged = _solve(
-            likelihood, scale, penalty, centre, theta, 0.0, 1e-5, bounds
-        )
+        theta, curvature, converged = _solve(likelihood, scale, penalty, centre, theta, bounds)
         covariance = np.linalg.inv(curvature)
         previous, edf = edf, len(theta) - (covariance * penalty).sum()
         failures += not converged
@@ -106,38 +104,23 @@ def fit_smooth(
     return Smooth(theta, centre, root, likelihood(theta)[0], float(edf), converged)
 
 
-def refit(
-    fit: Smooth, likelihood: Likelihood, rng: np.random.Generator, scale: float = 1.0
-) -> Array:
-    """The coefficients for one resampled likelihood, at the fitted smoothness.
-
-    The penalty's target is drawn too. Otherwise every replicate would be pulled to the same
-    straight line, and the intervals would leave out what the smoothing hides.
-    """
-    tilt = fit.root @ rng.standard_normal(len(fit.theta))
-    penalty = fit.root @ fit.root.T
-    return _solve(likelihood, scale, penalty, fit.centre, fit.theta, tilt, _REPLICATE_TOLERANCE)[0]
-
-
 def _solve(
     likelihood: Likelihood,
     scale: float,
     penalty: Array,
     centre: Array,
     start: Array,
-    tilt: Array | float,
-    tolerance: float,
-    bounds: Bounds = _FREE,
+    bounds: Bounds,
 ) -> tuple[Array, Array, bool]:
     def objective(theta: Array, _: Array) -> tuple[Array, Array, Array]:
         loss, gradient, information = likelihood(theta[0])
         shift = theta[0] - centre
         pull = penalty @ shift
         return (
-            np.array([loss / scale + shift @ (pull / 2 - tilt)]),
-            (gradient / scale + pull - tilt)[None],
+            np.array([loss / scale + shift @ (pull / 2)]),
+            (gradient / scale + pull)[None],
             (information / scale + penalty)[None],
         )
 
-    solution = minimise(objective, start[None], *bounds, tolerance=tolerance, max_step=3.0)
+    solution = minimise(objective, start[None], *bounds, tolerance=_TOLERANCE, max_step=3.0)
     return solution.theta[0], solution.information[0], bool(solution.converged[0])
