@@ -5,6 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, ConfigDict, Field, PositiveFloat, model_validator
 
+from pydantic import NonNegativeFloat
+from ttepe.birth.priors import PRIORS, known_priors
+from ttepe.birth.surveys import SurveyTexts
 from ttepe.birth.reading.options import DiagnosesOptions
 from ttepe.config.base import Job, Level, Numbers, Options, Pairs, Seed, option
 from ttepe.messages import InputError
@@ -23,15 +26,56 @@ def _rising_shares(shares: tuple[float, ...]) -> tuple[float, ...]:
 Shares = Annotated[Numbers[float], AfterValidator(_rising_shares)]
 
 
-class ModelOptions(Options):
-    """Which model is fitted, and how."""
+class Assumptions(Options):
+    """What the user knows about the data, which the paper's model and the flexible one share."""
 
-    model_config = ConfigDict(title="Model")
+    model_config = ConfigDict(title="Both models")
+
+    max_age: Age | None = option(None, "M, the last age used; by default the table's last.", "M")
+    earliest_age: Age = option(
+        0, "State that nobody is diagnosed below this age, for a table that leaves those ages out."
+    )
+    exit_rate: float = option(
+        0.0, "Caseloads: the share that is assumed to leave each year.", ge=0, lt=1
+    )
+    criteria: Pairs[int, PositiveFloat | None] = option(
+        {},
+        "A change of criteria from this year on; its factor is estimated unless given.",
+        "YEAR[=FACTOR]",
+    )
+    screening_year: int | None = option(None, "First year of screening, which raises PD.", "YEAR")
+    screening_ages: Numbers[Age] = option((), "The ages that are screened.", "A,B,...")
+    calibrate: Pairs[int, Annotated[float, Field(gt=0, le=1)]] = option(
+        {}, "One birth year, and the share of its diagnoses that the data hold.", "YEAR=SHARE"
+    )
+    recording_drift: Drift = option(
+        0.0, "Assumed yearly growth in the log of the share of diagnoses that is recorded."
+    )
+    widening: Drift = option(0.0, "Assumed yearly growth in the log of who counts as a case.")
+    level: Level = 0.95
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.screening_year is None) != (not self.screening_ages):
+            raise ValueError("screening needs both screening_year and screening_ages")
+        if len(self.calibrate) > 1:
+            raise ValueError("calibrate takes one cohort; for a changing share add recording_drift")
+        return self
+
+    def refuse_table_options(self) -> None:
+        """Arrays and simulations hold first diagnoses at every age."""
+        if self.earliest_age or self.exit_rate:
+            raise InputError("earliest_age and exit_rate apply only to a table; leave them out")
+
+
+class ModelOptions(Assumptions):
+    """Which form of the paper's model is fitted, and how."""
+
+    model_config = ConfigDict(title="The paper's model")
 
     ae: Age | Literal["auto"] = option(
         "auto", "AE*, the age of complete eligibility; auto chooses it by BIC.", "N|auto"
     )
-    max_age: Age | None = option(None, "M, the last age used; by default the table's last.", "M")
     method: Literal["ml", "ols"] = option(
         "ml", "Poisson likelihood, or the paper's least squares on rates."
     )
@@ -46,50 +90,20 @@ class ModelOptions(Options):
     eligible: Shares = option(
         (), "Known eligibility at ages 0, 1, ...; it is 1 at later ages.", "E0,E1,..."
     )
-    earliest_age: Age = option(
-        0, "State that nobody is diagnosed below this age, for a table that leaves those ages out."
-    )
-    exit_rate: float = option(
-        0.0, "Caseloads: the share that is assumed to leave each year.", ge=0, lt=1
-    )
-    criteria: Pairs[int, PositiveFloat | None] = option(
-        {},
-        "A change of criteria from this year on; its factor is estimated unless given.",
-        "YEAR[=FACTOR]",
-    )
     age_term: bool = option(False, "Let PD change exponentially with age.")
-    screening_year: int | None = option(None, "First year of screening, which raises PD.", "YEAR")
-    screening_ages: Numbers[Age] = option((), "The ages that are screened.", "A,B,...")
     subgroups: bool = option(False, "Fit two unlabelled groups of cases that differ in PD.")
     false_positives: bool = option(False, "Estimate a constant rate of false diagnoses.")
-    calibrate: Pairs[int, Annotated[float, Field(gt=0, le=1)]] = option(
-        {}, "One birth year, and the share of its diagnoses that the data hold.", "YEAR=SHARE"
-    )
-    recording_drift: Drift = option(
-        0.0, "Assumed yearly growth in the log of the share of diagnoses that is recorded."
-    )
-    widening: Drift = option(0.0, "Assumed yearly growth in the log of who counts as a case.")
-    level: Level = 0.95
     tolerance: float = option(
         1e-5, "A fit has converged when its squared step, in SEs, is below this.", gt=0, le=1e-2
     )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if (self.screening_year is None) != (not self.screening_ages):
-            raise ValueError("screening needs both screening_year and screening_ages")
-        if len(self.calibrate) > 1:
-            raise ValueError("calibrate takes one cohort; for a changing share add recording_drift")
         if self.eligible and self.eligibility != "plateau":
             raise ValueError("give either eligible (known values) or eligibility (a model)")
         if self.ae != "auto" and not self.uses_ae:
             raise ValueError("ae applies only to plateau or increasing eligibility; leave it out")
         return self
-
-    def refuse_table_options(self) -> None:
-        """Arrays and simulations hold first diagnoses at every age."""
-        if self.earliest_age or self.exit_rate:
-            raise InputError("earliest_age and exit_rate apply only to a table; leave them out")
 
     @property
     def uses_ae(self) -> bool:
@@ -114,9 +128,33 @@ class FitOptions(ModelOptions):
         return self
 
 
-class AnalyseOptions(FitOptions):
+class FlexibleOptions(Assumptions):
+    """The flexible model's own assumptions."""
+
+    model_config = ConfigDict(title="The flexible model")
+
+    min_completeness: float = option(
+        0.5,
+        "Assume that at least this share of cases is diagnosed by the last age.",
+        "SHARE",
+        ge=0.05,
+        le=0.999,
+    )
+    prior: Annotated[Pairs[str, NonNegativeFloat], AfterValidator(known_priors)] = option(
+        {}, f"Change the size of a prior: {', '.join(PRIORS)}.", "NAME=SD"
+    )
+    survey: SurveyTexts = option(
+        (),
+        "A birth cohort's true prevalence from an outside study, with its 95% limits, as shares "
+        "or with a % sign. With strata, write STRATUM:YEAR.",
+        "YEAR=ESTIMATE,LOWER,UPPER",
+    )
+
+
+class AnalyseOptions(FitOptions, FlexibleOptions):
     """A fit, and the checks around it."""
 
+    reference: str | None = option(None, "Compare the other strata with this one.", "STRATUM")
     holdout: int = option(2, "Last diagnostic years that the backtest withholds.", ge=1)
     detailed_strata: int = option(
         3, "Strata, largest first, that get their own figures. All are in the tables.", ge=0

@@ -46,3 +46,12 @@ def natural_spline(x: Array, knots: Array) -> Array:
     share = (knots[-1] - knots[:-2]) / (knots[-1] - knots[-2])
     bends = cubes[..., :-2] - cubes[..., -2:-1] * share + cubes[..., -1:] * (share - 1)
     return np.concatenate([np.asarray(x)[..., None], bends / (knots[-1] - knots[0]) ** 2], axis=-1)
+
+
+def even_cubic_splines(length: int, size: int) -> Array:
+    """Eilers and Marx's `size` cubic B-splines, at `length` evenly spaced points.
+
+    Their knots run on evenly beyond the ends, so coefficients on a line give a line.
+    """
+    distance = np.abs(np.linspace(1, size - 2, length)[:, None] - np.arange(size))
+    return (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6

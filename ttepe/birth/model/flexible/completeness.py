@@ -1,0 +1,97 @@
+"""The flexible fit along completeness, and profile intervals from it.
+
+Given completeness, every other quantity is well determined and close to normal. Along
+completeness the likelihood is curved and can have several optima, so we fit at a grid of values.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ttepe.birth.model.flexible.diagnoses import to_scale
+from ttepe.birth.model.flexible.estimate import HIGHEST, Point, Problem, choose_smoothness, solve
+from ttepe.birth.model.flexible.terms import COMPLETENESS
+from ttepe.birth.options import FlexibleOptions
+from ttepe.numerics import Array
+
+GRID = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.87, 0.92, 0.96, 0.98, 0.99, 0.999)
+_BETTER = 2.0  # a fall in deviance at which the search starts again from the better optimum
+_BETWEEN = 12  # values interpolated between two fits
+
+
+def walk(problem: Problem, best: Point, options: FlexibleOptions) -> tuple[Problem, list[Point]]:
+    """Fits in order of completeness: at the grid, at the assumed least, and at the best."""
+    lowest = to_scale(options.min_completeness)
+    points = _walk_out(problem, best, options)
+    rival = min((p for p in points if p.theta[COMPLETENESS] >= lowest), key=lambda p: p.deviance)
+    if rival.deviance < best.deviance - _BETTER:
+        problem, best = choose_smoothness(problem, rival.theta, options)
+        points = _walk_out(problem, best, options)
+    return problem, points
+
+
+def _walk_out(problem: Problem, best: Point, options: FlexibleOptions) -> list[Point]:
+    grid = to_scale(np.unique([*GRID, options.min_completeness]))
+    middle = best.theta[COMPLETENESS]
+    sides = []
+    for values in (grid[grid < middle][::-1], grid[grid > middle]):
+        side = [best]
+        for value in values:
+            side.append(_step(problem, side[-1], value))
+        sides.append(side[1:])
+    return [*sides[0][::-1], best, *sides[1]]
+
+
+def _step(problem: Problem, last: Point, value: float) -> Point:
+    point = solve(problem, last.moved(value), value, value)
+    if point.converged:
+        return point
+    return min(point, solve(problem, last.theta, value, value), key=lambda p: p.deviance)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Quantities along completeness: `value` and `se` are [fit, quantity].
+
+    `deviance` is each fit's rise above the best of them.
+    """
+
+    completeness: Array
+    deviance: Array
+    value: Array
+    se: Array
+
+    def at(self, completeness: Array) -> "Curve":
+        """Between the fits. The root of the deviance is nearly straight, so that is drawn out."""
+        known, wanted = to_scale(self.completeness), to_scale(np.minimum(completeness, HIGHEST))
+        weights = np.array([np.interp(wanted, known, row) for row in np.eye(len(known))]).T
+        deviance = (weights @ np.sqrt(self.deviance)) ** 2
+        return Curve(completeness, deviance, weights @ self.value, weights @ self.se)
+
+    def assuming(self, least: float) -> "Curve":
+        """Finely spaced from `least` up, with the deviance measured from the best fit there."""
+        nodes = np.unique([least, *self.completeness[self.completeness > least]])
+        steps = np.arange((len(nodes) - 1) * _BETWEEN + 1) / _BETWEEN
+        fine = self.at(np.interp(steps, np.arange(len(nodes)), nodes))
+        return Curve(fine.completeness, fine.deviance - fine.deviance.min(), fine.value, fine.se)
+
+
+def profile(deviance: Array, value: Array, se: Array, critical: Array | float) -> Array:
+    """Estimate, lower and upper limit [3, quantity], over fits [fit] that are each normal.
+
+    A value is inside the interval if, at some fit, the deviance plus the squared distance in SEs
+    stays below the square of `critical`.
+    """
+    room = np.square(critical) - deviance
+    margin = se[room >= 0] * np.sqrt(room[room >= 0])[:, None]
+    centre = value[room >= 0]
+    return np.array([value[deviance.argmin()], (centre - margin).min(0), (centre + margin).max(0)])
+
+
+def along(points: Sequence[Point], completeness: Array, values: Array, gradients: Array) -> Curve:
+    """The curve of `values` [fit, quantity], whose `gradients` are [fit, quantity, parameter]."""
+    deviance = np.array([point.deviance for point in points])
+    covariance = np.array([point.covariance for point in points])
+    se = np.sqrt(np.maximum((gradients @ covariance * gradients).sum(axis=-1), 0))
+    return Curve(completeness, deviance - deviance.min(), values, se)

@@ -1,0 +1,183 @@
+"""Fitting the flexible model, with its smoothness and noise chosen by restricted likelihood."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ttepe.birth.model.count_noise import Misfit, Noise, first_guess
+from ttepe.birth.model.flexible.diagnoses import first_diagnoses, log_cases, to_scale
+from ttepe.birth.model.flexible.terms import BETA_BP, COMPLETENESS, FRAILTY, LEVEL, Terms, lay_out
+from ttepe.birth.model.published import Published
+from ttepe.birth.model.recording import recorded_share
+from ttepe.birth.options import FlexibleOptions
+from ttepe.birth.priors import GUESS_WEIGHT, PRIORS, prior_sds
+from ttepe.birth.surveys import Survey
+from ttepe.numerics import Array
+from ttepe.numerics.solver import minimise
+
+HIGHEST = 0.9999  # completeness; beyond this nothing in a fit changes
+_START = 0.85  # completeness
+_TOLERANCE = 5e-3  # squared SEs: limits that are right to 0.07 SEs, in half the steps
+_ROUNDS = 25
+_SETTLED = 0.5  # effective parameters and deviance that a further round of smoothness would move
+_MOST_FRAILTY = 8.0
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Data and priors. `sds` holds each prior's SD, and `recorded` the share that is recorded."""
+
+    terms: Terms
+    noise: Noise
+    sds: dict[str, float]
+    recorded: Array
+    surveys: Sequence[Survey]
+
+    @property
+    def published(self) -> Published:
+        return self.noise.published
+
+    @cached_property
+    def precision(self) -> Array:
+        return self.terms.precision(self.sds)
+
+    def rates(self, theta: Array) -> tuple[Array, Array]:
+        """Recorded first diagnoses per head [cell], and their derivatives [cell, parameter]."""
+        value, jacobian = first_diagnoses(self.terms, theta)
+        if (self.recorded != 1).any():
+            value, jacobian = value * self.recorded, jacobian * self.recorded[..., None]
+        return value.ravel(), jacobian.reshape(value.size, -1)
+
+    def misfit(self, theta: Array) -> Misfit:
+        rates, jacobian = self.rates(theta)
+        return self.noise.misfit(self.published.design @ rates, self.published.design @ jacobian)
+
+    def objective(self, theta: Array) -> tuple[float, Array, Array]:
+        """Minus the log of the likelihood times the priors, its gradient and the information."""
+        fit, pull = self.misfit(theta), self.precision @ theta
+        loss, gradient = fit.loss + theta @ pull / 2, pull - fit.residual @ fit.slope
+        information = fit.slope.T @ fit.slope + self.precision
+        for survey in self.surveys:
+            cohort = survey.birth_year - self.published.first_year
+            # A survey counts cases by the criteria under which the cohort was last seen.
+            value, slope = log_cases(self.terms, theta, self.published.max_age, cohort)
+            error, slope = (value - np.log(survey.estimate)) / survey.log_se, slope / survey.log_se
+            loss, gradient = loss + error**2 / 2, gradient + error * slope
+            information += np.outer(slope, slope)
+        return loss, gradient, information
+
+
+@dataclass(frozen=True)
+class Point:
+    """A fit. `deviance` includes the priors, and is twice the loss."""
+
+    theta: Array
+    deviance: float
+    information: Array
+    converged: bool
+
+    @cached_property
+    def covariance(self) -> Array:
+        """The parameters' covariance with completeness held where it is."""
+        free = np.s_[COMPLETENESS + 1 :]
+        covariance = np.zeros_like(self.information)
+        covariance[free, free] = _inverse(self.information[free, free])
+        return covariance
+
+    def moved(self, scaled_completeness: float) -> Array:
+        """The parameters that the quadratic approximation expects at another completeness."""
+        tangent = -self.covariance @ self.information[COMPLETENESS]
+        tangent[COMPLETENESS] = 1
+        return self.theta + tangent * (scaled_completeness - self.theta[COMPLETENESS])
+
+
+def solve(problem: Problem, start: Array, lowest: float, highest: float) -> Point:
+    """The best fit with completeness between two values, on the scale of fitting."""
+    lower, upper = np.full((2, len(start)), [[-np.inf], [np.inf]])
+    lower[[COMPLETENESS, FRAILTY]] = lowest, 0
+    upper[[COMPLETENESS, FRAILTY]] = highest, _MOST_FRAILTY
+
+    def objective(theta: Array, _: Array) -> tuple[Array, Array, Array]:
+        loss, gradient, information = problem.objective(theta[0])
+        return np.array([loss]), gradient[None], information[None]
+
+    found = minimise(objective, start[None], lower, upper, _TOLERANCE, 60, max_step=2.0)
+    return Point(found.theta[0], 2 * found.loss[0], found.information[0], bool(found.converged[0]))
+
+
+def estimate(
+    published: Published,
+    options: FlexibleOptions,
+    surveys: Sequence[Survey] = (),
+    last_year: int | None = None,
+) -> tuple[Problem, Point]:
+    """The problem at the smoothness and noise that the data choose, and its best fit."""
+    terms = lay_out(published, options, last_year)
+    made = published.rough_rates * published.population
+    recorded = recorded_share(published.years, published.covered, made, options)
+    problem = Problem(terms, first_guess(published), prior_sds(options.prior), recorded, surveys)
+    start = _start(problem)
+    held = solve(problem, start, start[COMPLETENESS], start[COMPLETENESS])
+    return choose_smoothness(problem, held.theta, options)
+
+
+def choose_smoothness(
+    problem: Problem, theta: Array, options: FlexibleOptions
+) -> tuple[Problem, Point]:
+    """Alternate fits with Fellner-Schall updates of the priors' SDs and of the noise."""
+    # A stricter assumption than the default must not change the curve that it is read from.
+    lowest = min(options.min_completeness, FlexibleOptions().min_completeness)
+    limits = to_scale(np.array([lowest, HIGHEST]))
+    guesses, before = prior_sds(options.prior), np.array([np.inf, np.inf])
+    for rounds_left in reversed(range(_ROUNDS)):
+        point = solve(problem, theta, *limits)
+        theta, covariance = point.theta, point.covariance
+        now = np.array([(covariance * problem.precision).sum(), point.deviance])
+        if not rounds_left or np.abs(now - before).max() < _SETTLED or np.isinf(point.deviance):
+            break
+        rates = problem.rates(theta)[0].reshape(problem.terms.shape)
+        noise = problem.noise.updated(rates, problem.misfit(theta), covariance)
+        sds = problem.sds | _updated_sds(problem, point, guesses)
+        problem, before = replace(problem, noise=noise, sds=sds), now
+    return problem, point
+
+
+def _updated_sds(problem: Problem, point: Point, guesses: dict[str, float]) -> dict[str, float]:
+    """Each variance is the term's sum of squares over its effective parameters, with the guess."""
+    terms, sds = problem.terms, {}
+    for term in (*terms.bp, *terms.rate):
+        own = terms.slices[term.name]
+        precision = problem.precision[own, own]
+        pull = precision @ point.theta[own]
+        learnt = precision - precision @ point.covariance[own, own] @ precision
+        for name, shape in term.shapes.items():
+            if PRIORS[name].estimated:
+                variance = problem.sds[name] ** 2
+                squares = variance**2 * (pull @ shape @ pull) + GUESS_WEIGHT * guesses[name] ** 2
+                effective = variance * max((learnt * shape).sum(), 0) + GUESS_WEIGHT
+                sds[name] = float(np.sqrt(squares / effective))
+    return sds
+
+
+def _start(problem: Problem) -> Array:
+    """No trend in the rate, and the age profile that gives the table's rates at `_START`."""
+    published, terms = problem.published, problem.terms
+    rates = published.rough_rates
+    by_age = rates[:, terms.reference] / rates[:, terms.reference].sum()
+    undiagnosed = 1 - _START * np.append(0, by_age.cumsum())
+    profile = np.log(np.maximum(-np.diff(np.log(undiagnosed)), 1e-4))
+    weight = np.sqrt((rates * published.population).sum(axis=0) + 1e-9)
+    line = np.vander(np.arange(len(weight)) - terms.reference, 2) * weight[:, None]
+    slope, level = np.linalg.lstsq(line, np.log(rates.sum(axis=0)) * weight)[0]
+    theta = np.zeros(terms.size)
+    theta[[COMPLETENESS, FRAILTY, LEVEL, BETA_BP]] = to_scale(_START), 0.1, level, slope
+    theta[terms.slices["f"]] = profile - profile.mean()
+    return theta
+
+
+def _inverse(information: Array) -> Array:
+    scale = np.maximum(np.diag(information), 1e-300) ** -0.5
+    outer = np.outer(scale, scale)
+    return np.linalg.inv(information * outer + 1e-12 * np.eye(len(scale))) * outer

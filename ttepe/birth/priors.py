@@ -1,0 +1,45 @@
+"""The priors of the flexible model. They are assumptions, so every report lists them."""
+
+from dataclasses import dataclass
+
+from ttepe.messages import nearest
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A standard deviation `sd`, on the log scale except for frailty.
+
+    Where it is `estimated`, the data choose the SD and `sd` is a guess with the weight of
+    `GUESS_WEIGHT` observations. The guess decides only in tables too small to say.
+    """
+
+    sd: float
+    meaning: str
+    estimated: bool = False
+
+
+GUESS_WEIGHT = 1.0
+
+PRIORS = {
+    "age_step": Prior(2.0, "Change in the rate of diagnosis from one age to the next"),
+    "age_shift": Prior(0.004, "Change in the rate's yearly growth for each year of age"),
+    "frailty": Prior(1.0, "Variance among cases in how soon they are found"),
+    "bp_bend": Prior(0.02, "Departure of BP from an exponential trend", estimated=True),
+    "year_bend": Prior(0.05, "Smooth departure of the rate from its trend", estimated=True),
+    "year_walk": Prior(0.01, "Lasting step in the rate from year to year", estimated=True),
+    "year_shock": Prior(0.01, "Change in the rate for one year only", estimated=True),
+    "surge": Prior(0.03, "Change in the rate at some ages in some years", estimated=True),
+    "trend": Prior(0.25, "Yearly trend in BP, and in the rate; wide, to keep a fit finite"),
+    "factor": Prior(1.0, "Effect of a declared change of criteria, or of screening"),
+}
+
+
+def known_priors(changes: dict[str, float]) -> dict[str, float]:
+    for name in changes.keys() - PRIORS.keys():
+        raise ValueError(f"there is no prior {name!r}; the nearest is {nearest(name, PRIORS)!r}")
+    return changes
+
+
+def prior_sds(changes: dict[str, float]) -> dict[str, float]:
+    """Every prior's SD, with the user's changes. A zero becomes just large enough to invert."""
+    return {name: max(changes.get(name, prior.sd), 1e-5) for name, prior in PRIORS.items()}
