@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ttepe.birth.reading.ranges import RANGES, single_cells, with_ranges
 from ttepe.messages import InputError
 from ttepe.numerics import Array
 
-PLACE = ["birth_year", "birth_year_to", "age", "age_to", "year", "year_to"]
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Published:
     Attributes
     ----------
     rows : DataFrame
-        Each count's inclusive ranges (`PLACE`), `diagnoses` and `population`. A suppressed or
+        Each count's inclusive ranges (`RANGES`), `diagnoses` and `population`. A suppressed or
         rounded count has NaN for `diagnoses`, and bounds in `at_least` and `at_most`.
     first_year : int
         The birth year of the grid's first cohort.
@@ -163,9 +163,9 @@ def on_grid(
     """
     if exit_rate and not cumulative:
         raise InputError("--exit-rate is for caseloads; leave it out, or give --counts cumulative")
-    rows = rows[[*PLACE, "diagnoses", "population", "at_least", "at_most"]]
-    rows = rows.astype(dict.fromkeys(PLACE, int)).reset_index(drop=True)
-    row, age, born = _cells_of(rows)
+    rows = rows[[*RANGES, "diagnoses", "population", "at_least", "at_most"]]
+    rows = rows.astype(dict.fromkeys(RANGES, int)).reset_index(drop=True)
+    row, born, age = single_cells(rows)[["position", "birth_year", "age"]].to_numpy().T
     first_year = int(born.min())
     shape = int(age.max()) + 1, int(born.max()) - first_year + 1
     share = np.ones(len(row))
@@ -179,20 +179,6 @@ def on_grid(
     return Published(rows, first_year, shape, matrix, cumulative, exit_rate)
 
 
-def single_years(frame: pd.DataFrame) -> pd.DataFrame:
-    """Rows by `birth_year` and `age` alone, with the other columns that `on_grid` reads."""
-    year = frame["birth_year"] + frame["age"]
-    ends = {"birth_year_to": frame["birth_year"], "age_to": frame["age"], "year_to": year}
-    return frame.assign(year=year, **ends, at_least=np.nan, at_most=np.nan)
-
-
-def _cells_of(rows: pd.DataFrame) -> tuple[Array, Array, Array]:
-    """The row, the age and the birth year of every cell that a row covers."""
-    born, born_to, age, age_to, year, year_to = rows[PLACE].to_numpy().T
-    cohorts = born_to - born + 1
-    sizes = cohorts * (age_to - age + 1)
-    row = np.repeat(np.arange(len(rows)), sizes)
-    older, later = np.divmod(np.arange(len(row)) - (sizes.cumsum() - sizes)[row], cohorts[row])
-    ages, births = age[row] + older, born[row] + later
-    inside = (births + ages >= year[row]) & (births + ages <= year_to[row])
-    return row[inside], ages[inside], births[inside]
+def of_single_years(frame: pd.DataFrame) -> Published:
+    """Exact first diagnoses, from `birth_year`, `age`, `diagnoses` and `population`."""
+    return on_grid(with_ranges(frame).assign(at_least=np.nan, at_most=np.nan))

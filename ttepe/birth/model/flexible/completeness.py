@@ -11,12 +11,13 @@ import numpy as np
 
 from ttepe.birth.model.flexible.diagnoses import to_scale
 from ttepe.birth.model.flexible.estimate import HIGHEST, Point, Problem, choose_smoothness, solve
-from ttepe.birth.model.flexible.terms import COMPLETENESS
+from ttepe.birth.model.flexible.terms import BETA_BP, COMPLETENESS
 from ttepe.birth.options import FlexibleOptions
 from ttepe.numerics import Array
 
 GRID = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.87, 0.92, 0.96, 0.98, 0.99, 0.999)
 _BETTER = 2.0  # a fall in deviance at which the search starts again from the better optimum
+_JUMP = 1.0  # SEs of beta_BP between where a fit is and where its neighbour expects it
 _BETWEEN = 12  # values interpolated between two fits
 
 
@@ -34,13 +35,27 @@ def walk(problem: Problem, best: Point, options: FlexibleOptions) -> tuple[Probl
 def _walk_out(problem: Problem, best: Point, options: FlexibleOptions) -> list[Point]:
     grid = to_scale(np.unique([*GRID, options.min_completeness]))
     middle = best.theta[COMPLETENESS]
-    sides = []
+    points = [best]
     for values in (grid[grid < middle][::-1], grid[grid > middle]):
-        side = [best]
+        points.reverse()
+        last = best
         for value in values:
-            side.append(_step(problem, side[-1], value))
-        sides.append(side[1:])
-    return [*sides[0][::-1], best, *sides[1]]
+            points.append(last := _step(problem, last, value))
+            _walk_back(problem, points)
+    return points
+
+
+def _walk_back(problem: Problem, points: list[Point]) -> None:
+    """If the last fit jumped to another ridge, follow that back for as long as it is better."""
+    for i in reversed(range(len(points) - 1)):
+        here, beyond = points[i], points[i + 1]
+        expected = beyond.moved(here.theta[COMPLETENESS])[BETA_BP]
+        if abs(here.theta[BETA_BP] - expected) < _JUMP * here.covariance[BETA_BP, BETA_BP] ** 0.5:
+            return
+        other = _step(problem, beyond, here.theta[COMPLETENESS])
+        if other.deviance > here.deviance - 0.1:
+            return
+        points[i] = other
 
 
 def _step(problem: Problem, last: Point, value: float) -> Point:

@@ -34,6 +34,7 @@ class Problem:
     sds: dict[str, float]
     recorded: Array
     surveys: Sequence[Survey]
+    tilt: float = 0.0
 
     @property
     def published(self) -> Published:
@@ -59,6 +60,7 @@ class Problem:
         fit, pull = self.misfit(theta), self.precision @ theta
         loss, gradient = fit.loss + theta @ pull / 2, pull - fit.residual @ fit.slope
         information = fit.slope.T @ fit.slope + self.precision
+        loss, gradient[FRAILTY] = loss + self.tilt * theta[FRAILTY], gradient[FRAILTY] + self.tilt
         for survey in self.surveys:
             cohort = survey.birth_year - self.published.first_year
             # A survey counts cases by the criteria under which the cohort was last seen.
@@ -140,8 +142,27 @@ def choose_smoothness(
         rates = problem.rates(theta)[0].reshape(problem.terms.shape)
         noise = problem.noise.updated(rates, problem.misfit(theta), covariance)
         sds = problem.sds | _updated_sds(problem, point, guesses)
-        problem, before = replace(problem, noise=noise, sds=sds), now
+        problem, before = replace(problem, noise=noise, sds=sds, tilt=_tilt(problem, point)), now
     return problem, point
+
+
+def _tilt(problem: Problem, point: Point) -> float:
+    """The slope in frailty of Laplace's correction for integrating the random terms out.
+
+    Frailty damps the year effects that the data see, so a fit that only maximised over them would
+    prefer too little frailty, and with it too low a trend in BP.
+    """
+    step, free = 0.1, np.s_[FRAILTY + 1 :]
+    theta = point.theta.copy()
+    theta[FRAILTY] += step
+    theta[free] -= step * _inverse(point.information[free, free]) @ point.information[FRAILTY, free]
+    after = problem.objective(theta)[2]
+    return (_log_volume(after) - _log_volume(point.information)) / (2 * step)
+
+
+def _log_volume(information: Array) -> float:
+    random = np.s_[BETA_BP + 1 :]
+    return np.linalg.slogdet(information[random, random])[1]
 
 
 def _updated_sds(problem: Problem, point: Point, guesses: dict[str, float]) -> dict[str, float]:
