@@ -9,6 +9,7 @@ _HOMES = {
     "Notice": "messages",
     "read_diagnoses": "birth.reading.diagnoses",
     "fit": "birth.model.result",
+    "fit_flexible": "birth.model.flexible.result",
     "fit_many": "birth.model.batch",
     "analyse": "birth.stages",
     "simulate": "birth.simulation.simulate",

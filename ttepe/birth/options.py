@@ -3,12 +3,18 @@
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, ConfigDict, Field, PositiveFloat, model_validator
+from pydantic import (
+    AfterValidator,
+    ConfigDict,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    model_validator,
+)
 
-from pydantic import NonNegativeFloat
 from ttepe.birth.priors import PRIORS, known_priors
-from ttepe.birth.surveys import SurveyTexts
 from ttepe.birth.reading.options import DiagnosesOptions
+from ttepe.birth.surveys import SurveyTexts
 from ttepe.config.base import Job, Level, Numbers, Options, Pairs, Seed, option
 from ttepe.messages import InputError
 

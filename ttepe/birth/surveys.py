@@ -2,11 +2,13 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator
+
+from ttepe.messages import InputError, listing
 
 _Z_95 = 1.959964
 _FORM = "write YEAR=ESTIMATE,LOWER,UPPER, as in 2005=0.026,0.019,0.034 or 2005=2.6%,1.9%,3.4%"
@@ -63,3 +65,17 @@ def _checked(texts: tuple[str, ...]) -> tuple[str, ...]:
 
 
 SurveyTexts = Annotated[tuple[str, ...], BeforeValidator(_as_texts), AfterValidator(_checked)]
+
+
+def surveys_of(texts: Iterable[str], strata: Sequence[str]) -> dict[str, list[Survey]]:
+    """Each stratum's surveys. Strata differ in prevalence, so a survey must name its own."""
+    found: dict[str, list[Survey]] = {name: [] for name in strata}
+    for survey in map(parse_survey, texts):
+        name = strata[0] if survey.stratum is None and len(strata) == 1 else survey.stratum
+        if name not in found:
+            raise InputError(
+                f"--survey of {survey.birth_year} must name one of the strata "
+                f"{listing(map(repr, strata))}; write STRATUM:YEAR=ESTIMATE,LOWER,UPPER"
+            )
+        found[name].append(survey)
+    return found

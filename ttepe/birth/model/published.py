@@ -17,7 +17,6 @@ from ttepe.messages import InputError
 from ttepe.numerics import Array
 
 
-
 @dataclass(frozen=True)
 class Published:
     """One stratum's counts, each with the people whom it covers.

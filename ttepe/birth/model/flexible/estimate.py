@@ -23,11 +23,15 @@ _TOLERANCE = 5e-3  # squared SEs: limits that are right to 0.07 SEs, in half the
 _ROUNDS = 25
 _SETTLED = 0.5  # effective parameters and deviance that a further round of smoothness would move
 _MOST_FRAILTY = 8.0
+_STEEPEST_TILT = 4.0  # twice the usual; a steeper slope would not hold over the range of frailty
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Data and priors. `sds` holds each prior's SD, and `recorded` the share that is recorded."""
+    """Data and priors. `sds` holds each prior's SD, and `recorded` the share that is recorded.
+
+    `tilt` times frailty is added to the loss; see `_tilt`.
+    """
 
     terms: Terms
     noise: Noise
@@ -157,7 +161,8 @@ def _tilt(problem: Problem, point: Point) -> float:
     theta[FRAILTY] += step
     theta[free] -= step * _inverse(point.information[free, free]) @ point.information[FRAILTY, free]
     after = problem.objective(theta)[2]
-    return (_log_volume(after) - _log_volume(point.information)) / (2 * step)
+    slope = (_log_volume(after) - _log_volume(point.information)) / (2 * step)
+    return float(np.clip(np.nan_to_num(slope), -_STEEPEST_TILT, _STEEPEST_TILT))
 
 
 def _log_volume(information: Array) -> float:

@@ -1,0 +1,62 @@
+"""One stratum of a checked table, ready for a model."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from ttepe.birth.model.published import Published, on_grid, usable_rows
+from ttepe.birth.options import Assumptions
+from ttepe.birth.reading.table import Diagnoses
+from ttepe.messages import InputError, listing
+
+
+def strata_of(table: Diagnoses) -> list[str]:
+    if not isinstance(table, Diagnoses):
+        raise InputError("the table must be checked first; pass it through ttepe.read_diagnoses")
+    return list(table.cells["stratum"].unique())
+
+
+def one_stratum(table: Diagnoses, stratum: str | None) -> str:
+    """The stratum that a call names, or the table's only one."""
+    names = strata_of(table)
+    if stratum is None and len(names) == 1:
+        return names[0]
+    if stratum is None or stratum not in names:
+        raise InputError(
+            f"the table's strata are {listing(map(repr, names))}; name one with stratum=, or fit "
+            "them all with ttepe.analyse"
+        )
+    return stratum
+
+
+def rows_of(table: Diagnoses, stratum: str) -> pd.DataFrame:
+    return table.cells[table.cells["stratum"] == stratum]
+
+
+def published_counts(table: Diagnoses, stratum: str, options: Assumptions) -> Published:
+    """The stratum's usable counts up to the last age, on the single-year grid."""
+    finer = table.populations
+    if finer is not None:
+        finer = finer[finer["stratum"] == stratum]
+    rows = usable_rows(rows_of(table, stratum), options.max_age)
+    published = on_grid(rows, table.counts == "cumulative", options.exit_rate, finer)
+    if not published.bounds[0].any():
+        raise InputError("no count is known to be above zero, so there are no diagnoses to fit")
+    age = options.earliest_age
+    if age > published.max_age or published.bounds[0, published.rows["age_to"] < age].any():
+        raise InputError(
+            f"the table has diagnoses below age {age}, or ends before it; lower --earliest-age"
+        )
+    return published
+
+
+def check_change_years(options: Assumptions, first_cohort: int, years: Iterable[int]) -> None:
+    """Refuse to estimate a change of criteria or screening that the years observed cannot show."""
+    first, last = min(years), max(years)
+    changes = [year for year, factor in options.criteria.items() if factor is None]
+    for year in [*changes, *filter(None, [options.screening_year])]:
+        if year > last or (year <= first_cohort and year in changes):
+            raise InputError(
+                f"the effect of a change in {year} cannot be estimated from diagnoses of {first} "
+                f"to {last}; correct the year, or leave it out"
+            )
