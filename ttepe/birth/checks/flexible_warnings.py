@@ -9,7 +9,7 @@ import pandas as pd
 from ttepe.birth import thresholds
 from ttepe.birth.model.flexible.diagnoses import log_bp, to_scale
 from ttepe.birth.model.flexible.estimate import HIGHEST, Point, Problem, solve
-from ttepe.birth.model.flexible.terms import COMPLETENESS
+from ttepe.birth.model.flexible.terms import BETA_BP, COMPLETENESS
 from ttepe.birth.options import FlexibleOptions
 from ttepe.birth.surveys import Survey
 from ttepe.messages import Notice
@@ -59,6 +59,17 @@ def about_fit(
         )
     for survey in problem.surveys:
         yield from _about_survey(problem, best, survey)
+
+
+def about_rivals(fits: list[Point]) -> Iterator[Notice]:
+    if len(fits) > 1:
+        low, high = np.sort(np.expm1([fit.theta[BETA_BP] for fit in fits]))
+        yield Notice(
+            "two_solutions",
+            f"Two quite different fits describe the data about equally well, one with BP changing "
+            f"{low:+.1%} a year and one with {high:+.1%}. The interval spans both, and the "
+            "estimate is only their middle. Older ages would help to tell them apart.",
+        )
 
 
 def _about_survey(problem: Problem, best: Point, survey: Survey) -> Iterator[Notice]:

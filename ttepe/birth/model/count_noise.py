@@ -82,6 +82,11 @@ class FirstDiagnoses:
     def pearson(self, mean: Array) -> float:
         return float((self.squared_errors(mean) / self.variance(mean)).sum())
 
+    def log_spread(self) -> float:
+        """The part of minus twice the log-likelihood that a deviance leaves out."""
+        exact = np.nan_to_num(self.published.rows["diagnoses"].to_numpy(float))
+        return float(np.log1p(self.phi / self._cells * exact).sum())
+
     def updated(self, rates: Array, fit: Misfit, covariance: Array) -> Self:
         """With the phi at which Pearson's statistic equals its degrees of freedom.
 
@@ -161,6 +166,9 @@ class Caseloads:
 
     def pearson(self, mean: Array) -> float:
         return 2 * self.misfit(mean, np.empty((len(mean), 0))).loss
+
+    def log_spread(self) -> float:
+        return -2 * sum(np.log(np.diag(whitener)).sum() for whitener in self._whiteners)
 
     def updated(self, rates: Array, fit: Misfit, covariance: Array) -> Self:
         """At the new rates, after one Fellner-Schall step for each variance component."""

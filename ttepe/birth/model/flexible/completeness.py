@@ -110,3 +110,15 @@ def along(points: Sequence[Point], completeness: Array, values: Array, gradients
     covariance = np.array([point.covariance for point in points])
     se = np.sqrt(np.maximum((gradients @ covariance * gradients).sum(axis=-1), 0))
     return Curve(completeness, deviance - deviance.min(), values, se)
+
+
+def spanning(curves: Sequence[Curve], critical: float) -> Curve:
+    """One curve whose band holds the bands of all, with the support of the best at each point."""
+    if len(curves) == 1:
+        return curves[0]
+    nodes = np.unique(np.concatenate([curve.completeness for curve in curves]))
+    curves = [curve.at(nodes) for curve in curves]
+    lower = np.min([curve.value - critical * curve.se for curve in curves], axis=0)
+    upper = np.max([curve.value + critical * curve.se for curve in curves], axis=0)
+    deviance = np.min([curve.deviance for curve in curves], axis=0)
+    return Curve(nodes, deviance, (lower + upper) / 2, (upper - lower) / (2 * critical))

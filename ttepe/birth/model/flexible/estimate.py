@@ -14,12 +14,15 @@ from ttepe.birth.model.recording import recorded_share
 from ttepe.birth.options import FlexibleOptions
 from ttepe.birth.priors import GUESS_WEIGHT, PRIORS, prior_sds
 from ttepe.birth.surveys import Survey
+from ttepe.birth.thresholds import DECISIVE
 from ttepe.numerics import Array
+from ttepe.numerics.memory import keep_freed_memory
 from ttepe.numerics.solver import minimise
 
 HIGHEST = 0.9999  # completeness; beyond this nothing in a fit changes
 _START = 0.85  # completeness
-_TOLERANCE = 5e-3  # squared SEs: limits that are right to 0.07 SEs, in half the steps
+_RATE_TRENDS = (0.0, 0.12)  # starts on either side of the growth that registers usually show
+_TOLERANCE = 0.02  # of the deviance; what is left lies along directions that the data do not see
 _ROUNDS = 25
 _SETTLED = 0.5  # effective parameters and deviance that a further round of smoothness would move
 _MOST_FRAILTY = 8.0
@@ -118,15 +121,44 @@ def estimate(
     options: FlexibleOptions,
     surveys: Sequence[Survey] = (),
     last_year: int | None = None,
-) -> tuple[Problem, Point]:
-    """The problem at the smoothness and noise that the data choose, and its best fit."""
+) -> list[tuple[Problem, Point]]:
+    """The best fit at the smoothness and noise that the data choose, and then any rival to it.
+
+    Where a table hardly shows the cases running out, a rising BP with a falling rate of diagnosis
+    and the reverse are separate optima. A rival is one that is not decisively worse.
+    """
+    keep_freed_memory()
     terms = lay_out(published, options, last_year)
     made = published.rough_rates * published.population
     recorded = recorded_share(published.years, published.covered, made, options)
     problem = Problem(terms, first_guess(published), prior_sds(options.prior), recorded, surveys)
-    start = _start(problem)
-    held = solve(problem, start, start[COMPLETENESS], start[COMPLETENESS])
-    return choose_smoothness(problem, held.theta, options)
+    held = to_scale(_START)
+    first, second = (solve(problem, _start(problem, trend), held, held) for trend in _RATE_TRENDS)
+    starts = [first, second] if _apart(first, second) else [first]
+    fits = [choose_smoothness(problem, start.theta, options) for start in starts]
+    if len(fits) == 1:
+        return fits
+    marginal = [_marginal_deviance(*fit, options) for fit in fits]
+    best, other = fits if marginal[0] <= marginal[1] else fits[::-1]
+    is_rival = np.ptp(marginal) < DECISIVE and _apart(best[1], other[1])
+    return [best, other] if is_rival else [best]
+
+
+def _apart(one: Point, other: Point) -> bool:
+    """Whether beta_BP differs by more than two SEs, at the same completeness."""
+    gap = other.moved(one.theta[COMPLETENESS])[BETA_BP] - one.theta[BETA_BP]
+    return not gap**2 <= 4 * min(point.covariance[BETA_BP, BETA_BP] for point in (one, other))
+
+
+def _marginal_deviance(problem: Problem, point: Point, options: FlexibleOptions) -> float:
+    """Laplace's approximation, which compares fits that chose different smoothness and noise."""
+    guesses = prior_sds(options.prior)
+    ratios = np.array([problem.sds[name] / guesses[name] for name in PRIORS]) ** 2
+    total = point.deviance - 2 * problem.tilt * point.theta[FRAILTY] + problem.noise.log_spread()
+    total += _log_volume(point.information) - _log_volume(problem.precision)
+    return float(
+        np.nan_to_num(total + GUESS_WEIGHT * (np.log(ratios) + 1 / ratios).sum(), nan=1e99)
+    )
 
 
 def choose_smoothness(
@@ -187,18 +219,22 @@ def _updated_sds(problem: Problem, point: Point, guesses: dict[str, float]) -> d
     return sds
 
 
-def _start(problem: Problem) -> Array:
-    """No trend in the rate, and the age profile that gives the table's rates at `_START`."""
+def _start(problem: Problem, rate_trend: float) -> Array:
+    """A trend in the rate, and the age profile that gives the table's rates at `_START`."""
     published, terms = problem.published, problem.terms
     rates = published.rough_rates
     by_age = rates[:, terms.reference] / rates[:, terms.reference].sum()
     undiagnosed = 1 - _START * np.append(0, by_age.cumsum())
     profile = np.log(np.maximum(-np.diff(np.log(undiagnosed)), 1e-4))
+    profile -= rate_trend * np.arange(len(profile))
     weight = np.sqrt((rates * published.population).sum(axis=0) + 1e-9)
     line = np.vander(np.arange(len(weight)) - terms.reference, 2) * weight[:, None]
     slope, level = np.linalg.lstsq(line, np.log(rates.sum(axis=0)) * weight)[0]
     theta = np.zeros(terms.size)
     theta[[COMPLETENESS, FRAILTY, LEVEL, BETA_BP]] = to_scale(_START), 0.1, level, slope
+    # Some of the rise in diagnoses is then the rate's, and no longer BP's.
+    theta[BETA_BP] -= rate_trend / 2
+    theta[terms.slices["beta_rate"]] = rate_trend
     theta[terms.slices["f"]] = profile - profile.mean()
     return theta
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ttepe.birth.checks import flexible_warnings
-from ttepe.birth.model.flexible.completeness import Curve, along, profile, walk
+from ttepe.birth.model.flexible.completeness import Curve, along, profile, spanning, walk
 from ttepe.birth.model.flexible.diagnoses import first_diagnoses, from_scale, log_bp
 from ttepe.birth.model.flexible.estimate import Point, Problem, estimate
 from ttepe.birth.model.flexible.terms import COMPLETENESS, FRAILTY
@@ -125,39 +125,54 @@ def fit_published(
                 f"--survey is of children born in {survey.birth_year}, but the table's are born "
                 f"{cohorts[0]} to {cohorts[-1]}; correct the year, or leave the survey out"
             )
-    problem, points = walk(*estimate(published, options, surveys), options)
-    points = [point for point in points if np.isfinite(point.deviance)]
-    completeness = from_scale([point.theta[COMPLETENESS] for point in points]).round(10)
-    allowed = [
-        p for p, c in zip(points, completeness, strict=True) if c >= options.min_completeness
-    ]
-    if not allowed:
-        raise InputError("the flexible model cannot produce these counts; check the options")
-    best = min(allowed, key=lambda point: point.deviance)
+    ridges = [_ridge(*fit, options) for fit in estimate(published, options, surveys)]
+    problem, best, names, _ = ridges[0]
     used = problem.terms.size - 1 - (best.covariance * problem.precision).sum()
     z = critical(options.level, max(len(published.rows) - used, _FEWEST_DF))
-
-    quantities = [_quantities(problem, point) for point in points]
-    names = list(quantities[0])
-    values, gradients = (np.array([[q[n][i] for n in names] for q in quantities]) for i in (0, 1))
-    curve = along(points, completeness, values, gradients)
+    curve = spanning([ridge.curve for ridge in ridges], z)
     fine = curve.assuming(options.min_completeness)
     found = pd.DataFrame(profile(fine.deviance, fine.value, fine.se, z).T, names, LIMITS)
     estimates = _estimates(found, fine, z, cohorts[-1])
     by_completeness = _by_completeness(curve, names, cohorts[problem.terms.reference], z)
-    cells, priors = _cells(problem, best), _priors(problem, options)
+    warnings = [
+        *flexible_warnings.about_fit(problem, best, by_completeness, options, z),
+        *flexible_warnings.about_rivals([ridge.best for ridge in ridges]),
+    ]
     return FlexibleFit(
         estimates=estimates,
         by_completeness=by_completeness,
         cohorts=_cohorts(problem, best, found),
-        cells=cells,
-        priors=priors,
+        cells=_cells(problem, best),
+        priors=_priors(problem, options),
         reference_cohort=int(cohorts[problem.terms.reference]),
         max_age=published.max_age,
         decisive_completeness=_decisive(curve, fine, z),
         converged=best.converged,
-        warnings=tuple(flexible_warnings.about_fit(problem, best, by_completeness, options, z)),
+        warnings=tuple(warnings),
     )
+
+
+class _Ridge(NamedTuple):
+    """One optimum followed along completeness; `best` is its best fit under the assumption."""
+
+    problem: Problem
+    best: Point
+    names: list[Any]
+    curve: Curve
+
+
+def _ridge(problem: Problem, start: Point, options: FlexibleOptions) -> _Ridge:
+    problem, points = walk(problem, start, options)
+    points = [point for point in points if np.isfinite(point.deviance)]
+    completeness = from_scale(np.array([point.theta[COMPLETENESS] for point in points])).round(10)
+    allowed = np.flatnonzero(completeness >= round(options.min_completeness, 10))
+    if not allowed.size:
+        raise InputError("the flexible model cannot produce these counts; check the options")
+    quantities = [_quantities(problem, point) for point in points]
+    names = list(quantities[0])
+    values, gradients = (np.array([[q[n][i] for n in names] for q in quantities]) for i in (0, 1))
+    best = min((points[i] for i in allowed), key=lambda point: point.deviance)
+    return _Ridge(problem, best, names, along(points, completeness, values, gradients))
 
 
 def _quantities(problem: Problem, point: Point) -> dict[Any, tuple[float, Array]]:
