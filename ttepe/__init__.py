@@ -11,7 +11,7 @@ _HOMES = {
     "fit": "birth.model.result",
     "fit_flexible": "birth.model.flexible.result",
     "fit_many": "birth.model.batch",
-    "analyse": "birth.stages",
+    "analyse": "birth.analysis",
     "simulate": "birth.simulation.simulate",
     "run_study": "birth.simulation.study",
     "read_prevalence": "incidence.reading.surveys",

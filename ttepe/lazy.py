@@ -12,7 +12,7 @@ from typing import Any
 
 MOVED = {
     "birth.batch": "birth.model.batch",
-    "birth.result": "birth.model.result",
+    "birth.result": "birth.model.result birth.model.strata",
     "birth.simulate": "birth.simulation.simulate",
     "birth.study": "birth.simulation.study",
     "config.birth": "birth.options",

@@ -19,8 +19,9 @@ def example(seed: int) -> pd.DataFrame:
 
 def describe(job: AnalyseJob, table: Diagnoses, *stages: Iterable[Findings]) -> Report:
     """Each of `stages` gives the shards of one stage."""
+    from ttepe.birth.analysis import conclude
     from ttepe.birth.report import birth_report
-    from ttepe.birth.stages import conclude, detailed
+    from ttepe.birth.stages import detailed
 
-    findings = conclude([shard for stage in stages for shard in stage])
+    findings = conclude(job, [shard for stage in stages for shard in stage])
     return birth_report(job, table, findings, detailed(job, table))

@@ -69,13 +69,23 @@ def combine(parts: Iterable[Findings]) -> Findings:
     return Findings(
         tables,
         {name: dict(sorted(strata[name].items())) for name in sorted(strata)},
-        {name: sorted(set(warnings[name]), key=_urgency) for name in sorted(strata)},
+        {name: by_consequence(warnings[name]) for name in sorted(strata)},
         dict(sorted(working.items())),
     )
 
 
 _GRAVEST = (
     "not_fitted",
+    "flexible_not_converged",
+    "adult_ages",
+    "implausible_bp",
+    "survey_conflict",
+    "low_completeness",
+    "two_solutions",
+    "unknown_counts",
+    "flexible_poor_fit",
+)
+_PAPERS_MODEL = (
     "not_converged",
     "not_identified",
     "poor_fit",
@@ -85,9 +95,22 @@ _GRAVEST = (
     "weakly_identified",
     "second_solution",
     "overdispersed",
+    "early_ages_unobserved",
+    "negative_differences",
+    "pd_at_limit",
+    "risk_set_floored",
+    "fit_untested",
+    "ols_intervals",
+    "bootstrap_failures",
+    "no_bootstrap",
 )
 
 
-def _urgency(notice: Notice) -> tuple[int, str, str]:
-    rank = _GRAVEST.index(notice.code) if notice.code in _GRAVEST else len(_GRAVEST)
-    return rank, notice.code, notice.message
+def by_consequence(notices: Iterable[Notice]) -> list[Notice]:
+    """Doubts about the answer, then about the data, then those about the paper's model alone."""
+    order = [*_GRAVEST, "", *_PAPERS_MODEL]
+
+    def rank(notice: Notice) -> tuple[int, str, str]:
+        return order.index(notice.code if notice.code in order else ""), notice.code, notice.message
+
+    return sorted(set(notices), key=rank)

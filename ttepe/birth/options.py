@@ -1,5 +1,6 @@
 """Settings of the time-to-event analysis."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -16,7 +17,7 @@ from ttepe.birth.priors import PRIORS, known_priors
 from ttepe.birth.reading.options import DiagnosesOptions
 from ttepe.birth.surveys import SurveyTexts
 from ttepe.config.base import Job, Level, Numbers, Options, Pairs, Seed, option
-from ttepe.messages import InputError
+from ttepe.messages import InputError, listing
 
 Form = Literal["constant", "linear", "exponential", "quadratic", "spline", "yearly"]
 Age = Annotated[int, Field(ge=0)]
@@ -157,15 +158,41 @@ class FlexibleOptions(Assumptions):
     )
 
 
-class AnalyseOptions(FitOptions, FlexibleOptions):
-    """A fit, and the checks around it."""
+class Holdout(Options):
+    model_config = ConfigDict(title="Intervals and checks")
 
-    reference: str | None = option(None, "Compare the other strata with this one.", "STRATUM")
-    holdout: int = option(2, "Last diagnostic years that the backtest withholds.", ge=1)
+    holdout: int = option(2, "Last diagnostic years that a backtest withholds.", ge=1)
+
+
+class FlexibleStageOptions(FlexibleOptions, Holdout):
+    """The flexible model, and the forecasts from it."""
+
+
+class RefitOptions(FitOptions, Holdout):
+    """A fit of the paper's model, and the checks around it."""
+
     detailed_strata: int = option(
         3, "Strata, largest first, that get their own figures. All are in the tables.", ge=0
     )
 
 
+class AnalyseOptions(RefitOptions, FlexibleStageOptions):
+    """Both models, and the comparison of strata."""
+
+    model_config = ConfigDict(title="Comparing strata")
+
+    reference: str | None = option(None, "Compare the other strata with this one.", "STRATUM")
+
+
 class AnalyseJob(Job, AnalyseOptions, DiagnosesOptions):
     """The whole chain for one data set."""
+
+
+def check_reference(reference: str | None, strata: Sequence[str]) -> None:
+    if reference is not None and len(strata) < 2:
+        raise InputError("--reference compares strata, and there is only one; divide it with --by")
+    if reference is not None and reference not in strata:
+        raise InputError(
+            f"--reference {reference!r} is not among the strata, {listing(map(repr, strata))}; "
+            "name one of them"
+        )

@@ -22,6 +22,9 @@ GUESS_WEIGHT = 1.0
 
 PRIORS = {
     "age_step": Prior(2.0, "Change in the rate of diagnosis from one age to the next"),
+    "age_step_in_band": Prior(
+        0.4, "The same within an age band, once past the first years of life"
+    ),
     "age_shift": Prior(0.004, "Change in the rate's yearly growth for each year of age"),
     "frailty": Prior(1.0, "Variance among cases in how soon they are found"),
     "bp_bend": Prior(0.005, "Departure of BP from an exponential trend", estimated=True),

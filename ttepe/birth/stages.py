@@ -1,22 +1,19 @@
-"""The stages of an analysis, each over some strata. A stratum that fails stops no other."""
+"""The stages of the paper's model, each over some strata. A stratum that fails stops no other."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ttepe.birth.checks import forecast, sensitivity
-from ttepe.birth.checks.strata import compare_strata
 from ttepe.birth.findings import Findings, combine, of_stratum
-from ttepe.birth.method import METHOD
 from ttepe.birth.model import curves
 from ttepe.birth.model.estimate import ROUGH, Estimate, estimate
 from ttepe.birth.model.identify import report
-from ttepe.birth.model.lexis import Lexis, from_cells
+from ttepe.birth.model.lexis import Lexis
 from ttepe.birth.model.profile import trend_surface
-from ttepe.birth.model.result import main_fit, strata_of, summarise
+from ttepe.birth.model.result import lexis_of, main_fit, summarise
 from ttepe.birth.model.saved import restore_fit, save_fit
 from ttepe.birth.model.selection import (
     Selection,
@@ -25,33 +22,21 @@ from ttepe.birth.model.selection import (
     select_ae,
     with_eligibility,
 )
-from ttepe.birth.options import AnalyseOptions, FitOptions, ModelOptions
+from ttepe.birth.model.strata import TooLittleData
+from ttepe.birth.options import FitOptions, ModelOptions, RefitOptions
 from ttepe.birth.reading.table import Diagnoses
+from ttepe.lazy import loader
 from ttepe.messages import InputError, Notice
 
 
-def analyse(table: Diagnoses, **options: Any) -> Findings:
-    """Every stage for every stratum: what `ttepe analyse` reports, as tables."""
-    stages = METHOD.run_strata(AnalyseOptions.parse(options), table, strata_of(table))
-    return conclude(list(stages.values()))
-
-
-def conclude(parts: Sequence[Findings]) -> Findings:
-    """All stages and strata as one, with the test of whether the strata's trends differ."""
-    whole = replace(combine(parts), working={})
-    if "trends" not in whole.tables:
-        name = next(iter(whole.strata))
-        where = "" if len(whole.strata) == 1 else f"no stratum could be fitted; in {name!r}, "
-        raise InputError(where + whole.strata[name]["failure"])
-    if len(whole.strata) == 1:
-        return whole
-    tables = whole.tables | {"heterogeneity": compare_strata(whole.tables["trends"])}
-    return Findings(tables, whole.strata, whole.warnings)
-
-
-def detailed(options: AnalyseOptions, table: Diagnoses) -> list[str]:
+def detailed(options: RefitOptions, table: Diagnoses) -> list[str]:
     """The strata that get their own figures."""
-    sizes = table.cells.groupby("stratum")["diagnoses"].sum()
+    sizes = (
+        table.cells["diagnoses"]
+        .fillna(table.cells["at_least"])
+        .groupby(table.cells["stratum"])
+        .sum()
+    )
     count = options.detailed_strata if len(sizes) > 1 else 1
     return sorted(sizes.sort_values(ascending=False, kind="stable").index[:count])
 
@@ -90,7 +75,7 @@ def fit(
     def work(name: str, lexis: Lexis) -> Findings:
         evidence = selection.table("ae_selection", name)
         main = main_fit(lexis, options, evidence)
-        result = summarise(lexis, options, evidence, name)
+        result = summarise(lexis, options, main, evidence, name)
         tables = {
             "estimates": result.estimates.reset_index(),
             "trends": result.trends.reset_index(),
@@ -111,7 +96,7 @@ def fit(
 
 
 def refit(
-    options: AnalyseOptions,
+    options: RefitOptions,
     table: Diagnoses,
     strata: Sequence[str],
     selection: Findings,
@@ -159,16 +144,21 @@ def _each(
     strata: Sequence[str],
     earlier: Findings | None = None,
 ) -> Findings:
-    groups = table.cells[table.cells["stratum"].isin(strata)].groupby("stratum")
     parts = []
-    for name, cells in groups:
+    for name in sorted(strata):
         if earlier is not None and (
             name not in earlier.strata or "failure" in earlier.strata[name]
         ):
             continue  # an earlier stage has reported why
         try:
-            parts.append(work(name, from_cells(cells, table.counts == "cumulative", options)))
+            parts.append(work(name, lexis_of(table, name, options)))
         except InputError as error:
             notice = Notice("not_fitted", f"This stratum could not be fitted: {error}.")
-            parts.append(of_stratum(name, {}, {"failure": str(error)}, [notice]))
+            facts: dict[str, Any] = {"failure": str(error)}
+            if isinstance(error, TooLittleData):
+                facts["too_little_data"] = True
+            parts.append(of_stratum(name, {}, facts, [notice]))
     return combine(parts)
+
+
+__getattr__ = loader("ttepe.birth", {"analyse": "analysis"})  # its home in the first release

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth import thresholds
+from ttepe.birth.model.flexible.completeness import GRID
 from ttepe.birth.model.flexible.diagnoses import log_bp, to_scale
 from ttepe.birth.model.flexible.estimate import HIGHEST, Point, Problem, solve
-from ttepe.birth.model.flexible.terms import BETA_BP, COMPLETENESS
+from ttepe.birth.model.flexible.terms import BETA_BP
 from ttepe.birth.options import FlexibleOptions
 from ttepe.birth.surveys import Survey
 from ttepe.messages import Notice
@@ -94,7 +95,7 @@ def _about_survey(problem: Problem, best: Point, survey: Survey) -> Iterator[Not
         )
         return
     others = replace(problem, surveys=[other for other in problem.surveys if other != survey])
-    start, limits = best.theta, (min(to_scale(0.2), best.theta[COMPLETENESS]), to_scale(HIGHEST))
+    start, limits = best.theta, to_scale(np.array([GRID[0], HIGHEST]))
     cost = solve(problem, start, *limits).deviance - solve(others, start, *limits).deviance
     if chi_square_p(cost, 1) < thresholds.SURVEY_CONFLICT_P:
         yield Notice(

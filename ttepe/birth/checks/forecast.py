@@ -20,6 +20,8 @@ from ttepe.numerics import Array
 
 def backtest(lexis: Lexis, main: Estimate, holdout: int) -> pd.DataFrame:
     """Each withheld cell, with the model's forecast and the last rate at that age carried on."""
+    if lexis.bands:
+        raise InputError("the paper's model is backtested only on single years")
     past = lexis.years <= lexis.last_year - holdout
     if len(np.unique(lexis.years[lexis.seen & past])) < 3:
         raise InputError(f"withholding {holdout} years leaves fewer than three; lower --holdout")
@@ -71,6 +73,7 @@ def projection(lexis: Lexis, main: Estimate) -> pd.DataFrame:
         seen=future,
         since=np.broadcast_to(lexis.ages, future.shape),
         bounds=None,
+        bands=None,
     )
     fit, counts, slope = _predict(lexis, ahead, main)
     groups = future & (lexis.years == years[:, None, None])

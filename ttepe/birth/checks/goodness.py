@@ -4,15 +4,17 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ttepe.birth.model import banded
+from ttepe.birth.model.count_noise import Noise
 from ttepe.birth.model.estimate import Estimate
 from ttepe.birth.model.lexis import Lexis
 from ttepe.birth.model.likelihood import TINY, early_terms, expect, poisson_terms
+from ttepe.birth.thresholds import SPARSE
 from ttepe.numerics import Array
 from ttepe.numerics.intervals import chi_square_p, invert
 from ttepe.numerics.poisson import within_bounds
 
-WORKING = ["error", "doubt", "variance", "leverage"]
-SPARSE = 5  # neighbouring cells are pooled until they expect this many diagnoses
+WORKING = ["error", "error_variance", "variance", "leverage"]
 
 
 def cell_table(lexis: Lexis, fit: Estimate) -> pd.DataFrame:
@@ -20,21 +22,23 @@ def cell_table(lexis: Lexis, fit: Estimate) -> pd.DataFrame:
 
     `residual` is Pearson's. The `WORKING` columns are for the tests: `leverage` is the share of a
     degree of freedom that the fit took, and a suppressed count's `error` is what its bounds lead
-    one to expect, give or take a variance of `doubt`. Leaving those cells out would keep only the
-    counts that happened to be large.
+    one to expect, give or take a variance of `error_variance`. Leaving those cells out would keep
+    only the counts that happened to be large.
     """
+    if lexis.bands:
+        return _band_table(lexis.bands, fit)
     data, late = fit.data, np.s_[fit.data.first_age :]
     with np.errstate(all="ignore"):
         mean, leverage = _fitted(fit)
     expected, share = np.full((2, *lexis.seen.shape), np.nan)
     expected[late], share[late] = np.where(data.seen, [mean, leverage], np.nan)
     observed = filled = lexis.counts[..., 0]
-    doubt = np.zeros(observed.shape)
+    unknown_part = np.zeros(observed.shape)
     if lexis.bounds is not None:
         hidden = ~np.isnan(lexis.bounds[0])
         observed, filled = np.where(hidden, np.nan, observed), observed.copy()
         at = np.fmax(expected[hidden], TINY)
-        _, filled[hidden], doubt[hidden] = within_bounds(at, *lexis.bounds[:, hidden])
+        _, filled[hidden], unknown_part[hidden] = within_bounds(at, *lexis.bounds[:, hidden])
     variance = np.maximum(expected + data.shift[0], TINY)
     grids = {
         "birth_year": lexis.years - lexis.ages,
@@ -46,11 +50,37 @@ def cell_table(lexis: Lexis, fit: Estimate) -> pd.DataFrame:
         "expected": expected,
         "residual": (observed - expected) / np.sqrt(variance),
         "error": filled - expected,
-        "doubt": doubt,
+        "error_variance": unknown_part,
         "variance": variance,
         "leverage": share,
     }
     return pd.DataFrame({name: grid.T[lexis.seen.T] for name, grid in grids.items()})
+
+
+def _band_table(bands: Noise, fit: Estimate) -> pd.DataFrame:
+    """The same for counts in bands. A caseload's error is the part that earlier ones leave open."""
+    rows = bands.published.rows
+    with np.errstate(all="ignore"):
+        ((expected, misfit),) = banded.fitted(fit.model, fit.data, bands, fit.theta.T)
+    covariance = invert((misfit.slope.T @ misfit.slope)[None]).covariance[0]
+    variance = bands.variance(expected)
+    table = {
+        "birth_year": rows["birth_year"],
+        "age": rows["age_to"],
+        "from_age": rows["age"],
+        "year": rows["year"],
+        "population": rows["population"],
+        "observed": rows["diagnoses"],
+        "expected": expected,
+        "residual": (rows["diagnoses"] - expected) / np.sqrt(variance),
+        "birth_year_to": rows["birth_year_to"],
+        "year_to": rows["year_to"],
+        "error": misfit.residual * np.sqrt(variance),
+        "error_variance": 0.0,
+        "variance": variance,
+        "leverage": np.clip((misfit.slope @ covariance * misfit.slope).sum(axis=1), 0, 1),
+    }
+    return pd.DataFrame(table)
 
 
 def _fitted(fit: Estimate) -> tuple[Array, Array]:
@@ -103,15 +133,18 @@ def _pooled(cells: Array) -> tuple[int, float, float]:
     if not pools:
         return 0, 0.0, 0.0
     pools[-1] = pools[-1] + waiting
-    _, error, doubt, variance, taken = np.transpose(pools)
-    return len(pools), ((error**2 + doubt) / variance).sum(), (1 - taken / variance).sum()
+    _, error, unknown_part, variance, taken = np.transpose(pools)
+    return len(pools), ((error**2 + unknown_part) / variance).sum(), (1 - taken / variance).sum()
 
 
 def patterns(cells: pd.DataFrame) -> dict[str, float]:
     """P-values for residuals that line up by age, cohort or year, beyond their own scatter."""
     cells = cells[cells["expected"] > 0.5]
     error, variance = cells["error"], cells["variance"]
-    total, df = ((error**2 + cells["doubt"]) / variance).sum(), (1 - cells["leverage"]).sum()
+    total, df = (
+        ((error**2 + cells["error_variance"]) / variance).sum(),
+        (1 - cells["leverage"]).sum(),
+    )
     found = {}
     for by in ("age", "birth_year", "year"):
         group = np.unique(cells[by], return_inverse=True)[1]

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.model.estimate import DECISIVE, ROUGH, Estimate, estimate
+from ttepe.birth.model.estimate import ROUGH, Estimate, estimate
 from ttepe.birth.model.identify import report
 from ttepe.birth.model.lexis import Lexis
 from ttepe.birth.model.selection import oldest_candidate
+from ttepe.birth.thresholds import DECISIVE, SENSITIVE_SES, SENSITIVE_TREND
 from ttepe.messages import InputError, Notice
 
 _FORMS = ("constant", "linear", "exponential", "quadratic", "spline")
@@ -28,6 +29,9 @@ def refits(lexis: Lexis, main: Estimate, evidence: pd.DataFrame | None) -> pd.Da
         ages |= set(range(max(chosen - 1, 0), min(chosen + 3, oldest_candidate(lexis)) + 1))
     ends = np.linspace(min(chosen + 3, last) if options.uses_ae else (last + 1) // 2, last, 5)
     excess = {} if evidence is None else evidence["delta_bic"]
+    if lexis.bands:
+        last_ages = np.unique(lexis.bands.published.rows["age_to"])
+        ends = last_ages[np.searchsorted(last_ages, ends)]
     rows = []
     for max_age in np.unique(ends.round().astype(int)).tolist():
         starts = set()
@@ -55,21 +59,27 @@ def candidates(lexis: Lexis, main: Estimate) -> pd.DataFrame:
     A plateau fit gives each early cell its own mean, and is charged a parameter for each, which
     makes it comparable with the models that follow cohorts from birth.
     """
-    options, cells = main.model.options.but(method="ml", tolerance=ROUGH), int(lexis.seen.sum())
-    rows = []
+    options, cells = main.model.options.but(method="ml", tolerance=ROUGH), lexis.size
+    rows, modelled = [], []
     for label, changes in _variants(main):
         same = not changes and main.model.options.method == "ml"
         fit = main if same else estimate(lexis, options.but(**changes), main.model.ae, main)
-        size = len(fit.model.names) + cells - int(fit.data.seen.sum())
+        size = len(fit.model.names) + cells - fit.data.size
         size += int(
             (fit.data.seen.any(axis=0) & ~fit.data.early_known & (fit.data.start > 0)).sum()
         )
         row = {"model": label, "main": not changes, "parameters": size, "df": cells - size}
         rows.append(row | {"deviance": fit.deviance[0]} | _outcome(fit))
+        modelled.append(fit.data.size)
     table = pd.DataFrame(rows)
     scaled = table["deviance"] / np.fmax(table["dispersion"].min(), 1)
     aic, bic = scaled + 2 * table["parameters"], scaled + np.log(cells) * table["parameters"]
-    return table.assign(aic=aic, bic=bic, plausible=aic <= aic[0] + DECISIVE)
+    return table.assign(
+        aic=aic,
+        bic=bic,
+        plausible=aic <= aic[0] + DECISIVE,
+        same_counts=np.equal(modelled, modelled[0]),
+    )
 
 
 def _variants(main: Estimate) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -115,13 +125,14 @@ def spread(*tables: pd.DataFrame) -> tuple[dict[str, float], list[Notice]]:
         "highest_limit": pinned["upper"].max(),
     }
     gap = (pinned["beta_bp"] - main["beta_bp"]).abs()
-    # Three SEs, since a score of fits are compared; and half a percent a year, to matter at all.
-    if not (gap > np.maximum(3 * np.maximum(pinned["se"], main["se"]), 0.005)).any():
+    chance = SENSITIVE_SES * np.maximum(pinned["se"], main["se"])
+    if not (gap > np.maximum(chance, SENSITIVE_TREND)).any():
         return facts, []
     low, high = (f"{np.expm1(facts[key]):+.1%}" for key in ("lowest", "highest"))
     message = (
-        f"The trend in BP moves from {low} to {high} a year under other reasonable choices, which "
-        "is more than chance explains. Quote this range, not the interval alone."
+        f"In the paper's model, the trend in BP moves from {low} to {high} a year under other "
+        "reasonable choices, which is more than chance explains. Quote this range, not its "
+        "interval alone."
     )
     return facts, [Notice("sensitive", message)]
 

@@ -5,17 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ttepe.birth import thresholds
 from ttepe.birth.checks.goodness import patterns
-from ttepe.birth.model.estimate import DECISIVE, Estimate
+from ttepe.birth.model.estimate import Estimate
 from ttepe.birth.model.identify import Reported, correlation, set_aside
 from ttepe.birth.model.lexis import Lexis
-from ttepe.birth.model.parameters import WIDEST_LEVEL
 from ttepe.birth.model.recursion import Surface, diagnose
 from ttepe.birth.model.selection import oldest_candidate
+from ttepe.birth.thresholds import DECISIVE, WIDEST_LEVEL
 from ttepe.messages import Notice, listing
 from ttepe.numerics.intervals import chi_square_p
 
-_GROSS_DISPERSION = 3
 _WORDS = {"age": "age", "birth_year": "cohort", "year": "diagnostic year"}
 
 
@@ -32,7 +32,8 @@ def about_data(lexis: Lexis, fit: Estimate) -> Iterator[Notice]:
         effect = "are left out" if options.method == "ols" else "inform PD but not BP"
         yield Notice(
             "early_ages_unobserved",
-            f"The cohorts born in {listing(late)} were not observed at every age below AE*, so "
+            "The paper's model cannot use every cohort in full. "
+            f"Those born in {listing(late)} were not observed at every age below AE*, so "
             f"they {effect}. If nobody is diagnosed at the missing ages, say so with "
             "--earliest-age; to model those ages, use --eligibility increasing.",
         )
@@ -41,8 +42,8 @@ def about_data(lexis: Lexis, fit: Estimate) -> Iterator[Notice]:
             "negative_differences",
             f"The caseload falls with age in {(data.counts < 0).sum()} of {data.seen.sum()} "
             "modelled cells, so children leave it as well as join it. The falls are kept as they "
-            "are, and every cell is given a larger variance. The model takes leavers for a faster "
-            "fall in diagnoses, which raises PD and lowers BP; see --exit-rate.",
+            "are, and every cell is given a larger variance. The paper's model takes leavers for a "
+            "faster fall in diagnoses, which raises PD and lowers BP; see --exit-rate.",
         )
     if lexis.unknown:
         yield Notice(
@@ -51,11 +52,17 @@ def about_data(lexis: Lexis, fit: Estimate) -> Iterator[Notice]:
             "they were hidden for being small, that biases both trends; give their bounds with "
             "--suppressed.",
         )
+    if lexis.bands and (bounded := np.count_nonzero(np.subtract(*lexis.bands.published.bounds))):
+        yield Notice(
+            "suppressed_cells",
+            f"{bounded} counts are suppressed or rounded, and enter through their bounds.",
+        )
     if lexis.bounds is not None:
         use = "their expected values" if options.method == "ols" else "their bounds"
         yield Notice(
             "suppressed_cells",
-            f"{(~np.isnan(lexis.bounds[0])).sum()} counts are suppressed, and enter through {use}.",
+            f"{(~np.isnan(lexis.bounds[0])).sum()} counts are suppressed or rounded, and enter "
+            f"through {use}.",
         )
 
 
@@ -63,15 +70,16 @@ def about_fit(fit: Estimate, found: Reported, cells: pd.DataFrame) -> Iterator[N
     if not fit.converged[0]:
         yield Notice(
             "not_converged",
-            "The fit did not converge, so its values are only where the search stopped and have "
-            "no intervals. Try simpler curves, another --ae or a lower --max-age.",
+            "The paper's model did not converge, so its values are only where the search stopped "
+            "and have no intervals. Try simpler curves, another --ae or a lower --max-age.",
         )
     if not found.identified.all():
         yield Notice("not_identified", _unidentified(fit, found))
     elif fit.converged[0] and (spread := _level_spread(found)) > WIDEST_LEVEL / 2:
         yield Notice(
             "weakly_identified",
-            f"The levels are only just identified (an SE of {spread:.0%}). In such tables, fits "
+            f"The paper's model only just identifies its levels (an SE of {spread:.0%}). In such "
+            "tables, fits "
             "that get an interval tend to have too high a PD, and 95% intervals can cover as "
             "little as 83%. They may be too narrow.",
         )
@@ -79,7 +87,7 @@ def about_fit(fit: Estimate, found: Reported, cells: pd.DataFrame) -> Iterator[N
         bp, chance = (np.exp(mirrors[0, fit.model.names.index(f"{s}_final")]) for s in ("bp", "pd"))
         yield Notice(
             "second_solution",
-            f"A second solution fits as well, in which BP reaches {bp:.0%} while PD falls to "
+            f"The paper's model has a second solution, where BP reaches {bp:.0%} and PD falls to "
             f"{chance:.2%} a year. It was set aside because it leaves nearly every case "
             "undiagnosed. That is a judgement: the data alone do not rule it out.",
         )
@@ -98,7 +106,8 @@ def about_ae(lexis: Lexis, ae: int, evidence: pd.DataFrame) -> Iterator[Notice]:
     if best == oldest_candidate(lexis) and best > 0:
         yield Notice(
             "ae_at_limit",
-            f"The data favour AE* = {best}, the oldest that can be tried. Cases may still be "
+            f"In the paper's model, cases are still becoming eligible at the last ages. The data "
+            f"favour AE* = {best}, the oldest that can be tried. Cases may still be "
             "arising at the last age, in which case the condition is not fixed at birth and the "
             "method does not apply. If it is fixed at birth, give later ages.",
         )
@@ -113,7 +122,7 @@ def about_ae(lexis: Lexis, ae: int, evidence: pd.DataFrame) -> Iterator[Notice]:
 def _unidentified(fit: Estimate, found: Reported) -> str:
     names = np.array(found.names)
     flat, loose = names[found.flat[0]], names[~found.identified[0] & ~found.flat[0]]
-    sentences = []
+    sentences = ["The paper's model cannot determine all of its parameters."]
     if flat.size:
         how = "trade off exactly, or do not affect the fit" if flat.size > 1 else "has no effect"
         sentences.append(f"These data cannot tell {listing(flat)}: {_they(flat.size)} {how} here.")
@@ -153,24 +162,24 @@ def _misfit(fit: Estimate, cells: pd.DataFrame) -> Iterator[Notice]:
         )
         return
     p = chi_square_p(dispersion * df, df)
-    if p < 0.01:
+    if p < thresholds.OVERDISPERSED_P:
         widened = f"Intervals are widened {dispersion**0.5:,.1f}-fold to match"
         effect = widened if fit.model.options.method == "ml" else "Intervals follow the residuals"
         yield Notice(
             "overdispersed",
-            f"The counts vary {dispersion:,.1f} times as much about the model as chance would "
-            f"explain. {effect}, which allows for independent noise but not for a wrong model.",
+            f"The counts vary {dispersion:,.1f} times as much about the paper's model as chance "
+            f"would explain. {effect}, which allows for independent noise but not for a wrong "
+            "model.",
         )
-    lined_up = [_WORDS[by] for by, value in patterns(cells).items() if value < 0.002]
-    if lined_up or (p < 0.001 and dispersion > _GROSS_DISPERSION):
+    lined_up = [_WORDS[by] for by, value in patterns(cells).items() if value < thresholds.PATTERN_P]
+    if lined_up or (p < thresholds.GROSS_DISPERSION_P and dispersion > thresholds.GROSS_DISPERSION):
         why = "the departures are many times what chance explains"
         if lined_up:
             why = f"the residuals line up by {listing(lined_up)}"
         yield Notice(
             "poor_fit",
-            f"The model does not describe these data: {why}. The split between BP and PD depends "
-            "on the model being right, so it may be off by more than any interval shows. See the "
-            "residuals and the other candidate models.",
+            f"The paper's model does not describe these data: {why}. Its split between BP and PD "
+            "may be off by more than its interval shows, so quote the flexible model.",
         )
 
 

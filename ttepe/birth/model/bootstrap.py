@@ -11,11 +11,10 @@ from ttepe.birth.model.lexis import Lexis
 from ttepe.birth.model.likelihood import expect
 from ttepe.birth.model.selection import with_eligibility
 from ttepe.birth.options import FitOptions, ModelOptions
+from ttepe.birth.thresholds import MOST_FAILED
 from ttepe.numerics import Array
 from ttepe.numerics.intervals import percentile_interval
 from ttepe.numerics.streams import stream
-
-MOST_FAILED = 0.1
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ def bootstrap(
     ages, times = np.unique(draws.ae_star, return_counts=True)
     shares = dict(zip(ages.tolist(), (times / times.sum()).tolist(), strict=True))
     failed = float(1 - draws.converged.mean())
-    limits, se = {}, {}
+    samples = {}
     origin = report(source)
     for name, value in zip(found.names, found.estimate[0], strict=True):
         if failed > MOST_FAILED or name not in draws.parameters:
@@ -49,9 +48,11 @@ def bootstrap(
         # Carry the draws from the generating model's value over to the reported one.
         centre = origin.estimate[0, origin.names.index(name)]
         is_log = fit.model.parameters[fit.model.names.index(name)].log
-        sample = sample * value / centre if is_log else sample + value - centre
-        limits[name] = np.array(percentile_interval(sample, options.level))
-        se[name] = float(sample.std(ddof=1))
+        samples[name] = sample * value / centre if is_log else sample + value - centre
+    if {"beta_bp", "beta_pd"} <= samples.keys():
+        samples["sum"] = samples["beta_bp"] + samples["beta_pd"]
+    limits = {k: np.array(percentile_interval(x, options.level)) for k, x in samples.items()}
+    se = {name: float(sample.std(ddof=1)) for name, sample in samples.items()}
     return Bootstrap(limits, se, failed, shares)
 
 

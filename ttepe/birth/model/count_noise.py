@@ -66,7 +66,8 @@ class FirstDiagnoses:
     def _within(self, mean: Array) -> tuple[Array, Array, Array]:
         rows = self._bounded
         phi = self.phi / self._cells[rows] if self.phi else None
-        return within_bounds(mean[rows], *self.published.bounds[:, rows], phi)
+        low, high = self.published.bounds[:, rows]
+        return within_bounds(mean[rows], low, high, phi)
 
     def variance(self, mean: Array) -> Array:
         return np.maximum(mean + self.phi / self._cells * mean**2, _SMALLEST_MEAN)
@@ -81,6 +82,10 @@ class FirstDiagnoses:
 
     def pearson(self, mean: Array) -> float:
         return float((self.squared_errors(mean) / self.variance(mean)).sum())
+
+    def on(self, published: Published) -> Self:
+        """The same noise for other rows on the same grid."""
+        return replace(self, published=published)
 
     def log_spread(self) -> float:
         """The part of minus twice the log-likelihood that a deviance leaves out."""
@@ -166,6 +171,10 @@ class Caseloads:
 
     def pearson(self, mean: Array) -> float:
         return 2 * self.misfit(mean, np.empty((len(mean), 0))).loss
+
+    def on(self, published: Published) -> Self:
+        """The same noise for other rows on the same grid."""
+        return replace(self, published=published)
 
     def log_spread(self) -> float:
         return -2 * sum(np.log(np.diag(whitener)).sum() for whitener in self._whiteners)

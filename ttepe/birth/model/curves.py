@@ -7,8 +7,8 @@ from ttepe.birth.model.estimate import Estimate
 from ttepe.birth.model.identify import Reported, critical_value, eligibility_by_age
 from ttepe.birth.model.lexis import Lexis
 from ttepe.birth.model.observations import recorded_share
-from ttepe.birth.model.parameters import WIDEST_LEVEL
 from ttepe.birth.model.recursion import diagnose
+from ttepe.birth.thresholds import WIDEST_LEVEL
 from ttepe.numerics import Array
 
 
@@ -21,7 +21,7 @@ def cohort_table(lexis: Lexis, fit: Estimate, found: Reported) -> pd.DataFrame:
     bp = _curve(fit, found, "bp")
     at_last = np.maximum(last - model.first_age, 0), np.arange(len(last))
     effective = bp["bp"] * model.criteria(theta).value[..., 0][at_last]
-    whole = (lexis.ages_covered(lexis.seen) == last + 1) & (last >= 0)
+    whole = (lexis.ages_covered(lexis.seen) == last + 1) & (last >= 0) & (lexis.bands is None)
     rates = lexis.counts[..., 0] / np.maximum(lexis.population[..., 0], 1e-300)
     # A cohort that is too young for the plateau model has only its observed diagnoses.
     diagnosed = (rates / recorded_share(lexis, model.options)).sum(axis=0)

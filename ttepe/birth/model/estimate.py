@@ -5,20 +5,20 @@ from functools import cached_property
 
 import numpy as np
 
+from ttepe.birth.model import banded
 from ttepe.birth.model.lexis import Lexis
 from ttepe.birth.model.likelihood import TINY, expect, objective, rate_variance
 from ttepe.birth.model.observations import Observations
-from ttepe.birth.model.parameters import COLLAPSED_PD
 from ttepe.birth.model.specification import Model, prepare
 from ttepe.birth.model.starts import fill, starting_values
 from ttepe.birth.options import ModelOptions
+from ttepe.birth.thresholds import COLLAPSED_PD, DECISIVE
 from ttepe.numerics import Array
-from ttepe.numerics.intervals import Uncertainty, invert
+from ttepe.numerics.intervals import Uncertainty, critical, invert
 from ttepe.numerics.poisson import within_bounds
 from ttepe.numerics.solver import Solution, minimise
 
 ROUGH = 1e-3  # the tolerance for fits that are only compared: 0.03 SEs, and far fewer steps
-DECISIVE = 10  # a difference in scaled deviance, AIC or BIC that rules a model out
 _SHARES = (0.1, 0.25, 0.4, 0.55, 0.7, 0.85)
 _FALLING_PD = -0.01  # below this beta_PD the first start may have found the wrong optimum
 
@@ -73,7 +73,7 @@ def estimate(
         first = dict(zip(model.names, starts[0].T, strict=True))
         starts = np.concatenate([starts, fill(model, first | hint.values, lexis.replicates)[None]])
     tries = _solve_from(model, data, starts)
-    cells = int(data.seen.sum())
+    cells = data.size
     best = _best(tries, model, cells)
     falling = best.theta[:, model.names.index("beta_pd")] if "beta_pd" in model.names else 0
     again = np.flatnonzero(~best.converged | (falling < _FALLING_PD))
@@ -96,7 +96,10 @@ def estimate(
     else:
         spread, df = _dispersion(model, data, best.theta)
         scale = np.fmax(spread, 1)
-    near = [t.converged & (2 * (t.loss - best.loss) < 3.84 * scale) for t in tries]
+    near = [
+        t.converged & (2 * (t.loss - best.loss) < critical(options.level) ** 2 * scale)
+        for t in tries
+    ]
     rivals = np.where(np.array(near)[..., None], [t.theta for t in tries], best.theta)
     return Estimate(
         model=model,
@@ -137,7 +140,7 @@ def solve(
     # The loss is about half the number of cells, times the dispersion. Stopping relative to it
     # gives the same precision in SEs for any table, and goes on to the end for a perfect fit.
     tolerance, step = model.options.tolerance, model.column("max_step")
-    stop = {"tolerance": tolerance / 1000, "relative": 2 * tolerance / data.seen.sum()}
+    stop = {"tolerance": tolerance / 1000, "relative": 2 * tolerance / data.size}
     return minimise(loss, start, lower, upper, max_iterations=150, max_step=step, **stop)
 
 
@@ -186,6 +189,10 @@ def _best(tries: list[Solution], model: Model, cells: int) -> Solution:
 
 def _dispersion(model: Model, data: Observations, theta: Array) -> tuple[Array, Array]:
     """Pearson's dispersion on counts, and its degrees of freedom."""
+    if data.bands:
+        means = [mean for mean, _ in banded.fitted(model, data, data.bands, theta.T)]
+        df = np.full(len(means), data.size - len(model.names))
+        return np.array([*map(data.bands.pearson, means)]) / np.where(df > 0, df, np.nan), df
     with np.errstate(all="ignore"):
         expected = expect(model, data, np.ascontiguousarray(theta.T), slopes=False)
         mean = expected.rate.value * data.exposure

@@ -7,12 +7,10 @@ from scipy import special
 
 from ttepe.birth.model.estimate import Estimate, collapsed
 from ttepe.birth.model.specification import Model
+from ttepe.birth.thresholds import FAR_RIVAL, NARROW_TREND, TIED
 from ttepe.numerics import Array
 
 _ORDER = ("bp_final", "beta_bp", "pd_final", "beta_pd")
-_FAR = 3  # SEs; a point this far away that fits as well shows that the SE is wrong
-_TIED = 0.7  # correlation above which a trend is said to trade off with another parameter
-_NARROW_TREND = 0.01  # an SE so small that a trade-off cannot move the trend much
 
 
 @dataclass(frozen=True)
@@ -91,7 +89,7 @@ def _identified(fit: Estimate, se: Array) -> Array:
     at_bound = (fit.theta <= model.column("lower")) | (fit.theta >= model.column("upper"))
     weak |= at_bound & (is_trend | is_level | is_mixture)
     if len(fit.rivals) > 1:
-        apart = np.abs(fit.rivals - fit.theta) > _FAR * judged + 1e-6
+        apart = np.abs(fit.rivals - fit.theta) > FAR_RIVAL * judged + 1e-6
         weak |= (apart & ~set_aside(fit)[..., None]).any(axis=0) & ~is_eligibility
     # Without a known mixture, the cases that the slower group leaves undiagnosed are unknown too.
     weak |= (weak & is_mixture).any(axis=1, keepdims=True) & (is_level | is_mixture)
@@ -103,8 +101,8 @@ def _identified(fit: Estimate, se: Array) -> Array:
     # What is tied to a loose level has an SE that holds only near the estimate.
     loose = weak & is_level & np.isfinite(se)
     if loose.any():
-        tied = (np.abs(correlation(fit)) > _TIED) & loose[:, None, :]
-        weak |= tied.any(axis=2) & (is_level | (is_trend & (judged > _NARROW_TREND)))
+        tied = (np.abs(correlation(fit)) > TIED) & loose[:, None, :]
+        weak |= tied.any(axis=2) & (is_level | (is_trend & (judged > NARROW_TREND)))
     return ~weak
 
 

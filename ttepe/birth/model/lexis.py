@@ -7,6 +7,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from ttepe.birth.model.count_noise import Noise, chance_alone
+from ttepe.birth.model.published import Published
 from ttepe.birth.options import ModelOptions
 from ttepe.messages import InputError
 from ttepe.numerics import Array
@@ -20,6 +22,9 @@ class Lexis:
     Where `seen` is false, `counts` and `population` are 0 and stand for nothing. A suppressed
     cell has its `bounds` [2, age, cohort], and in `counts` its expected value within them.
     `unknown` counts the first diagnoses listed, within the years observed, with neither.
+
+    For a table in bands, `bands` holds the counts that are fitted. The grids then hold only rough
+    counts by single year, from which a fit starts.
     """
 
     first_year: int
@@ -29,6 +34,7 @@ class Lexis:
     since: Array
     bounds: Array | None = None
     unknown: int = 0
+    bands: Noise | None = None
 
     @property
     def max_age(self) -> int:
@@ -37,6 +43,11 @@ class Lexis:
     @property
     def replicates(self) -> int:
         return self.counts.shape[-1]
+
+    @property
+    def size(self) -> int:
+        """The number of counts."""
+        return len(self.bands.published.rows) if self.bands else int(self.seen.sum())
 
     @cached_property
     def ages(self) -> Array:
@@ -78,7 +89,10 @@ class Lexis:
         """Without later ages, and without the cohorts at either end that then have no count."""
         max_age = self.max_age if max_age is None else max_age
         used = np.flatnonzero(self.seen[: max_age + 1].any(axis=0))
-        if not used.size:
+        published = self.bands.published if self.bands else None
+        if published and (whole := published.rows["age_to"] <= max_age).any():
+            return from_bands(published.take(whole).trimmed())
+        if published or not used.size:
             raise InputError(f"no count is known at ages up to {max_age}; raise --max-age")
         box = np.s_[: self.last_ages.clip(max=max_age).max() + 1, used[0] : used[-1] + 1]
         bounds = None if self.bounds is None else self.bounds[:, *box]
@@ -101,6 +115,17 @@ def from_arrays(counts: Array, population: Array, first_year: int = 0) -> Lexis:
     return Lexis(first_year, counts, population, seen, since)
 
 
+def from_bands(published: Published) -> Lexis:
+    """A table in bands. A caseload covers every earlier age of its cohorts too."""
+    seen = published.design.sum(axis=0).reshape(published.shape) > 0
+    population = (published.cohort_sizes * seen)[..., None]
+    since = np.broadcast_to(published.ages, seen.shape)
+    counts = published.rough_rates[..., None] * population
+    return Lexis(
+        published.first_year, counts, population, seen, since, bands=chance_alone(published)
+    )
+
+
 def from_cells(cells: pd.DataFrame, cumulative: bool, options: ModelOptions) -> Lexis:
     """One stratum of a checked table, up to the last age that is asked for."""
     bounded = cells["at_least"].notna() | cells["at_most"].notna()
@@ -118,6 +143,9 @@ def from_cells(cells: pd.DataFrame, cumulative: bool, options: ModelOptions) -> 
         grids[:, options.max_age + 1 :] = np.nan
     counts, population, low, high = grids
     _fill_earliest(counts, population, options.earliest_age)
+    if cumulative:
+        # Differences need counts, and a rounded caseload is close to the middle of its bounds.
+        counts = np.where(np.isnan(counts) & (high - low <= low), (low + high) / 2, counts)
     hidden = np.isnan(counts) & ~np.isnan(population)
     since = np.indices(counts.shape)[0]
     if cumulative:
@@ -128,7 +156,7 @@ def from_cells(cells: pd.DataFrame, cumulative: bool, options: ModelOptions) -> 
         counts, since = _differences(np.where(hidden, 0, counts), population, options.exit_rate)
     seen = ~np.isnan(counts) | hidden
     counts, population = np.where(seen & ~hidden, counts, 0), np.where(seen, population, 0)
-    if not counts.any():
+    if not (counts.any() or (low[hidden] > 0).any()):
         raise InputError("no count is known to be above zero, so there are no diagnoses to fit")
     bounds = None
     if hidden.any():

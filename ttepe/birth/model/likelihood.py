@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ttepe.birth.model import plateau_loss
+from ttepe.birth.model import banded, plateau_loss
 from ttepe.birth.model.observations import Observations
 from ttepe.birth.model.plateau_loss import TINY, products, smaller_root, without_rounding
 from ttepe.birth.model.recursion import Surface, diagnose
@@ -58,6 +58,8 @@ def expect(model: Model, data: Observations, theta: Array, slopes: bool = True) 
 
 def objective(model: Model, data: Observations, theta: Array) -> tuple[Array, Array, Array]:
     """Loss, gradient and information, for theta [replicate, parameter]."""
+    if data.bands:
+        return banded.objective(model, data, data.bands, np.ascontiguousarray(theta.T))
     own = plateau_loss.objective if plateau_loss.applies(model, data) else general_objective
     return own(model, data, np.ascontiguousarray(theta.T))
 

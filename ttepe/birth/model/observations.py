@@ -6,6 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from ttepe.birth.model import recording
+from ttepe.birth.model.count_noise import Noise
 from ttepe.birth.model.lexis import Lexis, take
 from ttepe.birth.options import ModelOptions
 from ttepe.messages import InputError
@@ -31,6 +33,12 @@ class Observations:
     early: Array
     early_exposure: Array
     shift: Array
+    bands: Noise | None = None
+
+    @property
+    def size(self) -> int:
+        """The number of counts that are modelled."""
+        return len(self.bands.published.rows) if self.bands else int(self.seen.sum())
 
     @property
     def is_plateau(self) -> bool:
@@ -96,19 +104,13 @@ def observe(lexis: Lexis, options: ModelOptions, from_age: int = 0) -> Observati
         early=early,
         early_exposure=early_exposure,
         shift=shift,
+        bands=lexis.bands,
     )
 
 
 def recorded_share(lexis: Lexis, options: ModelOptions) -> Array:
-    """The assumed share of diagnoses that reaches the data: 1 in the last year, or calibrated."""
-    share = np.exp(options.recording_drift * (lexis.years - lexis.last_year))
-    for year, known in options.calibrate.items():
-        cells = lexis.seen & (lexis.birth_years == year)
-        if not cells.any():
-            raise InputError(f"--calibrate: no count for birth year {year}; name a cohort with one")
-        made = np.abs(lexis.counts[cells]).mean(axis=1) + 1e-12
-        share *= known * (made / share[cells]).sum() / made.sum()
-    return share
+    made = np.abs(lexis.counts).mean(axis=-1) if options.calibrate else lexis.seen
+    return recording.recorded_share(lexis.years, lexis.seen, made, options)
 
 
 def _early(counts: Array, exposure: Array, cells: Array, stop: int) -> tuple[Array, Array]:

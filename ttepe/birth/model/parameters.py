@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from ttepe.birth.thresholds import WIDEST_LEVEL, WIDEST_TREND
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -24,11 +26,6 @@ class Parameter:
     def shown(self) -> bool:
         """Shape coefficients mean nothing alone; the curves that they make are reported."""
         return "_shape_" not in self.name
-
-
-WIDEST_LEVEL = 0.35  # a 95% interval whose ends differ fourfold
-COLLAPSED_PD = 0.02  # below this, four cases in five are still undiagnosed after ten years
-WIDEST_TREND = 0.05  # a 95% interval of 10% a year either way
 
 
 def trend(name: str) -> Parameter:

@@ -13,13 +13,22 @@ from ttepe.birth.model import curves
 from ttepe.birth.model.bootstrap import bootstrap
 from ttepe.birth.model.estimate import Estimate, estimate
 from ttepe.birth.model.identify import Reported, critical_value, report
-from ttepe.birth.model.lexis import Lexis, from_cells
-from ttepe.birth.model.parameters import WIDEST_TREND
+from ttepe.birth.model.lexis import Lexis, from_bands, from_cells
 from ttepe.birth.model.profile import profile_limits
+from ttepe.birth.model.published import usable_rows
 from ttepe.birth.model.selection import check_ae, select_ae
+from ttepe.birth.model.strata import (
+    check_change_years,
+    check_shape,
+    one_stratum,
+    published_counts,
+    rows_of,
+)
 from ttepe.birth.options import FitOptions, ModelOptions
+from ttepe.birth.reading.ranges import is_band
 from ttepe.birth.reading.table import Diagnoses
-from ttepe.messages import InputError, Notice, listing
+from ttepe.birth.thresholds import WIDEST_TREND
+from ttepe.messages import InputError, Notice
 
 
 @dataclass(frozen=True)
@@ -65,43 +74,55 @@ def fit(
     stratum: str | None = None,
     **options: Any,
 ) -> Fit:
-    """Fit one stratum of a table from `read_diagnoses`.
+    """Fit the paper's model to one stratum.
 
-    `options` are the model options of `ttepe analyse`, such as `max_age=10`, `pd="spline"`,
-    `criteria={2013: None}` or `intervals="profile"`.
+    Parameters
+    ----------
+    table : Diagnoses
+        From `read_diagnoses`. In bands, E is modelled below AE* as with `eligibility="increasing"`.
+    ae : int or "auto"
+        AE*, the age of complete eligibility, in years.
+    method : {"ml", "ols"}
+        Poisson likelihood, or the paper's least squares.
+    stratum : str, optional
+        Needed if the table has several.
+    **options
+        The model options of `ttepe analyse`, such as `max_age=10`, `pd="spline"`,
+        `criteria={2013: None}` or `intervals="profile"`.
+
+    Returns
+    -------
+    Fit
     """
     settings = FitOptions.parse({"ae": ae, "method": method, **options})
-    names = strata_of(table)
-    if stratum is None and len(names) == 1:
-        stratum = names[0]
-    if stratum is None or stratum not in names:
-        raise InputError(
-            f"the table's strata are {listing(map(repr, names))}; name one with stratum=, or fit "
-            "them all with ttepe.analyse"
-        )
-    cells = table.cells[table.cells["stratum"] == stratum]
-    lexis = from_cells(cells, table.counts == "cumulative", settings)
+    name = one_stratum(table, stratum)
+    lexis = lexis_of(table, name, settings)
     chooses = settings.uses_ae and settings.ae == "auto"
     evidence = select_ae(lexis, settings).evidence() if chooses else None
-    return summarise(lexis, settings, evidence, stratum)
+    return summarise(lexis, settings, main_fit(lexis, settings, evidence), evidence, name)
 
 
-def strata_of(table: Diagnoses) -> list[str]:
-    if not isinstance(table, Diagnoses):
-        raise InputError("the table must be checked first; pass it through ttepe.read_diagnoses")
-    return list(table.cells["stratum"].unique())
+def lexis_of(table: Diagnoses, stratum: str, options: ModelOptions) -> Lexis:
+    """One stratum for the paper's model, if its shape can split the trend at all."""
+    # With one of the two curves held constant there is no trend to split.
+    splits = "constant" not in (options.bp, options.pd)
+    check = check_shape if splits else lambda rows: None
+    check(rows_of(table, stratum))
+    rows = usable_rows(rows_of(table, stratum), options.max_age)
+    check(rows)
+    if not is_band(rows).any():
+        single = rows_of(table, stratum)[~is_band(rows_of(table, stratum))]
+        return from_cells(single, table.counts == "cumulative", options)
+    if options.method == "ols":
+        raise InputError(
+            "least squares needs single years, and this table has bands; use --method ml"
+        )
+    return from_bands(published_counts(table, stratum, options))
 
 
 def main_fit(lexis: Lexis, options: ModelOptions, evidence: pd.DataFrame | None) -> Estimate:
     """The fit at the AE* that the user fixed, or else at the one that the evidence favours."""
-    first = int(lexis.years[lexis.seen].min())
-    changes = [year for year, factor in options.criteria.items() if factor is None]
-    for year in [*changes, *filter(None, [options.screening_year])]:
-        if year > lexis.last_year or (year <= lexis.first_year and year in changes):
-            raise InputError(
-                f"the effect of a change in {year} cannot be estimated from diagnoses of {first} "
-                f"to {lexis.last_year}; correct the year, or leave it out"
-            )
+    check_change_years(options, lexis.first_year, lexis.years[lexis.seen])
     ae = 0
     if options.ae != "auto":
         ae = check_ae(lexis, options.ae)
@@ -110,8 +131,9 @@ def main_fit(lexis: Lexis, options: ModelOptions, evidence: pd.DataFrame | None)
     return estimate(lexis, ModelOptions.of(options), ae)
 
 
-def summarise(lexis: Lexis, options: FitOptions, evidence: pd.DataFrame | None, name: str) -> Fit:
-    fitted = main_fit(lexis, options, evidence)
+def summarise(
+    lexis: Lexis, options: FitOptions, fitted: Estimate, evidence: pd.DataFrame | None, name: str
+) -> Fit:
     found = report(fitted)
     columns = {key: getattr(found, key)[0] for key in ("estimate", "se", "lower", "upper")}
     estimates = pd.DataFrame(columns, index=pd.Index(found.names, name="parameter"))
@@ -121,15 +143,18 @@ def summarise(lexis: Lexis, options: FitOptions, evidence: pd.DataFrame | None, 
         warnings += about_ae(lexis, fitted.model.ae, evidence)
     ae_shares: dict[int, float] = {}
     kind = options.intervals
-    if kind == "bootstrap" and lexis.bounds is not None:
+    total: Any = np.nan
+    if kind == "bootstrap" and (lexis.bounds is not None or lexis.bands):
         kind = "profile" if options.method == "ml" else "wald"
-        message = f"The bootstrap cannot repeat the suppression, so these are {kind} intervals."
+        what = "bands" if lexis.bands else "suppression"
+        message = f"The bootstrap cannot repeat the {what}, so these are {kind} intervals."
         warnings.append(Notice("no_bootstrap", message))
     if kind == "profile":
         warnings += _use_profile(estimates, fitted)
     if kind == "bootstrap" and estimates["se"].notna().any():
         drawn = bootstrap(lexis, options, fitted, found, name)
         ae_shares = drawn.ae_shares
+        total = [drawn.se["sum"], *drawn.limits["sum"]] if "sum" in drawn.limits else np.nan
         for key in estimates.index[estimates["se"].notna()]:
             values = [drawn.se[key], *drawn.limits[key]] if key in drawn.limits else np.nan
             estimates.loc[key, ["se", "lower", "upper"]] = values
@@ -137,9 +162,12 @@ def summarise(lexis: Lexis, options: FitOptions, evidence: pd.DataFrame | None, 
             effect = "They are left out" if drawn.limits else "That is too many to give intervals"
             message = f"{drawn.failed:.1%} of the bootstrap replicates did not converge. {effect}."
             warnings.append(Notice("bootstrap_failures", message))
+    trends = _trends(estimates, fitted, found)
+    if kind == "bootstrap" and "sum" in trends.index and trends.loc["sum"].notna().all():
+        trends.loc["sum", ["se", "lower", "upper"]] = total
     return Fit(
         estimates=estimates,
-        trends=_trends(estimates, fitted, found),
+        trends=_with_percent(trends),
         cohorts=curves.cohort_table(lexis, fitted, found),
         years=curves.year_table(fitted, found),
         eligibility=None if fitted.data.is_plateau else curves.eligibility_table(fitted),
@@ -179,5 +207,9 @@ def _trends(estimates: pd.DataFrame, fitted: Estimate, found: Reported) -> pd.Da
         se = se if fitted.converged[0] and se <= WIDEST_TREND else np.nan
         margin = critical_value(fitted)[0] * se
         trends.loc["sum"] = [total, se, total - margin, total + margin]
+    return trends
+
+
+def _with_percent(trends: pd.DataFrame) -> pd.DataFrame:
     percent = 100 * np.expm1(trends[["estimate", "lower", "upper"]])
     return trends.join(percent.set_axis(["percent", "percent_lower", "percent_upper"], axis=1))

@@ -7,11 +7,11 @@ import pandas as pd
 
 from ttepe.birth.model.estimate import ROUGH, Estimate, estimate
 from ttepe.birth.model.lexis import Lexis
+from ttepe.birth.model.strata import TooLittleData
 from ttepe.birth.options import ModelOptions
+from ttepe.birth.thresholds import OLDEST_AE
 from ttepe.messages import InputError
 from ttepe.numerics import Array
-
-OLDEST_AE = 30  # the method is for conditions of childhood
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def with_eligibility(options: ModelOptions, eligibility: str, **changes: object)
 
 def check_ages(lexis: Lexis) -> None:
     if oldest_candidate(lexis) < 0:
-        raise InputError(
+        raise TooLittleData(
             f"the data end at age {lexis.max_age}, and choosing AE* needs at least three ages; "
             "give more ages or fix it with --ae"
         )
@@ -72,7 +72,7 @@ def select_ae(lexis: Lexis, options: ModelOptions) -> Selection:
     check_ages(lexis)
     options = with_eligibility(options, "increasing", tolerance=ROUGH)
     widest = estimate(lexis, options, min(lexis.max_age, OLDEST_AE))
-    scale, cells = np.fmax(widest.dispersion, 1), lexis.seen.sum()
+    scale, cells = np.fmax(widest.dispersion, 1), np.array(lexis.size)
     deviances, sizes = [], []
     fit: Estimate | None = None
     for age in range(oldest_candidate(lexis) + 1):

@@ -138,6 +138,7 @@ def prepare(lexis: Lexis, options: ModelOptions, ae: int) -> tuple[Model, Observ
     """The model and its data. `ae` is used only by plateau and increasing eligibility."""
     # How the undiagnosed divide between subgroups at AE* depends on E, so E must be modelled.
     plateau = options.uses_ae and options.eligibility == "plateau" and not options.subgroups
+    plateau &= lexis.bands is None  # a band that straddles AE* needs E too
     if not options.uses_ae:
         fixed = {"constant": 0, "plateau": sum(share < 1 for share in options.eligible)}
         ae = fixed.get(options.eligibility, lexis.max_age)
@@ -175,7 +176,7 @@ def prepare(lexis: Lexis, options: ModelOptions, ae: int) -> tuple[Model, Observ
         birth_years=lexis.birth_years,
         years=years,
         last_year=lexis.last_year,
-        active=ages >= data.start,
+        active=ages >= np.maximum(data.start, options.earliest_age if lexis.bands else 0),
         bp=bp,
         pd=pd,
         trend_years={"bp": cohorts, "pd": seen_years},

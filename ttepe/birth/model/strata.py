@@ -6,8 +6,13 @@ import pandas as pd
 
 from ttepe.birth.model.published import Published, on_grid, usable_rows
 from ttepe.birth.options import Assumptions
+from ttepe.birth.reading.shape import shape_problem
 from ttepe.birth.reading.table import Diagnoses
 from ttepe.messages import InputError, listing
+
+
+class TooLittleData(InputError):
+    """The table cannot support a model, whatever the options. It can still be described."""
 
 
 def strata_of(table: Diagnoses) -> list[str]:
@@ -31,6 +36,11 @@ def one_stratum(table: Diagnoses, stratum: str | None) -> str:
 
 def rows_of(table: Diagnoses, stratum: str) -> pd.DataFrame:
     return table.cells[table.cells["stratum"] == stratum]
+
+
+def check_shape(rows: pd.DataFrame) -> None:
+    if problem := shape_problem(rows):
+        raise TooLittleData(problem)
 
 
 def published_counts(table: Diagnoses, stratum: str, options: Assumptions) -> Published:

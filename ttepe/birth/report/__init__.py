@@ -1,65 +1,106 @@
 """The report of `ttepe analyse`."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import pandas as pd
 
-from ttepe.birth.findings import Findings
+from ttepe.birth.findings import Findings, by_consequence
 from ttepe.birth.options import AnalyseJob
 from ttepe.birth.reading.table import Diagnoses
-from ttepe.birth.report import answer, sections
-from ttepe.birth.report.hiding import without_small_counts
-from ttepe.report.page import Report, Section
+from ttepe.birth.report import (
+    answer,
+    assumptions,
+    flexible_sections,
+    paper_sections,
+    strata_answer,
+    strata_sections,
+)
+from ttepe.report.page import Block, Report, Section
+
+_ALWAYS = {
+    "estimates": "parameter estimate se lower upper",
+    "trends": "parameter estimate se lower upper percent percent_lower percent_upper",
+    "cohorts": "birth_year bp lower upper effective_bp last_age cumulative_incidence "
+    "undiagnosed_share informs_bp",
+    "pd_by_year": "year pd lower upper",
+    "cells": "birth_year age from_age year population observed expected residual",
+    "goodness_of_fit": "by group cells chi_square df p",
+    "flexible": "parameter estimate lower upper",
+    "completeness": "completeness beta_bp lower upper support",
+}
+"""The files that scripts and rules can count on. Where nothing was fitted, they have no values."""
+_USUAL = {
+    "estimates": ["bp_final", "beta_bp", "pd_final", "beta_pd"],
+    "flexible": ["beta_bp", "completeness"],
+}
 
 
 def birth_report(
     job: AnalyseJob, table: Diagnoses, findings: Findings, detailed: Sequence[str]
 ) -> Report:
-    if job.hide_below:
-        findings = replace(findings, tables=without_small_counts(findings.tables, job.hide_below))
+    """`detailed` names the strata that get sections of their own, if there are several."""
     names = list(findings.strata)
     if len(names) == 1:
-        opening = answer.answer(job, findings, names[0])
-        warnings = findings.warnings[names[0]]
-        body = list(sections.of_stratum(job, findings, names[0]))
+        opening, warnings = answer.answer(job, findings, names[0]), findings.warnings[names[0]]
+        picture = flexible_sections.picture(job, findings, names[0])
+        body = list(_of_stratum(job, findings, names[0]))
     else:
-        opening, warnings = answer.answer_for_strata(findings), answer.warnings_by_code(findings)
-        body = [sections.across_strata(job, findings), *_each(job, findings, detailed)]
+        opening = strata_answer.answer_for_strata(job, findings)
+        warnings = strata_answer.warnings_by_code(findings)
+        picture = strata_sections.picture(job, findings)
+        body = [*strata_sections.across_strata(job, findings), *_each(job, findings, detailed)]
     empty = {"ae_star": None, "dispersion": None}
     strata = {
         name: empty | facts | {"warnings": findings.warnings[name]}
         for name, facts in findings.strata.items()
     }
-    tables = dict(findings.tables)
     summary: dict[str, object] = {"strata": strata}
-    if "heterogeneity" in tables:
-        summary["heterogeneity"] = tables["heterogeneity"].set_index("parameter").to_dict("index")
+    for key in ("heterogeneity", "pooled"):
+        if key in findings.tables:
+            summary[key] = findings.tables[key].set_index("parameter").to_dict("index")
     return Report(
         title="Birth prevalence and the probability of diagnosis",
         answer=opening,
-        warnings=warnings,
-        limits=answer.limits(job, table),
+        warnings=by_consequence([*table.warnings, *warnings]),
+        limits=assumptions.limits(job, table),
         sections=body,
-        reading=[*table.notes, *answer.assumed(job, table)],
-        tables={"estimates": _with_failed(tables.pop("estimates"), names), **tables},
+        reading=[*table.notes, *assumptions.assumed(job, table)],
+        tables=_files(findings),
         summary=summary,
+        read=table.read,
+        picture=picture,
     )
+
+
+def _of_stratum(
+    job: AnalyseJob, findings: Findings, name: str, stem: str = ""
+) -> Iterator[Section]:
+    yield from flexible_sections.of_stratum(job, findings, name, stem)
+    if "failure" not in findings.strata[name]:
+        yield from paper_sections.of_stratum(job, findings, name, stem)
 
 
 def _each(job: AnalyseJob, findings: Findings, detailed: Sequence[str]) -> Iterator[Section]:
     for number, name in enumerate(findings.strata, start=1):
-        if name in detailed and "failure" not in findings.strata[name]:
-            # File names carry the stratum's number, since its name is the user's text.
-            parts = sections.of_stratum(job, findings, name, f"stratum_{number}_")
-            blocks = [block for part in parts for block in part.blocks]
-            yield Section(f"Stratum {name}", [*answer.answer(job, findings, name), *blocks])
+        if name in detailed:
+            stem = f"stratum_{number}_"  # a stratum's name is the user's text, so no file's name
+            blocks: list[Block] = [*answer.answer(job, findings, name)]
+            blocks += filter(None, [flexible_sections.picture(job, findings, name, stem)])
+            for part in _of_stratum(job, findings, name, stem):
+                blocks += [f"{part.title}.", *part.blocks]
+            yield Section(f"Stratum {name}", blocks, folded=True)
 
 
-def _with_failed(estimates: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+def _files(findings: Findings) -> dict[str, pd.DataFrame]:
+    tables = {key: pd.DataFrame(columns=["stratum", *_ALWAYS[key].split()]) for key in _ALWAYS}
+    tables |= findings.tables
+    return tables | {key: _with_failed(tables[key], findings, _USUAL[key]) for key in _USUAL}
+
+
+def _with_failed(estimates: pd.DataFrame, findings: Findings, usual: list[str]) -> pd.DataFrame:
     """A stratum that could not be fitted keeps its rows, empty, so that no script loses it."""
-    most = estimates.groupby("stratum")["parameter"].agg(list)
-    usual = min(most, key=len)
-    index = [(name, parameter) for name in names for parameter in most.get(name, usual)]
+    own = {name: list(rows) for name, rows in estimates.groupby("stratum")["parameter"]}
+    usual = min(own.values(), key=len, default=usual)
+    index = [(name, parameter) for name in findings.strata for parameter in own.get(name, usual)]
     keys = ["stratum", "parameter"]
     return pd.DataFrame(index, columns=keys).merge(estimates, how="left", on=keys)

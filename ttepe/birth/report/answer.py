@@ -1,4 +1,4 @@
-"""The answer in plain words."""
+"""One stratum's answer in plain words."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -8,261 +8,123 @@ import pandas as pd
 
 from ttepe.birth.findings import Findings
 from ttepe.birth.options import AnalyseJob
-from ttepe.birth.reading.table import Diagnoses
+from ttepe.birth.report import paper_answer
+from ttepe.birth.report.wording import is_signed, share, stated_share, yearly, yearly_range
 from ttepe.messages import Notice, listing
-from ttepe.report.formats import number, p_value, percent
+from ttepe.report.formats import level, percent
 
-_LIMITS = (
-    "The split between birth year and diagnostic year rests on how diagnoses fall with age. It "
-    "holds only for a condition that is fixed at birth, counted at its first diagnosis.",
-    "Better recording looks exactly like more cases. If the share of diagnoses that reaches the "
-    "data grows 5% a year, the model fits perfectly and reports BP rising 5% a year. No test of "
-    "fit can reveal this.",
-    "A gradual widening of who counts as a case is also reported as a rise in BP.",
-    "If PD depends on age and the model leaves that out, the trend in BP is biased. Allowing for "
-    "it can make the intervals several times wider.",
-    "Intervals cover chance alone. A trend in BP says nothing about its causes.",
-)
-_DOUBTS = {
-    "not_converged": "the fit did not converge",
-    "poor_fit": "the model does not fit these data",
-    "ae_at_limit": "cases seem still to be arising at the last age",
-    "ae_too_low": "the AE* that was fixed is too low",
-    "sensitive": "the trend depends on the choices made",
+_UNSAFE = {
+    "flexible_not_converged": "the fit did not converge",
+    "adult_ages": "the table runs far beyond childhood",
+    "implausible_bp": "the fit makes most of a cohort cases",
+    "low_completeness": "the data speak against that assumption",
+    "survey_conflict": "the survey contradicts the register",
 }
-_HEADLINES = {
-    "not_fitted": "No fit was possible",
-    "not_converged": "The fit did not converge",
-    "not_identified": "Some parameters are not identified, and have no interval",
-    "poor_fit": "The model does not describe the data",
-    "overdispersed": "Counts vary more than chance explains, so intervals are widened",
-    "sensitive": "The trend in BP depends on the choices made",
-    "ae_at_limit": "Cases seem still to be arising at the last age",
-    "second_solution": "A vast BP with a PD near zero fits as well, and was set aside",
-    "ae_too_low": "The data clearly favour a later AE*",
-    "negative_differences": "Caseloads fall with age in some cells, which are kept as they are",
-    "early_ages_unobserved": "Some cohorts were not observed at every age below AE*",
-    "weakly_identified": "The data only just identify the model, so intervals may be too narrow",
-    "unknown_counts": "Counts without a value or bounds are left out, which may bias the trend",
-    "suppressed_cells": "Some counts are suppressed, and enter through their bounds",
-}
+"""Warnings under which the flexible model's interval is no answer, however narrow it is."""
 
 
-def limits(job: AnalyseJob, table: Diagnoses) -> list[str]:
-    if table.counts != "cumulative":
-        return list(_LIMITS)
-    leaving = f"{percent(job.exit_rate)} a year are" if job.exit_rate else "Nobody is"
-    exits = (
-        f"A caseload does not show who left it. {leaving} taken to leave. If more go, BP comes out "
-        "too low and PD too high, with no sign in the fit; try other values of --exit-rate."
-    )
-    return [*_LIMITS, exits]
-
-
-def yearly(beta: float) -> str:
-    return percent(np.expm1(beta), sign=True)
+def unsafe(warnings: list[Notice]) -> list[str]:
+    codes = {notice.code for notice in warnings}
+    return [reason for code, reason in _UNSAFE.items() if code in codes]
 
 
 def answer(job: AnalyseJob, findings: Findings, name: str) -> list[str]:
-    estimates = findings.rows("estimates", name).set_index("parameter")
-    trends = findings.rows("trends", name).set_index("parameter")
-    cohorts, facts = findings.rows("cohorts", name), findings.strata[name]
-    span = f"children born {cohorts['birth_year'].min()} to {cohorts['birth_year'].max()}"
-    doubts = _doubts(findings.warnings[name])
-    paragraphs = [
-        " ".join([doubts, *_split(job, trends, span), *_naive(facts)]).strip(),
-        _levels(job, estimates, cohorts, findings.rows("pd_by_year", name)),
-        " ".join(_robustness(facts)),
-    ]
-    return [paragraph for paragraph in paragraphs if paragraph]
-
-
-def _doubts(warnings: list[Notice]) -> str:
-    reasons = [_DOUBTS[notice.code] for notice in warnings if notice.code in _DOUBTS]
-    return f"Do not quote what follows without its warnings: {listing(reasons)}." if reasons else ""
-
-
-def _change(job: AnalyseJob, row: pd.Series) -> str:
-    interval = f"{job.level:.0%} interval {yearly(row['lower'])} to {yearly(row['upper'])}"
-    if row["lower"] <= 0 <= row["upper"]:
-        return f"shows no clear trend ({yearly(row['estimate'])} a year; {interval})"
-    verb = "rose" if row["estimate"] > 0 else "fell"
-    return f"{verb} {percent(abs(np.expm1(row['estimate'])))} a year ({interval})"
-
-
-def _split(job: AnalyseJob, trends: pd.DataFrame, span: str) -> Iterator[str]:
-    known = trends[trends["se"].notna()]
-    mean = {
-        key: "" if getattr(job, key) == "exponential" else ", on average," for key in ("bp", "pd")
-    }
-    if "beta_bp" in known.index:
-        first = ", under the first criteria," if job.criteria else mean["bp"]
-        yield f"Among {span}, birth prevalence (BP){first} {_change(job, known.loc['beta_bp'])}."
-    elif "beta_bp" in trends.index:
-        yield f"These data cannot tell how birth prevalence (BP) changed among {span}."
+    """The headline, which can be quoted alone, and then the answer in full."""
+    facts = findings.strata[name]
+    described = " ".join(description(findings, name))
+    if "flexible" not in facts:
+        cause, _, remedy = facts["no_flexible"].partition(". ")
+        opening = f"These data cannot tell whether birth prevalence changed: {cause}."
+        paper = [] if "failure" in facts else paper_answer.answer(job, findings, name)
+        return list(filter(None, [opening, remedy and f"{remedy}.", described, *paper]))
+    paragraphs = [headline(job, findings, name), " ".join(_completeness(job, facts)), described]
+    if "failure" in facts:
+        paragraphs.append(f"The paper's model could not be fitted: {facts['failure']}.")
     else:
-        yield f"Birth prevalence (BP) among {span} was assumed to be constant."
-    if "beta_pd" in known.index:
-        change = _change(job, known.loc["beta_pd"])
-        yield f"The yearly probability of diagnosis (PD){mean['pd']} {change}."
-    elif "beta_pd" in trends.index:
-        yield "The trend in the probability of diagnosis (PD) cannot be told from these data."
+        paragraphs += paper_answer.answer(job, findings, name)
+    return list(filter(None, paragraphs))
+
+
+def headline(job: AnalyseJob, findings: Findings, name: str) -> str:
+    fit, cohorts = findings.strata[name]["flexible"], findings.rows("flexible_cohorts", name)
+    trend, reasons = fit["beta_bp"], unsafe(findings.warnings[name])
+    born = f"{cohorts['birth_year'].min()} to {cohorts['birth_year'].max()}"
+    assuming = (
+        f"assuming that at least {stated_share(job.min_completeness)} of cases are diagnosed by "
+        f"age {fit['max_age']}"
+    ) + _other_assumptions(job)
+    interval = f"{level(job.level)} interval"
+    if reasons or not is_signed(trend):
+        opening = (
+            f"These data cannot tell whether birth prevalence rose among those born {born}: the "
+            f"{interval} is {yearly_range(trend)} a year, {assuming}"
+        )
+        opening += f", and even that is unsafe, as {listing(reasons)}." if reasons else "."
     else:
-        yield "The probability of diagnosis (PD) was assumed to be constant."
-    if "sum" in known.index:
-        total = known.loc["sum"]
-        yield (
-            f"The two trends combine to {yearly(total['estimate'])} a year "
-            f"({yearly(total['lower'])} to {yearly(total['upper'])})."
+        verb = "rose" if trend["estimate"] > 0 else "fell"
+        opening = (
+            f"Birth prevalence {verb} {percent(abs(np.expm1(trend['estimate'])))} a year "
+            f"({interval} {yearly_range(trend)}) among those born {born}, {assuming}."
         )
+    return f"{opening} {paper_answer.beside(findings, name)}"
 
 
-def _naive(facts: dict[str, Any]) -> Iterator[str]:
-    if naive := facts["naive_trend"]:
-        yield (
-            f"For comparison, the share diagnosed by age {facts['max_age']}, which mixes the two, "
-            f"changed by {yearly(naive['beta'])} a year over the {naive['cohorts']} cohorts "
-            "followed that far."
-        )
-
-
-def _levels(
-    job: AnalyseJob, estimates: pd.DataFrame, cohorts: pd.DataFrame, years: pd.DataFrame
-) -> str:
-    bp, chance = 1000 * estimates.loc["bp_final"], estimates.loc["pd_final"]
-    parts = []
-    if pd.notna(bp["se"]):
-        last = cohorts.iloc[-1]
-        basis = "" if last["informs_bp"] else ", by extending the trend"
-        parts.append(
-            f"For the {last['birth_year']} cohort BP is {number(bp['estimate'])} per 1,000 "
-            f"({number(bp['lower'])} to {number(bp['upper'])}){basis}."
-        )
-    if pd.notna(chance["se"]):
-        who = f"case aged {cohorts['last_age'].max()}" if job.age_term else "eligible case"
-        parts.append(
-            f"In {years['year'].max()} an undiagnosed {who} had a chance of "
-            f"{percent(chance['estimate'])} ({percent(chance['lower'])} to "
-            f"{percent(chance['upper'])}) of being diagnosed."
-        )
-    return " ".join(parts)
-
-
-def _robustness(facts: dict[str, Any]) -> Iterator[str]:
-    spread, tipping = facts["robustness"], facts["tipping_point"]
-    fits, loose = spread["fits"], spread["not_identified"]
-    choices = f"{fits} reasonable choices of ages and model"
-    if loose:
-        yield (
-            f"Of {choices}, {loose} cannot pin down the trend in BP; over all of them its point "
-            f"value runs from {yearly(spread['lowest_of_all'])} to "
-            f"{yearly(spread['highest_of_all'])} a year."
-        )
-    if fits > 2 * loose:
-        opening = "Over the others it" if loose else f"Over {choices}, the trend in BP"
-        yield (
-            f"{opening} runs from {yearly(spread['lowest'])} to {yearly(spread['highest'])} a "
-            f"year, with intervals that reach from {yearly(spread['lowest_limit'])} to "
-            f"{yearly(spread['highest_limit'])}."
-        )
-    causes = {
-        "recording_drift": "the share of diagnoses recorded",
-        "widening": "who counts as a case",
+def _other_assumptions(job: AnalyseJob) -> str:
+    surveys = "survey" + "s" * (len(job.survey) > 1)
+    given = {
+        f"the outside {surveys}": job.survey,
+        "the stated drift": job.recording_drift or job.widening,
+        "the changes of criteria": job.criteria,
     }
-    found = [f"{yearly(v)} a year in {causes[k]}" for k, v in tipping.items() if pd.notna(v)]
-    if found:
-        yield (
-            f"A drift of {', or of '.join(found)}, would explain the whole trend in BP. Only "
-            "outside knowledge can rule that out."
-        )
-    elif tipping:
-        yield "No drift in recording or in who counts as a case was found that removes the trend."
+    named = [words for words, value in given.items() if value]
+    return f" and allowing for {listing(named)}" if named else ""
 
 
-def answer_for_strata(findings: Findings) -> list[str]:
-    trends, total = findings.tables["trends"], len(findings.strata)
-    bp = trends[(trends["parameter"] == "beta_bp") & trends["se"].notna()]
-    failed = sum("failure" in facts for facts in findings.strata.values())
-    opening = (
-        f"Each of {total} strata was fitted alone. The trend in birth prevalence (BP) is "
-        f"identified in {len(bp)}" + (f", and {failed} could not be fitted." if failed else ".")
+def _completeness(job: AnalyseJob, facts: dict[str, Any]) -> Iterator[str]:
+    fit = facts["flexible"]
+    found, trend, decisive = fit["completeness"], fit["beta_bp"], fit["decisive_completeness"]
+    yield (
+        "The trend in birth prevalence (BP) depends on completeness: the share of cases born in "
+        f"{fit['reference_cohort']} who were diagnosed by age {fit['max_age']}."
     )
-    if bp.empty:
-        return [opening]
-    doubted = sum(bool(_doubts(findings.warnings[name])) for name in bp["stratum"])
-    opening += (
-        f" There it runs from {yearly(bp['estimate'].min())} to {yearly(bp['estimate'].max())} a "
-        f"year; BP clearly rose in {(bp['lower'] > 0).sum()} and clearly fell in "
-        f"{(bp['upper'] < 0).sum()}."
-        + (f" In {doubted} of them a warning puts the trend in doubt." if doubted else "")
-    )
-    paragraphs = [opening]
-    test = findings.tables["heterogeneity"].set_index("parameter").loc["beta_bp"]
-    if pd.notna(test["p"]):
-        verdict = "differ by more than" if test["p"] < 0.05 else "differ no more than"
-        paragraphs.append(
-            f"These trends {verdict} chance explains (Q = {number(test['q'])} on "
-            f"{test['strata'] - 1:.0f} degrees of freedom, {p_value(test['p'])})."
-        )
-    facts = [findings.strata[name] for name in bp["stratum"]]
-    width = np.median([f["robustness"]["highest"] - f["robustness"]["lowest"] for f in facts])
-    closing = (
-        "Other reasonable choices of ages and model move the median stratum's trend over "
-        f"{100 * width:.1f} percentage points."
-    )
-    drifts = pd.Series([f["tipping_point"].get("recording_drift") for f in facts], dtype=float)
-    if drifts.notna().any():
-        closing += (
-            f" A drift in recording of {yearly(drifts.min())} to {yearly(drifts.max())} a year, "
-            "depending on the stratum, would explain the whole trend."
-        )
-    if drifts.isna().any():
-        closing += f" In {drifts.isna().sum()}, no drift in recording was found that removes it."
-    return [*paragraphs, closing]
-
-
-def warnings_by_code(findings: Findings) -> list[Notice]:
-    """One line for each kind of warning; the strata's own texts are in a table."""
-    strata: dict[str, dict[str, str]] = {code: {} for code in _HEADLINES}
-    for name, notices in findings.warnings.items():
-        for notice in notices:
-            strata.setdefault(notice.code, {})[name] = notice.message
-    return [
-        Notice(
-            code,
-            f"{_HEADLINES.get(code, next(iter(texts.values())).rstrip('.'))} ({len(texts)} of "
-            f"{len(findings.strata)} strata: {listing(texts)}).",
-        )
-        for code, texts in strata.items()
-        if texts
-    ]
-
-
-def assumed(job: AnalyseJob, table: Diagnoses) -> Iterator[str]:
-    if table.counts == "cumulative":
+    allowed = f"from {share(found['lower'])} to {share(found['upper'])}"
+    if found["lower"] > job.min_completeness + 1e-9:
+        yield f"The data themselves put it {allowed}, so the assumption does not set the limits."
+    else:
         yield (
-            "New diagnoses are the rise in a cohort's caseload per head since its previous count, "
-            "and its first count is all its diagnoses to that age. A missing count is bridged."
+            f"The data allow any value {allowed}. The lower end is the assumption and not a "
+            "finding, so a weaker assumption can widen the interval."
         )
-    if job.max_age is not None and (beyond := (table.cells["age"] > job.max_age).sum()):
-        yield f"{beyond:,} cells at ages above {job.max_age} were left out, as asked."
-    if empty := (table.cells["population"] == 0).sum():
-        yield f"{empty:,} cells with a population of zero were left out."
-    if job.earliest_age:
-        yield f"Nobody is taken to be diagnosed below age {job.earliest_age}, as stated."
-    if job.eligible:
-        yield f"E is taken as {listing(job.eligible, 30)} from age 0, and as 1 after that."
-    for year, factor in job.criteria.items():
-        if factor is not None:
-            yield f"The change of criteria in {year} is taken to multiply cases by {factor:g}."
-    for year, share in job.calibrate.items():
-        yield f"The data are taken to hold {percent(share)} of the {year} cohort's diagnoses."
-    if job.recording_drift:
-        yield f"The share recorded is taken to change {yearly(job.recording_drift)} a year."
-    if job.widening:
-        yield f"Who counts as a case is taken to change {yearly(job.widening)} a year."
-    if job.hide_below:
+    if is_signed(trend):
         yield (
-            f"Counts from 1 to {job.hide_below - 1} were fitted but are not shown, nor are the "
-            "totals and fitted values that would give them away."
+            f"A change of {yearly(trend['estimate'])} a year in the share of diagnoses recorded, "
+            "or in who counts as a case, would look the same."
         )
+    elif pd.notna(decisive):
+        yield (
+            f"The interval would exclude zero if at least {share(decisive)} of cases were known to "
+            f"be diagnosed by that age; --min-completeness {decisive:g} shows it."
+        )
+    else:
+        yield "No completeness that the data allow would make the interval exclude zero."
+
+
+def description(findings: Findings, name: str) -> Iterator[str]:
+    """What the table shows without a model of the split."""
+    drift = findings.strata[name].get("net_drift", {})
+    ages = findings.table("age_at_diagnosis", name)
+    if pd.notna(drift.get("lower", np.nan)):
+        yield (
+            f"With no model of the split, the rate at a given age changed by "
+            f"{yearly(drift['estimate'])} a year ({yearly_range(drift)}). This net drift mixes "
+            "more cases with more diagnosis."
+        )
+    for by, words in (("birth_year", "those born in"), ("year", "those diagnosed in")):
+        if ages is not None and len(rows := ages[ages["by"] == by]) > 1:
+            first, last = rows.iloc[0], rows.iloc[-1]
+            yield (
+                f"Within the table's ages, the median age at diagnosis was "
+                f"{first['median_age']:.1f} for {words} {first['group']} and "
+                f"{last['median_age']:.1f} for {words} {last['group']}."
+            )
+            return

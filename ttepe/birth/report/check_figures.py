@@ -1,27 +1,29 @@
-"""Figures of the checks: other choices, the profile likelihood, forecasts and strata."""
+"""Figures of the paper's model under other choices, its likelihood and its forecasts."""
 
-from collections.abc import Sequence
-from textwrap import shorten
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from ttepe.report.style import BLUE, GREEN, GREY, INK, ORANGE, band, whole_ticks
+from ttepe.birth.report.flexible_figures import in_percent
+from ttepe.report.style import BLUE, GREY, INK, ORANGE, band, whole_ticks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _REGIONS = {0.5: "#9ecae1", 0.95: "#c6dbef", 0.99: "#e6f0f9"}
-
-
-def _percent(beta: pd.Series | np.ndarray | float) -> np.ndarray:
-    return 100 * np.expm1(np.asarray(beta, dtype=float))
 
 
 def _intervals(axes: Axes, rows: pd.DataFrame, column: str, colour: str) -> None:
     """Estimates with intervals, at the heights given by the index."""
     rows = rows[rows["lower"].notna()]
-    axes.hlines(rows.index, _percent(rows["lower"]), _percent(rows["upper"]), color=colour, lw=1.2)
-    axes.plot(_percent(rows[column]), rows.index, "o", color=colour, ms=3.5)
+    axes.hlines(
+        rows.index, in_percent(rows["lower"]), in_percent(rows["upper"]), color=colour, lw=1.2
+    )
+    axes.plot(in_percent(rows[column]), rows.index, "o", color=colour, ms=3.5)
 
 
 def robustness(refits: pd.DataFrame, models: pd.DataFrame, figure: Figure) -> None:
@@ -31,12 +33,12 @@ def robustness(refits: pd.DataFrame, models: pd.DataFrame, figure: Figure) -> No
     for axes, (fits, names, title) in zip(figure.subplots(1, 2, sharex=True), parts, strict=True):
         axes.axvline(0, color=GREY, lw=0.6, ls=":")
         if pd.notna(main["se"]):
-            axes.axvline(float(_percent(main["beta_bp"])), color=INK, lw=0.7)
+            axes.axvline(float(in_percent(main["beta_bp"])), color=INK, lw=0.7)
         for plausible, colour in ((True, BLUE), (False, "#aaaaaa")):
             rows = fits[fits["plausible"] == plausible]
             _intervals(axes, rows, "beta_bp", colour)
             loose = rows[rows["lower"].isna()]
-            axes.plot(_percent(loose["beta_bp"]), loose.index, "x", color=colour, ms=4.5)
+            axes.plot(in_percent(loose["beta_bp"]), loose.index, "x", color=colour, ms=4.5)
         axes.set_yticks(fits.index, names, size=8)
         axes.set(title=title, xlabel="Change in BP (% a year)", ylim=(len(fits) - 0.4, -0.6))
 
@@ -46,12 +48,12 @@ def profile(surface: pd.DataFrame, figure: Figure) -> None:
     x, y, rise = (surface[k].to_numpy().reshape(size, size) for k in ("beta_bp", "beta_pd", "rise"))
     # With two parameters held, the rise is chi-square on 2 degrees of freedom.
     levels = np.sqrt([0, *(-2 * np.log(1 - share) for share in _REGIONS)])
-    grid = _percent(x), _percent(y), np.sqrt(np.minimum(rise, 1e4))
+    grid = in_percent(x), in_percent(y), np.sqrt(np.minimum(rise, 1e4))
     filled = axes.contourf(*grid, levels=levels - [1e-9, 0, 0, 0], colors=list(_REGIONS.values()))
     axes.contour(*grid, levels=levels[1:], colors=BLUE, linewidths=0.7)
     middle = size // 2
-    axes.plot(_percent(x[:, middle]), _percent(y[:, middle]), "--", color=GREY, lw=0.9)
-    axes.plot(_percent(x[middle, middle]), _percent(y[middle, middle]), "o", color=INK)
+    axes.plot(in_percent(x[:, middle]), in_percent(y[:, middle]), "--", color=GREY, lw=0.9)
+    axes.plot(in_percent(x[middle, middle]), in_percent(y[middle, middle]), "o", color=INK)
     axes.legend(filled.legend_elements()[0], [f"{share:.0%}" for share in _REGIONS])
     axes.use_sticky_edges = False
     axes.set(xlabel="Change in BP (% a year)", ylabel="Change in PD (% a year)")
@@ -76,17 +78,3 @@ def forecasts(backtest: pd.DataFrame | None, ahead: pd.DataFrame | None, figure:
         places[-1].set_ylim(bottom=0)
     for axes in places:
         whole_ticks(axes.xaxis)
-
-
-def forest(trends: pd.DataFrame, order: Sequence[str], most_named: int, figure: Figure) -> None:
-    left, right = figure.subplots(1, 2, sharey=True)
-    for axes, symbol, colour in ((left, "bp", BLUE), (right, "pd", GREEN)):
-        own = trends[trends["parameter"] == f"beta_{symbol}"].set_index("stratum")
-        _intervals(axes, own.reindex(order).reset_index(), "estimate", colour)
-        axes.axvline(0, color=GREY, lw=0.6, ls=":")
-        axes.set(xlabel=f"Change in {symbol.upper()} (% a year)", ylim=(len(order) - 0.4, -0.6))
-    if len(order) <= most_named:
-        labels = [shorten(name, 40, placeholder="...").strip(".") or name[:40] for name in order]
-        left.set_yticks(range(len(order)), labels, size=8)
-    else:
-        left.set_ylabel("Strata, in order; their names are in the table")

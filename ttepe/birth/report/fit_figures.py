@@ -1,14 +1,19 @@
-"""Figures of the fitted curves, and of the data against them."""
+"""Figures of the paper's model: its curves, and of the data against them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from ttepe.report.style import BLUE, GREEN, GREY, INK, ORANGE, band, whole_ticks
 
-_PANELS = 8
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_PANELS = 4
 
 
 def trends(cohorts: pd.DataFrame, years: pd.DataFrame, figure: Figure) -> None:
@@ -81,8 +86,7 @@ def panels(cells: pd.DataFrame, by: str, figure: Figure) -> None:
     fitted_groups = cells.loc[cells["expected"].notna(), by]
     groups = np.unique(fitted_groups if len(fitted_groups) else cells[by])
     groups = groups[np.unique(np.linspace(0, len(groups) - 1, _PANELS).round().astype(int))]
-    rows = 1 + (len(groups) > 4)
-    grid = figure.subplots(rows, -(-len(groups) // rows), sharex=True, sharey=True, squeeze=False)
+    grid = figure.subplots(1, len(groups), sharex=True, sharey=True, squeeze=False)
     for axes, group in zip(grid.flat, groups, strict=False):
         own = cells[cells[by] == group]
         if by == "age":  # a first caseload would dwarf the single ages
@@ -97,8 +101,6 @@ def panels(cells: pd.DataFrame, by: str, figure: Figure) -> None:
                 if len(x):
                     axes.plot(x, y, marker, color=INK, markerfacecolor=fill, ms=3.2, mew=0.7)
         axes.set_title(heading.format(group), size=9)
-    for axes in grid.flat[len(groups) :]:
-        axes.set_visible(False)
     whole_ticks(grid[0, 0].xaxis, 5 if along == "age" else 3)
     grid[0, 0].locator_params(axis="y", nbins=4)
     grid[0, 0].set_ylim(bottom=min(0, grid[0, 0].dataLim.y0 * 1.1))
@@ -113,10 +115,12 @@ def lexis(cells: pd.DataFrame, figure: Figure) -> None:
     seen, residuals = np.full((2, len(ages), len(years)), np.nan)
     seen[at], residuals[at] = 0.25, cells["residual"]
     edges = [np.append(x, x[-1] + 1) - 0.5 for x in (years, ages)]
-    axes.pcolormesh(*edges, seen, cmap="Greys", vmin=0, vmax=1)
+    axes.pcolormesh(*edges, seen, cmap="Greys", vmin=0, vmax=1, rasterized=True)
     sizes = cells["residual"].abs()
     limit = np.fmax(np.ceil(sizes.quantile(0.98)), 3)
-    mesh = axes.pcolormesh(*edges, residuals, cmap=colormaps["PuOr_r"], vmin=-limit, vmax=limit)
+    mesh = axes.pcolormesh(
+        *edges, residuals, cmap="PuOr_r", vmin=-limit, vmax=limit, rasterized=True
+    )
     extend = "both" if sizes.max() > limit else "neither"
     figure.colorbar(mesh, label="Observed less expected, in SDs", extend=extend, pad=0.02)
     axes.set(xlabel="Diagnostic year", ylabel="Age (years)")

@@ -1,16 +1,21 @@
 """The report of a simulation study."""
 
+from __future__ import annotations
+
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from ttepe.birth.simulation.options import StudyJob
 from ttepe.messages import Notice, listing
 from ttepe.report.formats import cell, number, percent
 from ttepe.report.page import Plot, Report, Section, Table
 from ttepe.report.style import GREY, plain_log_ticks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MEASURES = {
     "bias": "Bias",

@@ -40,7 +40,7 @@ class Problem:
     noise: Noise
     sds: dict[str, float]
     recorded: Array
-    surveys: Sequence[Survey]
+    surveys: Sequence[Survey] = ()
     tilt: float = 0.0
 
     @property
@@ -117,22 +117,15 @@ def solve(problem: Problem, start: Array, lowest: float, highest: float) -> Poin
 
 
 def estimate(
-    published: Published,
-    options: FlexibleOptions,
-    surveys: Sequence[Survey] = (),
-    last_year: int | None = None,
+    published: Published, options: FlexibleOptions, surveys: Sequence[Survey] = ()
 ) -> list[tuple[Problem, Point]]:
     """The best fit at the smoothness and noise that the data choose, and then any rival to it.
 
     Where a table hardly shows the cases running out, a rising BP with a falling rate of diagnosis
     and the reverse are separate optima. A rival is one that is not decisively worse.
     """
-    keep_freed_memory()
-    terms = lay_out(published, options, last_year)
-    made = published.rough_rates * published.population
-    recorded = recorded_share(published.years, published.covered, made, options)
-    problem = Problem(terms, first_guess(published), prior_sds(options.prior), recorded, surveys)
-    held = to_scale(_START)
+    problem = replace(_set_up(published, options, published.last_year), surveys=surveys)
+    held = float(to_scale(_START))
     first, second = (solve(problem, _start(problem, trend), held, held) for trend in _RATE_TRENDS)
     starts = [first, second] if _apart(first, second) else [first]
     fits = [choose_smoothness(problem, start.theta, options) for start in starts]
@@ -142,6 +135,32 @@ def estimate(
     best, other = fits if marginal[0] <= marginal[1] else fits[::-1]
     is_rival = np.ptp(marginal) < DECISIVE and _apart(best[1], other[1])
     return [best, other] if is_rival else [best]
+
+
+def first_fit(
+    published: Published, options: FlexibleOptions, whole: Published
+) -> tuple[Problem, Point]:
+    """One fit whose terms run on to the end of `whole`. Rival optima forecast alike."""
+    problem, held = _set_up(published, options, whole.last_year), float(to_scale(_START))
+    start = solve(problem, _start(problem, sum(_RATE_TRENDS) / 2), held, held)
+    return choose_smoothness(problem, start.theta, options)
+
+
+def carry_on(
+    problem: Problem, point: Point, published: Published, options: FlexibleOptions
+) -> tuple[Problem, Point]:
+    """The fit to more rows on the same grid, starting from an earlier one."""
+    return choose_smoothness(
+        replace(problem, noise=problem.noise.on(published)), point.theta, options
+    )
+
+
+def _set_up(published: Published, options: FlexibleOptions, last_year: int) -> Problem:
+    keep_freed_memory()
+    made = published.rough_rates * published.population
+    recorded = recorded_share(published.years, published.covered, made, options)
+    terms = lay_out(published, options, last_year)
+    return Problem(terms, first_guess(published), prior_sds(options.prior), recorded)
 
 
 def _apart(one: Point, other: Point) -> bool:

@@ -13,11 +13,17 @@ from ttepe.birth.model.flexible.diagnoses import first_diagnoses, from_scale, lo
 from ttepe.birth.model.flexible.estimate import Point, Problem, estimate
 from ttepe.birth.model.flexible.terms import COMPLETENESS, FRAILTY
 from ttepe.birth.model.published import Published
-from ttepe.birth.model.strata import check_change_years, one_stratum, published_counts, rows_of
+from ttepe.birth.model.strata import (
+    check_change_years,
+    check_shape,
+    one_stratum,
+    published_counts,
+    rows_of,
+    strata_of,
+)
 from ttepe.birth.options import FlexibleOptions
 from ttepe.birth.priors import PRIORS, prior_sds
 from ttepe.birth.reading.ranges import RANGES
-from ttepe.birth.reading.shape import shape_problem
 from ttepe.birth.reading.table import Diagnoses
 from ttepe.birth.surveys import Survey, surveys_of
 from ttepe.messages import InputError, Notice
@@ -100,17 +106,15 @@ def fit_flexible(
     """
     settings = FlexibleOptions.parse({"min_completeness": min_completeness, **options})
     name = one_stratum(table, stratum)
-    surveys = surveys_of(settings.survey, list(table.cells["stratum"].unique()))[name]
+    surveys = surveys_of(settings.survey, strata_of(table))[name]
     return fit_published(counts_to_split(table, name, settings), settings, surveys)
 
 
 def counts_to_split(table: Diagnoses, stratum: str, options: FlexibleOptions) -> Published:
     """The stratum's counts, if their shape can split the trend at all."""
-    if problem := shape_problem(rows_of(table, stratum)):
-        raise InputError(problem)
+    check_shape(rows_of(table, stratum))
     published = published_counts(table, stratum, options)
-    if problem := shape_problem(published.rows):  # what --max-age has left
-        raise InputError(problem)
+    check_shape(published.rows)  # what --max-age has left
     return published
 
 

@@ -16,6 +16,7 @@ of the share of the reference cohort that is diagnosed by the last age. The data
 whatever c is, so a fit at one completeness is a good start for the next."""
 
 _BP_SHAPES = 12  # BP is smooth, so the fastest waves of its random walk are left out
+_INFANCY = 3  # the last age of the steep rise in who can be diagnosed
 _AGE_SPLINES, _YEAR_SPLINES = 7, 9
 
 
@@ -91,10 +92,10 @@ class Terms:
         return (precision + precision.T) / 2
 
 
-def lay_out(published: Published, options: FlexibleOptions, last_year: int | None = None) -> Terms:
-    """The terms for a table. With a later `last_year` they run on, for a forecast."""
+def lay_out(published: Published, options: FlexibleOptions, last_year: int) -> Terms:
+    """The terms for a table up to `last_year`, which for a forecast is later than the table's."""
     ages, cohorts = published.ages, published.birth_years
-    span = np.arange(published.first_year, (last_year or published.last_year) + 1)
+    span = np.arange(published.first_year, last_year + 1)
     years = np.minimum(published.years, span[-1])
     offset = options.widening * (years - published.last_year)
     criteria = []
@@ -107,7 +108,7 @@ def lay_out(published: Published, options: FlexibleOptions, last_year: int | Non
     bp = [_single("beta_bp", cohorts[None], "trend"), _independent("u", bend[None], "bp_bend")]
     from_middle = years - span.mean()
     rate = [
-        _age_profile(len(ages)),
+        _age_profile(published),
         _single("beta_rate", from_middle, "trend"),
         _year_effects(len(span), years - span[0]),
         _single("age_shift", from_middle * (ages - ages.mean()), "age_shift"),
@@ -131,11 +132,18 @@ def _independent(name: str, design: Array, prior: str) -> Term:
     return Term(name, design / (size or 1), {prior: np.eye(design.shape[-1])})
 
 
-def _age_profile(ages: int) -> Term:
-    """f: a random walk over age. Its level has no effect, since completeness sets the level."""
-    walk = _integrated(ages, 1)
+def _age_profile(published: Published) -> Term:
+    """f: a random walk over age. Its level has no effect, since completeness sets the level.
+
+    No count shows a step inside a band. Left as free as the others, such steps would let the rate
+    change sevenfold from one age to the next, which only happens in the first years of life.
+    """
+    ages, rows = published.ages[:, 0], published.rows
+    unseen = ~np.isin(ages, [rows["age"], rows["age_to"] + 1]) & (ages > _INFANCY)
+    walk = _integrated(len(ages), 1)
     walk -= walk.mean(axis=0)
-    return Term("f", np.eye(ages)[:, None], {"age_step": walk @ walk.T + 1})
+    shapes = {"age_step": walk * ~unseen @ walk.T + 1, "age_step_in_band": walk * unseen @ walk.T}
+    return Term("f", np.eye(len(ages))[:, None], shapes)
 
 
 def _year_effects(years: int, index: Array) -> Term:

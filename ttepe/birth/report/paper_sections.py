@@ -1,19 +1,17 @@
-"""The body of the report: each figure and table, with the words that explain it."""
+"""The report's sections on the paper's model."""
 
 from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from ttepe.birth.findings import Findings
 from ttepe.birth.options import AnalyseJob
-from ttepe.birth.report import check_figures, fit_figures
-from ttepe.birth.report.answer import yearly
-from ttepe.report.formats import number, p_value, percent
+from ttepe.birth.report import check_figures, fit_figures, flexible_figures
+from ttepe.birth.report.wording import trend_cell
+from ttepe.report.formats import level, number, p_value, percent
 from ttepe.report.page import Plot, Section, Table
 
-_MOST_IN_FOREST = 80
 _MEANINGS = {
     "bp_final": "BP of the last cohort",
     "beta_": "Mean yearly change in the log",
@@ -38,7 +36,8 @@ _CONFIDENCE = {
 
 def of_stratum(job: AnalyseJob, findings: Findings, name: str, stem: str = "") -> Iterator[Section]:
     for part in (_curves, _eligibility, _fit, _robustness, _forecast):
-        yield part(job, findings, name, stem)
+        section = part(job, findings, name, stem)
+        yield Section(f"The paper's model: {section.title}", section.blocks, folded=True)
 
 
 def _curves(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Section:
@@ -63,12 +62,12 @@ def _curves(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Sectio
         "Still undiagnosed, %": 100 * cohorts["undiagnosed_share"],
     }
     return Section(
-        "Birth prevalence and probability of diagnosis",
+        "estimates",
         [
             Plot(
                 f"{stem}trends",
                 "BP beside the naive cumulative incidence, which counts only those diagnosed so "
-                f"far; and PD. Bands are {job.level:.0%} intervals.",
+                f"far; and PD. Bands are {level(job.level)} intervals.",
                 partial(fit_figures.trends, cohorts, findings.rows("pd_by_year", name)),
             ),
             f"Fitted by {method} to ages up to {facts['max_age']}, with AE* = {facts['ae_star']}, "
@@ -103,7 +102,7 @@ def _eligibility(job: AnalyseJob, findings: Findings, name: str, stem: str) -> S
         text += f" Over the bootstrap replicates AE* was {', '.join(chosen)}."
     draw = partial(fit_figures.eligibility, *curves, evidence, facts["ae_star"])
     caption = "Eligibility by age" + ("." if evidence is None else ", and the evidence for AE*.")
-    return Section("Eligibility", [text, Plot(f"{stem}eligibility", caption, draw, (8, 3.2))])
+    return Section("eligibility", [text, Plot(f"{stem}eligibility", caption, draw, (8, 3.2))])
 
 
 def _fit(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Section:
@@ -121,41 +120,51 @@ def _fit(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Section:
         ["Test", "Of", "Pooled cells", "Chi-square", "Degrees of freedom", "p"], axis=1
     )
     return Section(
-        "Data against model",
+        "fit to the data",
         [
             text,
-            Plot(
-                f"{stem}by_cohort",
-                "Observed (points) and modelled (line) diagnoses in evenly spaced cohorts. Hollow "
-                "points are not modelled one by one; a triangle is a count over several ages.",
-                partial(fit_figures.panels, cells, "birth_year"),
-                (8, 4),
-            ),
-            Plot(
-                f"{stem}by_age",
-                "The same at single ages, across cohorts.",
-                partial(fit_figures.panels, cells, "age"),
-                (8, 4),
-            ),
-            Plot(
-                f"{stem}residuals",
-                "Pearson residuals on the Lexis grid. A row is an age, a column a year, a rising "
-                "diagonal a cohort. Grey cells have no residual; white ones were not observed.",
-                partial(fit_figures.lexis, cells),
-            ),
+            *_cell_figures(cells, stem),
             Table("Chi-square tests by cohort and by age", shown, folded=True),
         ],
     )
+
+
+def _cell_figures(cells: pd.DataFrame, stem: str) -> list[Plot]:
+    if "year_to" in cells:  # a table in bands
+        caption = "Observed (points) and modelled (lines) counts, at evenly spaced ages."
+        bands = cells.rename(columns={"from_age": "age", "age": "age_to"})
+        return [Plot(f"{stem}by_age", caption, partial(flexible_figures.fitted, bands))]
+    return [
+        Plot(
+            f"{stem}by_cohort",
+            "Observed (points) and modelled (line) diagnoses in evenly spaced cohorts. Hollow "
+            "points are not modelled one by one; a triangle is a count over several ages.",
+            partial(fit_figures.panels, cells, "birth_year"),
+            (8, 2.8),
+        ),
+        Plot(
+            f"{stem}by_age",
+            "The same at single ages, across cohorts.",
+            partial(fit_figures.panels, cells, "age"),
+            (8, 2.8),
+        ),
+        Plot(
+            f"{stem}residuals",
+            "Pearson residuals on the Lexis grid. A row is an age, a column a year, a rising "
+            "diagonal a cohort. Grey cells have no residual; white ones were not observed.",
+            partial(fit_figures.lexis, cells),
+        ),
+    ]
 
 
 def _robustness(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Section:
     refits, models = findings.rows("refits", name), findings.rows("models", name)
     compared = {
         "Model": models["model"],
-        "Deviance": models["deviance"],
-        "Degrees of freedom": models["df"],
-        "AIC change": [f"{x:+,.1f}" for x in models["aic"] - models["aic"][0]],
-        "BIC change": [f"{x:+,.1f}" for x in models["bic"] - models["bic"][0]],
+        "Deviance": models["deviance"].where(models["same_counts"]),
+        "Degrees of freedom": models["df"].astype("Int64").where(models["same_counts"]),
+        "AIC change": _changes(models, "aic"),
+        "BIC change": _changes(models, "bic"),
         "BP, % a year": _trend_text(models, "beta_bp"),
     }
     blocks: list[str | Plot | Table] = [
@@ -168,9 +177,11 @@ def _robustness(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Se
             (8, 1.2 + 0.19 * max(len(refits), len(models))),
         ),
         Table(
-            "Candidate models, by likelihood. AIC and BIC are scaled by the lowest dispersion, and "
-            "lower is better. A plateau fit is charged a parameter for each cell below AE*.",
+            "Other forms of the model, by likelihood",
             pd.DataFrame(compared),
+            note="AIC and BIC are scaled by the lowest dispersion, and lower is better. They are "
+            "left out for a form that models other ages than the first row does, since the two "
+            "are then fitted to different counts.",
         ),
     ]
     if (surface := findings.table("profile", name)) is not None:
@@ -181,7 +192,7 @@ def _robustness(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Se
         )
         draw = partial(check_figures.profile, surface)
         blocks.append(Plot(f"{stem}profile", caption, draw, (5.5, 4)))
-    return Section("How robust is the answer?", blocks)
+    return Section("other choices", blocks)
 
 
 def _forecast(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Section:
@@ -212,60 +223,14 @@ def _forecast(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Sect
         caption = "Forecasts for cohorts that are already in the table."
         draw = partial(check_figures.forecasts, backtest, ahead)
         blocks.append(Plot(f"{stem}forecasts", caption, draw, (8, 3.2)))
-    return Section("Backtest and projection", blocks)
+    return Section("backtest and projection", blocks)
 
 
-def across_strata(job: AnalyseJob, findings: Findings) -> Section:
-    trends = findings.tables["trends"]
-    rows, texts = [], []
-    by_stratum = dict(list(trends.groupby("stratum")))
-    for name, facts in findings.strata.items():
-        own = by_stratum.get(name, trends[:0])
-        text = dict(zip(own["parameter"], _trend_text(own, "estimate"), strict=True))
-        codes = ", ".join(dict.fromkeys(notice.code for notice in findings.warnings[name]))
-        details = facts.get("ae_star"), facts.get("dispersion", np.nan)
-        rows.append((name, text.get("beta_bp"), text.get("beta_pd"), *details, codes))
-        texts += [(name, notice.message) for notice in findings.warnings[name]]
-    columns = ["Stratum", "BP, % a year", "PD, % a year", "AE*", "Dispersion", "Warnings"]
-    tests = findings.tables["heterogeneity"].drop(columns="pooled")
-    return Section(
-        "The strata",
-        [
-            _forest(trends, job.level),
-            Table(
-                "Do the trends differ? Cochran's test, over the strata that identify each trend.",
-                tests.set_axis(["Trend", "Strata", "Q", "p", "I-squared"], axis=1),
-            ),
-            Table(
-                "Each stratum",
-                pd.DataFrame(rows, columns=columns).astype({"AE*": "Int64"}),
-                folded=len(rows) > 12,
-            ),
-            Table("Each warning", pd.DataFrame(texts, columns=["Stratum", "Warning"]), folded=True),
-            f"The CSV files cover every stratum. Up to {job.detailed_strata} of the largest are "
-            "drawn below; for more, raise --detailed-strata, or pick one with --where.",
-        ],
-    )
-
-
-def _forest(trends: pd.DataFrame, level: float) -> Plot | str:
-    known = trends[trends["se"].notna() & (trends["parameter"] != "sum")]
-    ranked = known.sort_values(["parameter", "estimate"], ascending=[True, False], kind="stable")
-    order = list(ranked["stratum"].unique())
-    if not order:
-        return "No stratum identifies either trend, so there is no forest plot."
-    return Plot(
-        "forest",
-        f"Trends with {level:.0%} intervals, in the strata that identify them.",
-        partial(check_figures.forest, trends, order, _MOST_IN_FOREST),
-        (8, 1.3 + 0.16 * min(len(order), _MOST_IN_FOREST)),
-    )
+def _changes(models: pd.DataFrame, criterion: str) -> list[str]:
+    changes = zip(models[criterion] - models[criterion][0], models["same_counts"], strict=True)
+    return [f"{change:+,.1f}" if same else "" for change, same in changes]
 
 
 def _trend_text(fits: pd.DataFrame, column: str) -> list[str]:
-    def text(value: float, lower: float, upper: float) -> str:
-        if pd.isna(lower):
-            return "assumed flat" if pd.isna(value) else "cannot tell"
-        return f"{yearly(value)} ({yearly(lower)} to {yearly(upper)})".replace("%", "")
-
-    return [text(*row) for row in fits[[column, "lower", "upper"]].to_numpy()]
+    rows = (row for _, row in fits.iterrows())
+    return ["assumed flat" if pd.isna(row[column]) else trend_cell(row, column) for row in rows]

@@ -1,0 +1,85 @@
+"""A whole analysis: every stage for every stratum, and then what lies across the strata."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from ttepe.birth.findings import Findings, combine
+from ttepe.birth.groups.contrasts import contrasts
+from ttepe.birth.groups.curves import curves_of
+from ttepe.birth.groups.heterogeneity import compare_strata
+from ttepe.birth.groups.pooling import FEWEST_STRATA, pool
+from ttepe.birth.method import METHOD
+from ttepe.birth.model.strata import strata_of
+from ttepe.birth.options import AnalyseOptions, check_reference
+from ttepe.birth.reading.hiding import hide_small
+from ttepe.birth.reading.options import DiagnosesOptions
+from ttepe.birth.reading.table import Diagnoses
+from ttepe.messages import InputError
+
+
+def analyse(table: Diagnoses, **options: Any) -> Findings:
+    """What `ttepe analyse` reports, as tables.
+
+    Parameters
+    ----------
+    table : Diagnoses
+        From `read_diagnoses`, which takes the options about files.
+    **options
+        All other options of the command, and `hide_below`.
+
+    Returns
+    -------
+    Findings
+        `tables` by the names of the command's files, and `strata` and `warnings` by stratum.
+    """
+    strata = strata_of(table)
+    if hide_below := DiagnosesOptions.parse(
+        {"hide_below": options.pop("hide_below", 0)}
+    ).hide_below:
+        table = hide_small(table, hide_below)
+    for key in options.keys() & DiagnosesOptions.model_fields.keys():
+        raise InputError(f"{key} says how a file is read; give it to ttepe.read_diagnoses")
+    settings = AnalyseOptions.parse(options)
+    check_reference(settings.reference, strata)
+    return conclude(settings, list(METHOD.run_strata(settings, table, strata).values()))
+
+
+def conclude(options: AnalyseOptions, parts: Sequence[Findings]) -> Findings:
+    """All stages and strata as one, with the contrasts, the pooled trend and its heterogeneity."""
+    whole = replace(combine(parts), working={})
+    _refuse_mistakes(whole)
+    check_reference(options.reference, list(whole.strata))
+    tables = dict(whole.tables)
+    if len(whole.strata) > 1 and "trends" in tables:
+        tables["heterogeneity"] = compare_strata(tables["trends"])
+    curves = curves_of(tables["completeness"]) if "completeness" in tables else {}
+    assumed = options.min_completeness, options.level
+    if (reference := options.reference) is not None:
+        others = {
+            name: _alike(whole, name, reference) for name in whole.strata if name != reference
+        }
+        tables["contrasts"] = contrasts(curves, reference, others, *assumed)
+    if len(curves) >= FEWEST_STRATA:
+        pooled = pool(curves, *assumed)
+        named: dict[str, pd.DataFrame] = {"pooled": pooled.estimates, "shrunken": pooled.shrunken}
+        tables |= named | {"pooled_by_completeness": pooled.by_completeness}
+    return replace(whole, tables=tables)
+
+
+def _refuse_mistakes(whole: Findings) -> None:
+    """A model that fits no stratum points to a wrong option, unless the table is too small."""
+    for key in ("failure", "no_flexible"):
+        if all(key in facts for facts in whole.strata.values()):
+            for name, facts in whole.strata.items():
+                if "too_little_data" not in facts:
+                    several = len(whole.strata) > 1
+                    where = f"no stratum could be fitted; in {name!r}, " if several else ""
+                    raise InputError(where + facts[key])
+
+
+def _alike(whole: Findings, *names: str) -> bool:
+    fits = [whole.strata[name].get("flexible", {}) for name in names]
+    return len({(fit.get("reference_cohort"), fit.get("max_age")) for fit in fits}) == 1

@@ -1,0 +1,93 @@
+"""The stage that describes each stratum, fits the flexible model to it, and forecasts from it."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ttepe.birth.findings import Findings, combine, of_stratum
+from ttepe.birth.model import descriptive
+from ttepe.birth.model.flexible import forecast
+from ttepe.birth.model.flexible.result import counts_to_split, fit_published
+from ttepe.birth.model.published import Published
+from ttepe.birth.model.strata import TooLittleData, published_counts, rows_of, strata_of
+from ttepe.birth.options import FlexibleOptions, FlexibleStageOptions
+from ttepe.birth.reading.table import Diagnoses
+from ttepe.birth.surveys import Survey, surveys_of
+from ttepe.messages import InputError, Notice
+
+
+def flexible(options: FlexibleStageOptions, table: Diagnoses, strata: Sequence[str]) -> Findings:
+    """A stratum that cannot be fitted is still described, and stops no other."""
+    surveys = surveys_of(options.survey, strata_of(table))
+    parts = []
+    for name in strata:
+        try:
+            parts.append(_described(name, published_counts(table, name, options), options))
+            parts.append(of_stratum(name, {}, {}, _left_out(rows_of(table, name), options)))
+            parts.append(
+                _fitted(name, counts_to_split(table, name, options), options, surveys[name])
+            )
+        except InputError as error:
+            facts: dict[str, Any] = {"no_flexible": str(error)}
+            if isinstance(error, TooLittleData):
+                facts["too_little_data"] = True
+            notice = Notice("not_fitted", f"This stratum could not be fitted: {error}.")
+            parts.append(of_stratum(name, {}, facts, [notice]))
+    return combine(parts)
+
+
+def _described(name: str, published: Published, options: FlexibleOptions) -> Findings:
+    drift = descriptive.net_drift(published, options.level)
+    tables = {
+        "cumulative": descriptive.cumulative_diagnoses(published),
+        "age_at_diagnosis": descriptive.age_at_diagnosis(published),
+        "drift": drift,
+    }
+    net = drift.loc[0, ["estimate", "lower", "upper"]].to_dict()
+    return of_stratum(name, dict(tables), {"net_drift": net})
+
+
+def _left_out(rows: pd.DataFrame, options: FlexibleOptions) -> Iterator[Notice]:
+    last = np.inf if options.max_age is None else options.max_age
+    is_open = np.isinf(rows["age_to"]) & (rows["age"] <= last)
+    if options.max_age is None and is_open.any():
+        yield Notice(
+            "open_band_left_out",
+            f"The open age band from {rows['age'][is_open].min()} is left out, because the "
+            "table does not say which cohorts it holds. To use it, state its last age with "
+            "--oldest-age.",
+        )
+    elif (cut := (rows["age"] <= last) & (rows["age_to"] > last)).any():
+        yield Notice(
+            "band_cut",
+            f"Age bands that reach past --max-age are left out whole, from age "
+            f"{rows['age'][cut].min()} on. Give the last age of a band to use them.",
+        )
+
+
+def _fitted(
+    name: str, published: Published, options: FlexibleStageOptions, surveys: Sequence[Survey]
+) -> Findings:
+    fit = fit_published(published, options, surveys)
+    tables: dict[str, pd.DataFrame | None] = {
+        "flexible": fit.estimates.reset_index(),
+        "completeness": fit.by_completeness,
+        "flexible_cohorts": fit.cohorts,
+        "flexible_cells": fit.cells,
+        "flexible_priors": fit.priors,
+    }
+    keys = ("reference_cohort", "max_age", "decisive_completeness", "converged")
+    own = {key: getattr(fit, key) for key in keys} | {"min_completeness": options.min_completeness}
+    own |= fit.estimates.loc[["beta_bp", "completeness"]].to_dict("index")
+    facts: dict[str, Any] = {"flexible": own}
+    try:
+        found = forecast.forecast(published, options, options.holdout)
+    except InputError as error:
+        facts["no_forecast"] = str(error)
+    else:
+        tables |= {"forecast": found.ahead, "forecast_backtest": found.backtest}
+        scores = {} if found.backtest is None else forecast.errors(found.backtest)
+        facts["forecast"] = {"counts": found.counts, **scores}
+    return of_stratum(name, tables, facts, fit.warnings)

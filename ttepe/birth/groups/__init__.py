@@ -1,0 +1,1 @@
+"""Across strata, after each was fitted alone: contrasts, pooling and heterogeneity."""

@@ -1,0 +1,138 @@
+"""Figures of the flexible fit, of the table itself, and of the forecast."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ttepe.birth.model.flexible.diagnoses import to_scale
+from ttepe.birth.reading.ranges import label
+from ttepe.report.style import BLUE, GREY, INK, ORANGE, band, whole_ticks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_COMPLETENESS_TICKS = np.array([0.2, 0.5, 0.7, 0.9, 0.99])
+_MOST_LINES = 6
+
+
+def in_percent(beta: pd.Series | np.ndarray | float) -> np.ndarray:
+    return 100 * np.expm1(np.asarray(beta, dtype=float))
+
+
+def picture(
+    cohorts: pd.DataFrame, curve: pd.DataFrame, fit: dict, least_support: float, figure: Figure
+) -> None:
+    """BP beside the share diagnosed, and the completeness curve."""
+    left, right = figure.subplots(1, 2)
+    x, bp = cohorts["birth_year"], 1000 * cohorts[["bp", "lower", "upper", "diagnosed"]]
+    band(left, x, bp["bp"], bp["lower"], bp["upper"], color=BLUE, label="Birth prevalence")
+    left.plot(x, bp["diagnosed"], color=ORANGE, label=f"Diagnosed by age {fit['max_age']}")
+    top = min(bp["upper"].max(), 3 * bp["bp"].max())
+    left.set(xlabel="Birth year", ylabel="Per 1,000 children", ylim=(0, 1.25 * top))
+    left.set_title("Cases and diagnoses, as fitted")
+    left.legend(loc="upper left")
+    whole_ticks(left.xaxis, 5)
+    completeness(right, curve, fit["min_completeness"], least_support)
+    right.set_xlabel(f"Cases diagnosed by age {fit['max_age']} (%)")
+    right.set_title("The trend at each completeness")
+
+
+def completeness(axes: Axes, curve: pd.DataFrame, least: float, least_support: float) -> None:
+    """The band is blue where the assumption and the data both allow the completeness."""
+    nodes = to_scale(curve["completeness"].to_numpy())
+    x = np.unique([*np.linspace(nodes[0], nodes[-1], 200), to_scale(least)])
+    beta, lower, upper = (
+        in_percent(np.interp(x, nodes, curve[k])) for k in ("beta_bp", "lower", "upper")
+    )
+    deviance = np.interp(x, nodes, np.sqrt(-2 * np.log(np.maximum(curve["support"], 1e-300)))) ** 2
+    assumed = x >= to_scale(least) - 1e-9
+    allowed = assumed & (deviance - deviance[assumed].min() <= -2 * np.log(least_support))
+    axes.fill_between(x, lower, upper, color=GREY, alpha=0.15, linewidth=0)
+    axes.fill_between(x, lower, upper, allowed, color=BLUE, alpha=0.35, lw=0, label="Data allow")
+    axes.plot(x, beta, color=INK, lw=1)
+    axes.axhline(0, color=GREY, lw=0.6, ls=":")
+    axes.axvline(float(to_scale(least)), color=ORANGE, lw=1.2, ls="--", label="Least assumed")
+    ticks = _COMPLETENESS_TICKS[to_scale(_COMPLETENESS_TICKS) >= x[0] - 1e-9]
+    axes.set_xticks(to_scale(ticks), [f"{100 * tick:g}" for tick in ticks])
+    axes.set_ylabel("Change in BP (% a year)")
+    axes.locator_params(axis="y", nbins=5)
+    axes.legend(loc="lower right" if beta[-1] > (lower.min() + upper.max()) / 2 else "upper right")
+
+
+def described(cumulative: pd.DataFrame, ages: pd.DataFrame | None, figure: Figure) -> None:
+    """Cumulative diagnoses in evenly spaced cohorts, and the age at diagnosis."""
+    moves = ages is not None and ages["by"].duplicated().any()
+    left, *right = figure.subplots(1, 1 + moves, squeeze=False)[0]
+    if cumulative["age"].nunique() == 1 or not cumulative["birth_year"].duplicated().any():
+        across = "birth_year" if cumulative["age"].nunique() == 1 else "age"
+        left.plot(cumulative[across], 1000 * cumulative["cumulative"], "o", color=BLUE)
+        left.set_xlabel("Birth year" if across == "birth_year" else "Age (years)")
+    else:
+        followed = cumulative.groupby("birth_year").size()
+        cohorts = _spaced(followed.index[followed >= followed.max() / 2].to_numpy())
+        for born, colour in zip(cohorts, _shades(len(cohorts)), strict=True):
+            rows = cumulative[cumulative["birth_year"] == born]
+            style = "-" if rows["exact"].all() else "--"
+            left.plot(rows["age"], 1000 * rows["cumulative"], style, color=colour, label=born)
+        left.set_xlabel("Age (years)")
+        left.legend(title="Born", loc="upper left", ncols=2)
+    left.set(title="Diagnosed so far", ylabel="Per 1,000 children")
+    left.set_ylim(0, 1.3 * left.get_ylim()[1])
+    whole_ticks(left.xaxis, 6)
+    if ages is not None and right:
+        names = {"birth_year": "By birth year", "year": "By year of diagnosis"}
+        for by, rows in ages.groupby("by"):
+            name = names.get(str(by), "Of the caseload, by year")
+            right[0].plot(rows["group"], rows["median_age"], "o-", ms=3, label=name)
+        right[0].set(title="Median age at diagnosis", xlabel="Year", ylabel="Age (years)")
+        right[0].set_ylim(0, 1.2 * ages["median_age"].max())
+        right[0].legend(loc="lower left")
+        whole_ticks(right[0].xaxis, 5)
+
+
+def fitted(cells: pd.DataFrame, figure: Figure) -> None:
+    """Observed and fitted rates by year, at evenly spaced ages or age bands."""
+    axes = figure.subplots()
+    groups = [rows for _, rows in cells.groupby(["age", "age_to"]) if rows["observed"].sum() > 0]
+    groups = groups or [rows for _, rows in cells.groupby(["age", "age_to"])]
+    bands = [i for i, rows in enumerate(groups) if rows["age_to"].iloc[0] > rows["age"].iloc[0]]
+    chosen = _spaced(np.arange(len(groups)))
+    chosen = np.unique([*chosen, *_spaced(np.array(bands, dtype=int))])
+    for index, colour in zip(chosen, _shades(len(chosen)), strict=True):
+        rows = groups[index].sort_values("year")
+        year, name = (rows["year"] + rows["year_to"]) / 2, label(*rows[["age", "age_to"]].iloc[0])
+        axes.plot(year, 1000 * rows["expected"] / rows["population"], color=colour, label=name)
+        axes.plot(year, 1000 * rows["observed"] / rows["population"], "o", color=colour, ms=3)
+    axes.set(xlabel="Year", ylabel="Per 1,000 people of that age", ylim=(0, None))
+    axes.legend(title="Age", loc="upper left", bbox_to_anchor=(1, 1))
+    whole_ticks(axes.xaxis)
+
+
+def forecast(ahead: pd.DataFrame, backtest: pd.DataFrame | None, what: str, figure: Figure) -> None:
+    axes = figure.subplots()
+    if backtest is not None:
+        # Side by side, the forecasts of one year from several origins can be told apart.
+        x = backtest["year"] + 0.12 * (backtest["origin"].rank(method="dense") - 2)
+        axes.vlines(x, backtest["lower"], backtest["upper"], color=GREY, lw=1.2)
+        axes.plot(x, backtest["forecast"], "_", color=GREY, ms=7, label="From earlier origins")
+        axes.plot(backtest["year"], backtest["observed"], "o", color=INK, label="Observed")
+    axes.vlines(ahead["year"], ahead["lower"], ahead["upper"], color=BLUE, lw=1.8)
+    axes.plot(ahead["year"], ahead["forecast"], "D", color=BLUE, label="Forecast")
+    axes.set(xlabel="Year", ylabel=what.capitalize(), ylim=(min(0, ahead["lower"].min()), None))
+    axes.legend(loc="lower right", ncols=3)
+    whole_ticks(axes.xaxis)
+
+
+def _spaced(values: np.ndarray) -> np.ndarray:
+    index = np.linspace(0, len(values) - 1, min(_MOST_LINES, len(values)))
+    return values[np.unique(index.round().astype(int))]
+
+
+def _shades(count: int) -> np.ndarray:
+    from matplotlib import colormaps
+
+    return colormaps["viridis"](np.linspace(0, 0.85, count))

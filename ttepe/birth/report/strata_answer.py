@@ -1,0 +1,174 @@
+"""The answer for several strata, in plain words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ttepe.birth.findings import Findings, by_consequence
+from ttepe.birth.options import AnalyseJob
+from ttepe.birth.report import answer, paper_answer
+from ttepe.birth.report.wording import is_signed, stated_share, yearly, yearly_range
+from ttepe.messages import Notice, listing
+from ttepe.report.formats import level, number, percent
+
+_MOST_NAMED = 3  # strata whose own results fit into the opening
+
+
+def answer_for_strata(job: AnalyseJob, findings: Findings) -> list[str]:
+    fits = {
+        name: facts["flexible"] for name, facts in findings.strata.items() if "flexible" in facts
+    }
+    if not fits:
+        name = next(iter(findings.strata))
+        opening, *rest = answer.answer(job, findings, name)
+        lead = f"None of the {len(findings.strata)} strata can be split. Take {name}."
+        return [f"{lead} {opening}", *rest]
+    paragraphs = [_headline(job, findings, fits), " ".join(_pooled(job, findings))]
+    if len(findings.strata) <= _MOST_NAMED:
+        described = {name: " ".join(answer.description(findings, name)) for name in findings.strata}
+        paragraphs += [f"{name}: {text}" for name, text in described.items() if text]
+    paragraphs += [*_contrasts(job, findings), *paper_answer.answer_for_strata(findings)]
+    return list(filter(None, paragraphs))
+
+
+def _headline(job: AnalyseJob, findings: Findings, fits: dict[str, dict]) -> str:
+    total, ages = len(findings.strata), sorted({fit["max_age"] for fit in fits.values()})
+    assuming = (
+        f"assuming that at least {stated_share(job.min_completeness)} of cases are diagnosed by "
+        + (f"age {ages[0]}" if len(ages) == 1 else "the last age")
+    )
+    unsafe = {name: answer.unsafe(findings.warnings[name]) for name in fits}
+    told = {n: f["beta_bp"] for n, f in fits.items() if is_signed(f["beta_bp"]) and not unsafe[n]}
+    rose = sum(trend["estimate"] > 0 for trend in told.values())
+    verdicts = {"rose": rose, "fell": len(told) - rose}
+    opening = f"These data cannot tell whether birth prevalence rose in any of the {total} strata"
+    if told:
+        counted = listing(f"{verb} in {count}" for verb, count in verdicts.items() if count)
+        rest = f", and the data cannot tell in {total - len(told)}" * (total > len(told))
+        opening = f"Of {total} strata, birth prevalence {counted}{rest}"
+    if total <= _MOST_NAMED:
+        each = listing(f"{yearly_range(fit['beta_bp'])} for {name}" for name, fit in fits.items())
+        reasons = listing(dict.fromkeys(reason for found in unsafe.values() for reason in found))
+        closing = f" Even that is unsafe, as {reasons}." if reasons else ""
+        return (
+            f"{opening}: the {level(job.level)} intervals are {each} a year, {assuming}.{closing}"
+        )
+    if "pooled" not in findings.tables:
+        return f"{opening}, {assuming}."
+    mean = findings.tables["pooled"].iloc[0]
+    return (
+        f"{opening}, {assuming}. Their mean trend is {yearly(mean['estimate'])} a year "
+        f"({level(job.level)} interval {yearly_range(mean)})."
+    )
+
+
+def _pooled(job: AnalyseJob, findings: Findings) -> Iterator[str]:
+    if "pooled" not in findings.tables:
+        return
+    mean, spread = (row for _, row in findings.tables["pooled"].iterrows())
+    points = [f"{100 * spread[key]:.1f}" for key in ("estimate", "lower", "upper")]
+    yield (
+        f"Pooled over {mean['strata']} strata with random effects, birth prevalence (BP) changed "
+        f"by {yearly(mean['estimate'])} a year ({yearly_range(mean)}). The strata's true trends "
+        f"have an SD of {points[0]} percentage points ({points[1]} to {points[2]})."
+    )
+    yield (
+        "An error that all strata share does not average out. The interval allows for one such "
+        "error, a wrong completeness, but not for better recording or wider criteria everywhere."
+    )
+    if doubted := sum(bool(answer.unsafe(notices)) for notices in findings.warnings.values()):
+        yield f"The mean includes {doubted} strata whose own interval is unsafe; see the warnings."
+
+
+def _contrasts(job: AnalyseJob, findings: Findings) -> Iterator[str]:
+    if "contrasts" not in findings.tables:
+        return
+    by_stratum = list(findings.tables["contrasts"].groupby("stratum"))
+    if len(by_stratum) > _MOST_NAMED:
+        trends = findings.tables["contrasts"].query("parameter == 'beta_bp'")
+        yield (
+            f"The trend in BP is clearly higher than that of {job.reference} in "
+            f"{(trends['lower'] > 0).sum()} of the other {len(trends)} strata, and clearly lower "
+            f"in {(trends['upper'] < 0).sum()}."
+        )
+        return
+    for name, rows in by_stratum:
+        yield " ".join(_contrast(job, findings, str(name), rows.set_index("parameter")))
+
+
+def _contrast(job: AnalyseJob, findings: Findings, name: str, rows: pd.DataFrame) -> Iterator[str]:
+    trend, bp, diagnoses, completeness = (row for _, row in rows.iterrows())
+    if pd.isna(trend["estimate"]):
+        yield f"{name} cannot be compared with {job.reference}, as one of them has no fit."
+        return
+    points = [f"{100 * trend[key]:+.1f}" for key in ("estimate", "lower", "upper")]
+    yield (
+        f"Compared with {job.reference}, the trend in BP of {name} differs by {points[0]} "
+        f"percentage points a year ({points[1]} to {points[2]})."
+    )
+    if pd.isna(bp["estimate"]):
+        yield "The two end at different ages or cohorts, so their levels are not compared."
+        return
+    fit = findings.strata[name]["flexible"]
+    yield (
+        f"Among those born in {fit['reference_cohort']}, it had {_ratio(diagnoses)} times the "
+        f"diagnoses per head by age {fit['max_age']}, and {_ratio(bp)} times the BP."
+    )
+    if diagnoses["lower"] <= 1 <= diagnoses["upper"]:
+        yield "There is no clear gap in diagnoses to explain."
+        return
+    # On the log scale, the gap in diagnoses is the gap in BP plus the gap in completeness.
+    ends = np.log(completeness[["lower", "upper"]].to_numpy(float))
+    least, most = np.sort(ends / np.log(diagnoses["estimate"]))
+    if most <= 0:
+        yield "None of that gap is later diagnosis: the gap in cases is at least as large."
+        return
+    least_words = "none" if least <= 0 else "all" if least >= 1 else percent(least, 0)
+    most_words = "all" if most >= 1 else percent(most, 0)
+    amount = "All" if least >= 1 else f"From {least_words} to {most_words}"
+    yield f"{amount} of that gap could be later diagnosis rather than fewer cases."
+
+
+def _ratio(row: pd.Series) -> str:
+    return f"{number(row['estimate'], 2)} ({number(row['lower'], 2)} to {number(row['upper'], 2)})"
+
+
+def warnings_by_code(findings: Findings) -> list[Notice]:
+    """One line for each kind of warning; the strata's own texts are in a table."""
+    strata: dict[str, dict[str, str]] = {}
+    for name, notices in findings.warnings.items():
+        for notice in notices:
+            strata.setdefault(notice.code, {})[name] = notice.message
+    lines = []
+    for code, texts in strata.items():
+        where = f"This concerns {len(texts)} of {len(findings.strata)} strata: {listing(texts)}."
+        differ = len(set(texts.values())) > 1 and code in _SUMMARIES
+        shared = f"{_SUMMARIES[code]}." if differ else next(iter(texts.values()))
+        lines.append(Notice(code, f"{shared} {where}"))
+    return by_consequence(lines)
+
+
+_SUMMARIES = {
+    "not_fitted": "A model could not be fitted",
+    "adult_ages": "The table runs far beyond childhood, where the method is not credible",
+    "low_completeness": "The data favour a lower completeness than was assumed",
+    "survey_conflict": "A survey contradicts the register",
+    "two_solutions": "Two quite different fits do about equally well, so the interval spans both",
+    "flexible_poor_fit": "Even the flexible model misses the counts by a wide margin",
+    "not_identified": "The paper's model cannot determine some parameters, which have no interval",
+    "poor_fit": "The paper's model does not describe the data",
+    "overdispersed": "Counts vary about the paper's model by more than chance explains",
+    "sensitive": "The trend in the paper's model depends on the choices made",
+    "ae_at_limit": "In the paper's model, cases seem still to be arising at the last age",
+    "second_solution": "In the paper's model, a vast BP with a PD near zero fits as well",
+    "ae_too_low": "The data clearly favour a later age of complete eligibility",
+    "negative_differences": "Caseloads fall with age in some cells, which are kept as they are",
+    "early_ages_unobserved": "Some cohorts were not observed at every early age",
+    "weakly_identified": "The data only just identify the paper's model",
+    "unknown_counts": "Counts without a value or bounds are left out, which may bias the trend",
+    "suppressed_cells": "Some counts are suppressed or rounded, and enter through their bounds",
+    "open_band_left_out": "The open age band is left out; to use it, give --oldest-age",
+    "band_cut": "Age bands that reach past --max-age are left out whole",
+    "max_age_not_reached": "The data end before the last age that was asked for",
+}

@@ -1,0 +1,105 @@
+"""Figures that set strata side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from textwrap import shorten
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ttepe.birth.report.flexible_figures import completeness, in_percent
+from ttepe.report.style import BLUE, GREEN, GREY, INK, ORANGE
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MOST_NAMED = 80
+_LIMITS = ["estimate", "lower", "upper"]
+
+
+def height(strata: int) -> float:
+    """Inches, for a row for each stratum."""
+    return 1.5 + 0.17 * min(strata, MOST_NAMED)
+
+
+def trends(
+    own: pd.DataFrame, shrunken: pd.DataFrame | None, mean: pd.Series | None, figure: Figure
+) -> None:
+    """A forest plot of the flexible model's trends, each frame indexed by stratum."""
+    axes = figure.subplots()
+    order = (own if shrunken is None else shrunken).sort_values("estimate", ascending=False).index
+    rows = np.arange(len(order))
+    if mean is not None and shrunken is not None:
+        axes.axvspan(*in_percent(mean[["lower", "upper"]]), color=ORANGE, alpha=0.15, lw=0)
+        axes.axvline(float(in_percent(mean["estimate"])), color=ORANGE, label="Pooled mean")
+        _intervals(axes, rows + 0.18, in_percent(shrunken.loc[order, _LIMITS]), BLUE, "Shrunken")
+        rows = rows - 0.18
+    _intervals(axes, rows, in_percent(own.loc[order, _LIMITS]), GREY, "Fitted alone")
+    axes.axvline(0, color=INK, lw=0.6, ls=":")
+    axes.set_xlabel("Change in birth prevalence (% a year)")
+    _name_rows(axes, order)
+    if mean is not None:
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def curves(
+    named: dict[str, pd.DataFrame], least: float, least_support: float, figure: Figure
+) -> None:
+    """The completeness curves of a few strata, or of their pooled mean."""
+    panels = figure.subplots(1, len(named), sharey=True, squeeze=False)[0]
+    for axes, (name, curve) in zip(panels, named.items(), strict=True):
+        completeness(axes, curve, least, least_support)
+        axes.set(title=_short(name), xlabel="Cases diagnosed by the last age (%)")
+        axes.label_outer()
+
+
+def contrasts(table: pd.DataFrame, figure: Figure) -> None:
+    left, right = figure.subplots(1, 2, sharey=True)
+    by = {key: rows[_LIMITS].to_numpy() for key, rows in table.groupby("parameter")}
+    rows = np.arange(len(by["beta_bp"]))
+    _intervals(left, rows, 100 * by["beta_bp"], BLUE, "")
+    left.axvline(0, color=INK, lw=0.6, ls=":")
+    left.set(title="Difference in the trend in BP", xlabel="Percentage points a year")
+    _intervals(right, rows - 0.15, np.log(by["diagnoses_ratio"]), ORANGE, "Diagnoses")
+    _intervals(right, rows + 0.15, np.log(by["bp_ratio"]), BLUE, "BP")
+    right.axvline(0, color=INK, lw=0.6, ls=":")
+    low, high = right.get_xlim()
+    ticks = 2.0 ** (np.arange(-6, 7) * np.ceil((high - low) / 3.5))
+    ticks = (
+        ticks if high - low > 1.4 else np.array([0.25, 0.33, 0.5, 0.67, 0.8, 1, 1.25, 1.5, 2, 3])
+    )
+    right.set_xticks(np.log(ticks), [f"{tick:.3g}" for tick in ticks])
+    right.set(title="Ratio to the reference", xlabel="Ratio (log scale)", xlim=(low, high))
+    right.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    _name_rows(left, table["stratum"].unique())
+
+
+def paper_trends(table: pd.DataFrame, order: Sequence[str], figure: Figure) -> None:
+    left, right = figure.subplots(1, 2, sharey=True)
+    for axes, symbol, colour in ((left, "bp", BLUE), (right, "pd", GREEN)):
+        own = table[table["parameter"] == f"beta_{symbol}"].set_index("stratum").reindex(order)
+        _intervals(axes, np.arange(len(order)), in_percent(own[_LIMITS]), colour, "")
+        axes.axvline(0, color=GREY, lw=0.6, ls=":")
+        axes.set_xlabel(f"Change in {symbol.upper()} (% a year)")
+    _name_rows(left, order)
+
+
+def _intervals(axes: Axes, rows: np.ndarray, limits: np.ndarray, colour: str, name: str) -> None:
+    known = ~np.isnan(limits[:, 1])
+    axes.hlines(rows[known], *limits[known, 1:].T, color=colour, lw=1.2)
+    axes.plot(limits[known, 0], rows[known], "o", color=colour, ms=3.2, label=name)
+
+
+def _name_rows(axes: Axes, names: Sequence[str]) -> None:
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    if len(names) <= MOST_NAMED:
+        axes.set_yticks(range(len(names)), [*map(_short, names)], size=8)
+    else:
+        axes.set_ylabel("Strata, in order; their names are in the table")
+
+
+def _short(name: str) -> str:
+    return shorten(name, 40, placeholder="...").strip(".") or name[:40]

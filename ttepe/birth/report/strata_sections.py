@@ -1,0 +1,134 @@
+"""The report's sections across strata."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ttepe.birth.findings import Findings
+from ttepe.birth.options import AnalyseJob
+from ttepe.birth.report import answer, paper_answer, strata_figures
+from ttepe.birth.report.flexible_sections import least_support
+from ttepe.birth.report.wording import share, trend_cell
+from ttepe.report.formats import level, number
+from ttepe.report.page import Block, Plot, Section, Table
+
+_MOST_CURVES = 3
+_MOST_OPEN = 12  # rows of a table that is shown unfolded
+
+
+def picture(job: AnalyseJob, findings: Findings) -> Plot | None:
+    """The completeness curves of a few strata, and otherwise that of their pooled mean."""
+    if "completeness" not in findings.tables:
+        return None
+    curves = {str(name): rows for name, rows in findings.tables["completeness"].groupby("stratum")}
+    if len(curves) > _MOST_CURVES:
+        curves = {f"Mean of {len(curves)} strata": findings.tables["pooled_by_completeness"]}
+    return Plot(
+        "completeness",
+        "The trend in birth prevalence (BP) at each completeness; the answer spans the blue part. "
+        f"Bands are {level(job.level)} intervals.",
+        partial(strata_figures.curves, curves, job.min_completeness, least_support(job)),
+        (7.5, 3.4),
+    )
+
+
+def across_strata(job: AnalyseJob, findings: Findings) -> Iterator[Section]:
+    texts = [(name, n.message) for name, notices in findings.warnings.items() for n in notices]
+    table = pd.DataFrame([_row(findings, name) for name in findings.strata])
+    blocks: list[Block] = [
+        *_forest(job, findings),
+        Table("Each stratum", table, folded=len(table) > _MOST_OPEN, row_headings=1),
+        Table("Each warning", pd.DataFrame(texts, columns=["Stratum", "Warning"]), folded=True),
+        f"The CSV files cover every stratum. Up to {job.detailed_strata} of the largest have a "
+        "section of their own; for more, raise --detailed-strata, or pick one with --where.",
+    ]
+    yield Section("The strata", blocks)
+    if "contrasts" in findings.tables:
+        yield _contrasts(job, findings.tables["contrasts"])
+    if "heterogeneity" in findings.tables:
+        yield _paper(job, findings)
+
+
+def _row(findings: Findings, name: str) -> dict[str, str]:
+    facts = findings.strata[name]
+    row = {"Stratum": name, "BP, % a year": "not fitted", "Completeness": ""}
+    if fit := facts.get("flexible"):
+        row["BP, % a year"] = trend_cell(fit["beta_bp"])
+        row["Completeness"] = " to ".join(share(fit["completeness"][k]) for k in ("lower", "upper"))
+    if "shrunken" in findings.tables:
+        own = findings.table("shrunken", name)
+        row["Shrunken, % a year"] = "" if own is None else trend_cell(own.iloc[0])
+    row["Net drift, % a year"] = trend_cell(facts.get("net_drift", {"lower": np.nan}))
+    trend = paper_answer.trend_in_bp(findings, name)
+    row["The paper's model, % a year"] = "" if trend is None else trend_cell(trend)
+    if paper_answer.is_rejected(findings.warnings[name]):
+        row["The paper's model, % a year"] += ", rejected"
+    return row | {"Unsafe, as": "; ".join(answer.unsafe(findings.warnings[name]))}
+
+
+def _forest(job: AnalyseJob, findings: Findings) -> Iterator[Plot]:
+    if "flexible" not in findings.tables:
+        return
+    own = findings.tables["flexible"].query("parameter == 'beta_bp'").set_index("stratum")
+    shrunken = mean = None
+    caption = f"The flexible model's trends, with {level(job.level)} intervals."
+    if "pooled" in findings.tables:
+        shrunken = findings.tables["shrunken"].set_index("stratum")
+        mean = findings.tables["pooled"].iloc[0]
+        caption += " A shrunken trend borrows from the other strata, the more so the less it knows."
+    draw = partial(strata_figures.trends, own, shrunken, mean)
+    yield Plot("flexible_forest", caption, draw, (8, strata_figures.height(len(own))))
+
+
+def _contrasts(job: AnalyseJob, table: pd.DataFrame) -> Section:
+    def cell(row: pd.Series) -> str:
+        values = row[["estimate", "lower", "upper"]]
+        if values.isna().any():
+            return ""
+        is_trend = row["parameter"] == "beta_bp"
+        words = [f"{100 * value:+.1f}" if is_trend else number(value, 2) for value in values]
+        return "{} ({} to {})".format(*words)
+
+    headings = {
+        "beta_bp": "Difference in trend, points a year",
+        "diagnoses_ratio": "Ratio of diagnoses",
+        "bp_ratio": "Ratio of BP",
+        "completeness_ratio": "Ratio of completeness",
+    }
+    shown = table.assign(text=table.apply(cell, axis=1))
+    shown = shown.pivot(index="stratum", columns="parameter", values="text")[list(headings)]
+    shown = shown.rename(columns=headings).rename_axis("Stratum").reset_index()
+    caption = f"Each stratum against {job.reference}, with {level(job.level)} intervals."
+    size = 8, strata_figures.height(len(shown)) + 0.3
+    return Section(
+        f"Compared with {job.reference}",
+        [
+            "The ratios are for the youngest cohort followed to the last age, and the ratio of "
+            "diagnoses is that of BP times that of completeness. Each stratum may have any "
+            "completeness that the assumption and its own data allow.",
+            Plot("contrasts", caption, partial(strata_figures.contrasts, table), size),
+            Table("Contrasts", shown, folded=len(shown) > _MOST_OPEN, row_headings=1),
+        ],
+    )
+
+
+def _paper(job: AnalyseJob, findings: Findings) -> Section:
+    trends = findings.tables["trends"]
+    known = trends[trends["se"].notna() & (trends["parameter"] != "sum")]
+    ranked = known.sort_values(["parameter", "estimate"], ascending=[True, False], kind="stable")
+    forest: Block = "No stratum identifies either trend in the paper's model."
+    if order := list(ranked["stratum"].unique()):
+        caption = f"Trends with {level(job.level)} intervals, in the strata that identify them."
+        draw = partial(strata_figures.paper_trends, trends, order)
+        forest = Plot("forest", caption, draw, (8, strata_figures.height(len(order))))
+    tests = findings.tables["heterogeneity"].drop(columns="pooled")
+    names = {"beta_bp": "BP", "beta_pd": "PD", "sum": "Their sum"}
+    table = Table(
+        "Do the trends differ? Cochran's test, over the strata that identify each trend.",
+        tests.replace({"parameter": names}).set_axis(
+            ["Trend", "Strata", "Q", "p", "I-squared"], axis=1
+        ),
+    )
+    return Section("The strata in the paper's model", [forest, table], folded=True)

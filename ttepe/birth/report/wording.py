@@ -1,0 +1,41 @@
+"""Trends and shares as the report words them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ttepe.report.formats import percent
+
+Limits = Mapping[str, float] | pd.Series
+"""An `estimate` with its `lower` and `upper` limit."""
+
+
+def yearly(beta: float) -> str:
+    """A yearly change in the log, as a signed percentage."""
+    return percent(np.expm1(beta), sign=True)
+
+
+def yearly_range(limits: Limits) -> str:
+    return f"{yearly(limits['lower'])} to {yearly(limits['upper'])}"
+
+
+def trend_cell(limits: Limits, column: str = "estimate") -> str:
+    """A trend and its interval, for a column whose heading gives the unit."""
+    if pd.isna(limits["lower"]):
+        return "cannot tell"
+    return f"{yearly(limits[column])} ({yearly_range(limits)})".replace("%", "")
+
+
+def share(value: float) -> str:
+    """A completeness, with a decimal only where it needs one."""
+    return percent(value, int(0.995 <= value < 1))
+
+
+def stated_share(value: float) -> str:
+    """A share that the user gave, with all its digits."""
+    return f"{100 * value:g}%"
+
+
+def is_signed(limits: Limits) -> bool:
+    return bool(limits["lower"] > 0 or limits["upper"] < 0)
