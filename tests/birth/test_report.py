@@ -4,6 +4,7 @@ import json
 import pandas as pd
 import pytest
 
+import ttepe
 from tests.birth import independent as ind
 from ttepe.birth import chain as birth
 from ttepe.birth.ingest import ingest, strata
@@ -26,7 +27,9 @@ def saved(frame, folder):
 def test_answer_gives_the_trends_the_range_and_the_tipping_point(tmp_path):
     report = describe(saved(ind.table(), tmp_path))
     text = " ".join(report.answer)
-    assert "(BP) rose 6.2% a year" in text  # exp(0.06) - 1
+    assert "assuming that at least 50% of cases are diagnosed by age 10" in report.answer[0]
+    assert "model gives +6.2%" in report.answer[0]  # exp(0.06) - 1
+    assert "the data do not reject it" in report.answer[0]
     assert "(PD) rose 4.1% a year" in text
     assert "reasonable choices of ages and model" in text
     assert "would explain the whole trend" in text
@@ -36,7 +39,9 @@ def test_strata_names_stay_text_and_a_failed_one_keeps_its_rows(tmp_path):
     names = ["=1+1", "<b>x</b>", "../up $a^$"]
     frames = dict(zip(names, [ind.table(m=7), ind.table(m=1), ind.table(m=6)], strict=True))
     frame = pd.concat(frames, names=["place", None]).reset_index("place")
-    files = render(describe(saved(frame, tmp_path), by="place", detailed_strata=0))
+    files = render(
+        describe(saved(frame, tmp_path), by="place", detailed_strata=0, reference="=1+1")
+    )
     assert b"<b>x" not in files["report.html"]
     assert b"&lt;b&gt;x" in files["report.html"]
     assert not any(".." in name for name in files)
@@ -47,23 +52,25 @@ def test_strata_names_stay_text_and_a_failed_one_keeps_its_rows(tmp_path):
     assert strata["<b>x</b>"]["warnings"][0]["code"] == "not_fitted"
 
 
-def test_hiding_small_counts_changes_no_estimate(tmp_path):
-    frame = ind.noisy(ind.table(n=40_000), 1)
-    path = saved(frame, tmp_path)
-    reports = describe(path), describe(path, hide_below=6)
-    assert reports[0].answer == reports[1].answer
-    plain, hidden = (report.tables for report in reports)
-    pd.testing.assert_frame_equal(plain["estimates"], hidden["estimates"])
-    small = frame["diagnoses"].between(1, 5)
+def test_python_hides_small_counts_as_the_command_does(tmp_path):
+    frame = ind.noisy(ind.table(n=40_000, m=6, cohorts=range(2000, 2010)), 1)
+    small = frame["diagnoses"].between(1, 9)
     assert small.any()
-    assert list(hidden["cells"]["observed"].isna()) == list(small)
-    # Any fitted value of such a cohort would give its hidden total away.
-    in_cohort = small.groupby(frame["birth_year"]).transform("any")
-    assert hidden["cells"].loc[in_cohort, ["expected", "residual"]].isna().all(axis=None)
-    assert hidden["cells"].loc[~in_cohort, "expected"].notna().any()
-    assert not hidden["backtest"]["observed"].between(1, 5).any()
-    touched = small.groupby(frame["birth_year"]).any()
-    assert list(hidden["cohorts"]["cumulative_incidence"].isna()) == list(touched)
+    tables = ttepe.analyse(ttepe.read_diagnoses(frame), hide_below=10).tables
+    for name in ("cells", "flexible_cells"):
+        assert list(tables[name]["observed"].isna()) == list(small)
+    report = describe(saved(frame, tmp_path), hide_below=10, level=0.95)
+    pd.testing.assert_frame_equal(report.tables["flexible"], tables["flexible"])
+
+
+def test_a_table_of_one_year_gets_a_report_that_says_what_to_ask_for(tmp_path):
+    frame = ind.table().round().assign(year=ind.years).query("year == 2005")
+    report = describe(saved(frame, tmp_path), level=0.975)
+    assert "cannot tell" in report.answer[0] and "only one year" in report.answer[0]
+    assert report.answer[1].startswith("Ask the registry")
+    files = render(report)
+    assert pd.read_csv(io.BytesIO(files["flexible.csv"]))["estimate"].isna().all()
+    assert "figures/cumulative.png" in files
 
 
 @pytest.mark.parametrize(
@@ -84,4 +91,4 @@ def test_hiding_small_counts_changes_no_estimate(tmp_path):
 def test_real_tables_get_their_warnings_and_no_confident_trend(reference, file, options, due):
     report = describe(reference / file, **options)
     assert due <= ind.codes(report.warnings)
-    assert b"cannot tell how birth prevalence" in render(report)["report.html"]
+    assert "The paper's stricter model gives no trend" in report.answer[0]

@@ -11,6 +11,7 @@ from typing import Any
 
 from ttepe.runs.inputs import input_files
 
+_FLEXIBLE = 5000  # the time of a flexible fit, in fits with a given AE*
 _START_MB = 500  # Python with pandas and matplotlib, and the Snakemake that runs the job
 _START_MINUTES = 10
 _TEXT = (".csv", ".tsv", ".txt")
@@ -48,6 +49,8 @@ def of(rule: str, job: Any, shard: int = 0, strata: int = 0) -> Request:
 
 def replicates_a_shard(job: Any) -> int:
     """Some ten seconds' work, in whole thousands so that no batch of fits is cut in two."""
+    if _effort(job) >= _FLEXIBLE:  # those fits are made one by one
+        return max(20 * _FLEXIBLE // _effort(job), 1)
     return 1000 * max(100 // _effort(job), 1)
 
 
@@ -59,7 +62,10 @@ def _effort(job: Any) -> int:
     """The time of a replicate, in fits with a given AE*. Choosing it takes some fifty."""
     if not hasattr(job, "fits"):
         return 2  # the paper's, by ols and by ml
-    return sum(50 if fit.uses_ae and fit.ae == "auto" else 1 for fit in job.fits.values())
+    return sum(
+        _FLEXIBLE if fit.model == "flexible" else 50 if fit.uses_ae and fit.ae == "auto" else 1
+        for fit in job.fits.values()
+    )
 
 
 def _reading(job: Any) -> float:

@@ -104,15 +104,17 @@ def fit(
 
 def lexis_of(table: Diagnoses, stratum: str, options: ModelOptions) -> Lexis:
     """One stratum for the paper's model, if its shape can split the trend at all."""
-    # With one of the two curves held constant there is no trend to split.
-    splits = "constant" not in (options.bp, options.pd)
-    check = check_shape if splits else lambda rows: None
-    check(rows_of(table, stratum))
-    rows = usable_rows(rows_of(table, stratum), options.max_age)
-    check(rows)
+    own = rows_of(table, stratum)
+    # With one curve held constant there is no trend to split. A single cohort still shows PD, and
+    # the fit itself finds that it has no trend in BP.
+    splits = "constant" not in (options.bp, options.pd) and own["birth_year"].nunique() > 1
+    if splits:
+        check_shape(own)
+    rows = usable_rows(own, options.max_age)
+    if splits:
+        check_shape(rows)  # what --max-age has left
     if not is_band(rows).any():
-        single = rows_of(table, stratum)[~is_band(rows_of(table, stratum))]
-        return from_cells(single, table.counts == "cumulative", options)
+        return from_cells(own[~is_band(own)], table.counts == "cumulative", options)
     if options.method == "ols":
         raise InputError(
             "least squares needs single years, and this table has bands; use --method ml"

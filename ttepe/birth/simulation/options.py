@@ -3,13 +3,16 @@
 from itertools import product
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from ttepe.birth.options import Age, Drift, ModelOptions, Shares
+from ttepe.birth.options import Age, Assumptions, Drift, FlexibleOptions, ModelOptions, Shares
 from ttepe.config.base import Numbers, Options, Pairs, Seed, option
 
 Probability = Annotated[float, Field(gt=0, le=1)]
+Spread = Annotated[float, Field(ge=0, le=5)]
 MOST_SCENARIOS = 10_000
+MOST_REPLICATES = 10_000_000  # the report holds one scenario's replicates, in some 5 GB
+MOST_FITS = 1_000_000_000  # their stored results would fill over 100 GB
 
 
 class Truth(Options):
@@ -45,11 +48,27 @@ class Truth(Options):
     recorded_share: Probability = option(1.0, "Share of diagnoses recorded in the last year.")
     recording_drift: Drift = option(0.0, "Yearly growth in the log of the share recorded.")
     widening: Drift = option(0.0, "Yearly growth in the log of who counts as a case.")
+    age_profile: Numbers[NonNegativeFloat] = option(
+        (), "Factors on the rate of diagnosis at ages 0, 1, ...; the last holds for later ages."
+    )
+    age_shift: Drift = option(0.0, "Change in the rate's yearly growth for each year of age.")
+    frailty: Spread = option(0.0, "Variance of the gamma factor on each case's rate.")
+    year_factors: Pairs[int, PositiveFloat] = option(
+        {}, "Odd years, and their factors on the rate."
+    )
+    year_walk: Spread = option(0.0, "SD of a lasting random step in the log rate each year.")
+    year_shock: Spread = option(0.0, "SD of a random change in the log rate for one year.")
+    noise: Spread = option(0.0, "SD of a random change in the log rate in each cell.")
+    surge: Drift = option(0.0, "Further yearly growth in the log rate, at older ages.")
+    surge_year: int | None = option(None, "The year after which the surge grows.")
+    surge_age: Age = option(0, "The youngest age that the surge reaches.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.screening != 1 and (self.screening_year is None or not self.screening_ages):
             raise ValueError("screening needs both screening_year and screening_ages")
+        if self.surge and self.surge_year is None:
+            raise ValueError("a surge needs surge_year")
         last_cohort = self.first_year + self.cohorts - 1
         if self.last_year < max(last_cohort, self.first_year + self.max_age):
             raise ValueError("observed_to must reach the last birth year, and the last age once")
@@ -63,6 +82,25 @@ class Truth(Options):
         return end if self.observed_to is None else min(end, self.observed_to)
 
 
+class StudyFit(ModelOptions, FlexibleOptions):
+    """One model that a study fits."""
+
+    model: Literal["paper", "flexible"] = option("paper", "The paper's model, or the flexible one.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_options(cls, values: Any) -> Any:
+        return dict(values) if isinstance(values, ModelOptions) else values
+
+    @model_validator(mode="after")
+    def _own_options(self) -> Self:
+        other = ModelOptions if self.model == "flexible" else FlexibleOptions
+        for key, field in other.model_fields.items():
+            if key not in Assumptions.model_fields and getattr(self, key) != field.default:
+                raise ValueError(f"{key} does not apply to model: {self.model}; leave it out")
+        return self
+
+
 class StudyJob(Options):
     """Every scenario is simulated, and each replicate is fitted by every model in `fits`."""
 
@@ -73,8 +111,8 @@ class StudyJob(Options):
     grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = option(
         {}, "Keys of the truth, each with a list of values; every combination is run."
     )
-    fits: dict[str, ModelOptions] = option(
-        {"ml": ModelOptions()}, "The models to fit, by a name of your choice.", min_length=1
+    fits: dict[str, StudyFit] = option(
+        {"ml": StudyFit()}, "The models to fit, by a name of your choice.", min_length=1
     )
     replicates: int = option(1000, "Replicates of each scenario.", ge=1)
     sampling: Literal["binomial", "none"] = option(
@@ -86,6 +124,11 @@ class StudyJob(Options):
     def _valid_scenarios(self) -> Self:
         if self.size // self.runs > MOST_SCENARIOS:
             raise ValueError(f"the grid has over {MOST_SCENARIOS:,} scenarios; split the study")
+        if self.runs > MOST_REPLICATES or self.size * len(self.fits) > MOST_FITS:
+            raise ValueError(
+                f"a study is limited to {MOST_REPLICATES:,} replicates a scenario and "
+                f"{MOST_FITS:,} fits in all; lower replicates, or split the study"
+            )
         self.truths()
         for options in self.fits.values():
             options.refuse_table_options()

@@ -10,6 +10,7 @@ from ttepe.birth.model.lexis import Lexis, from_arrays
 from ttepe.birth.model.specification import prepare
 from ttepe.birth.model.starts import fill
 from ttepe.birth.options import ModelOptions
+from ttepe.birth.simulation import departures
 from ttepe.birth.simulation.options import Truth
 from ttepe.messages import InputError
 from ttepe.numerics import Array
@@ -18,7 +19,20 @@ from ttepe.numerics.streams import stream
 
 
 def simulate(seed: int | None = 1, **truth: Any) -> pd.DataFrame:
-    """A tidy synthetic table; with `seed=None`, the expected counts. Keys are a study's `truth`."""
+    """A synthetic table of first diagnoses.
+
+    Parameters
+    ----------
+    seed : int or None
+        With None the counts are the expected ones, without sampling or random departures.
+    **truth
+        The keys of a study's `truth`, such as `beta_bp=0.02` or `frailty=0.5`.
+
+    Returns
+    -------
+    DataFrame
+        `birth_year`, `age`, `diagnoses` and `population`.
+    """
     settings = Truth.parse(truth)
     lexis = expected(settings) if seed is None else sample(settings, seed, range(1))
     cohort, age = np.nonzero(lexis.seen.T)
@@ -33,8 +47,8 @@ def simulate(seed: int | None = 1, **truth: Any) -> pd.DataFrame:
     )
 
 
-def expected(truth: Truth) -> Lexis:
-    """The counts without sampling."""
+def expected(truth: Truth, rng: np.random.Generator | None = None) -> Lexis:
+    """The counts without sampling. Random departures are drawn from `rng`, or else left out."""
     years = truth.first_year + np.arange(truth.cohorts) + np.arange(truth.max_age + 1)[:, None]
     size = np.full((1, 1, 1), float(truth.population))
     grid = from_arrays(np.where(years <= truth.last_year, 0, np.nan)[..., None], size, years[0, 0])
@@ -64,7 +78,8 @@ def expected(truth: Truth) -> Lexis:
         theta[model.slices[symbol], 0] = np.linalg.lstsq(design, curve)[0]
     fastest = model.chance(theta).value[grid.seen].max() * 2 * truth.pd_ratio / (1 + truth.pd_ratio)
     recorded = truth.recorded_share * np.exp(truth.recording_drift * (years - truth.last_year))
-    rates = model.diagnoses(theta).value * (recorded * grid.seen)[..., None]
+    found = departures.diagnoses(truth, model, theta, rng)
+    rates = found * (recorded * grid.seen)[..., None]
     if max(fastest, rates.sum(axis=0).max(), model.cases(theta).value.max()) > 1 + 1e-9:
         raise InputError("this truth takes BP or PD above 1; lower its levels or its trends")
     first = truth.first_year if truth.observed_from is None else truth.observed_from
@@ -77,11 +92,20 @@ def sample(truth: Truth, seed: int, replicates: range) -> Lexis:
     A replicate's stream depends on the seed, the truth and its own number, and on nothing else.
     """
     mean = expected(truth)
-    chances = mean.counts[..., 0].T / truth.population
-    chances = np.column_stack([chances, np.maximum(1 - chances.sum(axis=1), 0)])
-    scenario = truth.model_dump_json(exclude_defaults=True)
-    draws = [stream(seed, scenario, i).multinomial(truth.population, chances) for i in replicates]
+    scenario, draws = truth.model_dump_json(exclude_defaults=True), []
+    chances = _chances(mean, truth)
+    for replicate in replicates:
+        rng = stream(seed, scenario, replicate)
+        if departures.are_random(truth):
+            chances = _chances(expected(truth, rng), truth)
+        draws.append(rng.multinomial(truth.population, chances))
     return replace(mean, counts=np.ascontiguousarray(np.array(draws).T[:-1], dtype=float))
+
+
+def _chances(mean: Lexis, truth: Truth) -> Array:
+    """A child's chance of diagnosis at each age, and of none, [cohort, outcome]."""
+    chances = mean.counts[..., 0].T / truth.population
+    return np.column_stack([chances, np.maximum(1 - chances.sum(axis=1), 0)])
 
 
 def true_curve(truth: Truth, symbol: str) -> Array:
@@ -124,3 +148,19 @@ def true_values(truth: Truth, options: ModelOptions) -> dict[str, float]:
             values[f"curve_{symbol}"] = round(float(np.polyfit(t, logs, 2)[0]), 14)
     values["pd_final"] *= np.exp(truth.age_effect * (grid.max_age - truth.max_age))
     return values
+
+
+def true_flexible_values(truth: Truth, max_age: int | None) -> dict[str, float]:
+    """The same for the flexible model, whose trend is over every cohort of the table."""
+    grid = expected(truth).up_to_age(max_age)
+    cohorts = grid.birth_years - truth.first_year
+    bp = true_curve(truth, "bp")
+    trend = np.polyfit(cohorts, np.log(bp[cohorts]), 1)[0] if len(cohorts) > 1 else np.nan
+    values = {"beta_bp": round(float(trend), 14), "bp_final": bp[cohorts[-1]]}
+    plain = not (truth.criteria or truth.widening or truth.false_positive_rate)
+    if plain and not departures.are_random(truth):
+        whole = expected(truth.but(observed_from=None, recorded_share=1, recording_drift=0))
+        reference = cohorts[grid.seen[-1]][-1]
+        diagnosed = whole.counts[: grid.max_age + 1, reference].sum() / truth.population
+        values["completeness"] = diagnosed / bp[reference]
+    return values | {f"cf_{year}": factor for year, factor in truth.criteria.items()}

@@ -9,9 +9,16 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.model.batch import Batch, fit_batch
+from ttepe.birth.model.lexis import Lexis
+from ttepe.birth.model.published import of_single_years
+from ttepe.birth.model.strata import check_shape
+from ttepe.birth.options import FlexibleOptions, ModelOptions
+from ttepe.birth.reading.ranges import with_ranges
 from ttepe.birth.simulation.options import StudyJob
-from ttepe.birth.simulation.simulate import expected, sample, true_values
+from ttepe.birth.simulation.simulate import expected, sample, true_flexible_values, true_values
+from ttepe.birth.surveys import surveys_of
 from ttepe.numerics import Array
+from ttepe.numerics.intervals import critical
 
 # Rounding can depend on which replicates share a batch. So they are always fitted in these same
 # blocks, and a shard that ends inside a block fits all of it and keeps its part.
@@ -44,7 +51,13 @@ def draw(
             lexis = expected(truth) if job.sampling == "none" else sample(truth, job.seed, block)
             own = slice(max(low - first, 0), high - first)
             for number, options in enumerate(job.fits.values()):
-                frame = _frame(fit_batch(lexis.up_to_age(options.max_age), options)).iloc[own]
+                seen = lexis.up_to_age(options.max_age)
+                if options.model == "flexible":
+                    frame = _flexible_frame(
+                        seen, FlexibleOptions.of(options), range(len(block))[own]
+                    )
+                else:
+                    frame = _frame(fit_batch(seen, ModelOptions.of(options))).iloc[own]
                 frames.setdefault(f"scenario_{index}_fit_{number}", []).append(frame)
             if progress:
                 progress(len(block[own]))
@@ -60,6 +73,27 @@ def _frame(batch: Batch) -> pd.DataFrame:
     return pd.DataFrame({"converged": batch.converged, "ae_star": batch.ae_star, **columns})
 
 
+def _flexible_frame(lexis: Lexis, options: FlexibleOptions, replicates: range) -> pd.DataFrame:
+    """A profile interval has no SE, so its half width in critical values stands in for one."""
+    from ttepe.birth.model.flexible.result import fit_published  # most studies never load it
+
+    cohort, age = np.nonzero(lexis.seen.T)
+    places = {"birth_year": lexis.birth_years[cohort], "age": age}
+    cells = pd.DataFrame(places).assign(population=lexis.population[age, cohort, 0])
+    check_shape(with_ranges(cells))
+    surveys, rows = surveys_of(options.survey, ["all"])["all"], []
+    for replicate in replicates:
+        counts = lexis.counts[age, cohort, replicate]
+        rows.append({"converged": False, "ae_star": np.nan})
+        if counts.any():
+            fit = fit_published(of_single_years(cells.assign(diagnoses=counts)), options, surveys)
+            found = fit.estimates.eval(f"se = (upper - lower) / {2 * critical(options.level)}")
+            found.loc[:, ["se", "lower", "upper"]] *= 1 if fit.converged else np.nan
+            rows[-1] |= {f"{name}:{k}": found.loc[name, k] for name in found.index for k in _KEPT}
+            rows[-1]["converged"] = fit.converged
+    return pd.DataFrame(rows)
+
+
 def performance(job: StudyJob, draws: Iterable[Draws]) -> pd.DataFrame:
     """A row for each scenario, fit and parameter. Only one scenario's draws are held at a time."""
     truths, fits, rows = job.truths(), list(job.fits.items()), []
@@ -70,7 +104,11 @@ def performance(job: StudyJob, draws: Iterable[Draws]) -> pd.DataFrame:
         for number, (label, options) in enumerate(fits):
             frames = [frame for key, frame in held if int(key[3]) == number]
             head = {"scenario": scenario + 1, **varied, "fit": label}
-            measures = _measures(pd.concat(frames, ignore_index=True), true_values(truth, options))
+            if options.model == "flexible":
+                true = true_flexible_values(truth, options.max_age)
+            else:
+                true = true_values(truth, ModelOptions.of(options))
+            measures = _measures(pd.concat(frames, ignore_index=True), true)
             rows += [head | row for row in measures]
     return pd.DataFrame(rows)
 
@@ -105,13 +143,13 @@ def _measures(draws: pd.DataFrame, truth: dict[str, float]) -> Iterator[dict[str
             **_share("power", ((lower > null) | (upper < null))[: 0 if np.isnan(null) else None]),
             **_share("failed", ~converged),
             **_share("not_identified", converged & ~has),
-            "median_ae_star": float(draws["ae_star"].median()),
+            "median_ae_star": float(np.median(draws["ae_star"])),
         }
 
 
 def _null(name: str) -> float:
     """The value that means no effect, for the parameters that have one."""
-    if name.startswith(("beta_", "curve_", "age_effect", "false_positive")):
+    if name.startswith(("beta_", "curve_", "age_effect", "age_shift", "false_positive")):
         return 0.0
     return 1.0 if name.startswith(("cf_", "screening", "pd_ratio")) else np.nan
 
