@@ -47,8 +47,10 @@ def test_the_pattern_is_named_and_its_bounds_hold_every_true_count(write, publis
     pd.testing.assert_frame_equal(again.cells, table.cells)
 
 
-def test_zeros_at_an_age_without_cases_are_true_zeros():
-    table = read_diagnoses(register(np.tile([0, 14, 16, 18], 32)))
+def test_zeros_at_an_age_before_diagnosis_began_there_are_true_zeros():
+    mean = np.tile([0, 14, 16, 18], (32, 1))
+    mean[:16, 1] = 0
+    table = read_diagnoses(register(mean.ravel()))
     assert (table.cells["at_most"].isna().all(), codes(table)) == (True, set())
 
 

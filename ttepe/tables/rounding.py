@@ -159,7 +159,8 @@ def _zeroed_by_gap(sheet: Sheet, rows: pd.DataFrame, role: str, base: int) -> in
     """The limit below which counts seem to have been set to zero, or 1.
 
     The sign is a gap: the same ages have many zeros and many counts just above the smallest one,
-    and nothing lies between. Zeros at ages or in years without any case are no evidence.
+    and nothing lies between. Zeros in years without any case, or before anyone was diagnosed at
+    their age, are no evidence.
     """
     counts, ages = rows[role].to_numpy(float), rows["age"].to_numpy(float)
     smallest = counts[counts > 0].min(initial=np.inf)
@@ -167,6 +168,8 @@ def _zeroed_by_gap(sheet: Sheet, rows: pd.DataFrame, role: str, base: int) -> in
         return 1
     year = cell_codes(rows[["stratum", "year"]])
     zero = (counts == 0) & (np.bincount(year, counts > 0) > 0)[year]
+    begun = rows["year"].where(counts > 0).groupby(ages).transform("min")
+    zero &= ~(rows["year"] < begun).to_numpy()
     near = (counts >= smallest) & (counts < 2 * smallest)
     mixed = np.isin(ages, np.intersect1d(ages[zero], ages[near]))
     if min((zero & mixed).sum(), (near & mixed).sum()) < ZEROED_CELLS:

@@ -74,12 +74,14 @@ def check_empty_years(sheet: Sheet, rows: pd.DataFrame, smallest: int) -> None:
                 f"observed, leave them out with --where year={kept}. If they were, say so with "
                 f"--where year={everything}."
             )
-        strata = rows.groupby("stratum", observed=True)
-        zeros = strata["diagnoses"].min().eq(0) & (strata.ngroups > 1)
+        name, end = ("year_to", "max") if side == "after" else ("year", "min")
+        years = pd.DataFrame({"all": rows[name], "cases": rows[name].where(rows["diagnoses"] != 0)})
+        ends = years.groupby(rows["stratum"], observed=True).agg(end)
+        suspect = rows[rows["stratum"].isin(ends.index[ends["all"] != ends["cases"]])]
         edges = [
-            f"{name!r} {side} {year}"
-            for name in zeros.index[zeros]
-            if (year := _edge(strata.get_group(name), side, least)) is not None
+            f"{stratum!r} {side} {year}"
+            for stratum, own in suspect.groupby("stratum", observed=True)
+            if own["diagnoses"].sum() >= least and (year := _edge(own, side, least)) is not None
         ]
         if edges:
             sheet.warn(
@@ -103,9 +105,11 @@ def _edge(rows: pd.DataFrame, side: str, least: float) -> int | None:
         zeros &= year == year[zeros].min()
     if not zeros.any():
         return None
-    sums = rows[(year == edge) & ~np.isnan(count)].groupby("age")[["diagnoses", "population"]].sum()
-    rate = rows["age"][zeros].map(sums["diagnoses"] / sums["population"])
-    return int(sign * edge) if (rate * rows["population"][zeros]).sum() >= least else None
+    age, people = rows["age"].to_numpy(), rows["population"].to_numpy()
+    last = (year == edge) & ~np.isnan(count)
+    cases, at_risk = (np.bincount(age[last], x[last], age.max() + 1) for x in (count, people))
+    rate = cases / np.where(at_risk > 0, at_risk, np.inf)
+    return int(sign * edge) if rate[age[zeros]] @ people[zeros] >= least else None
 
 
 def check_kind(sheet: Sheet, rows: pd.DataFrame, caseloads: bool) -> None:
