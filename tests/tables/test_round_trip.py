@@ -170,7 +170,7 @@ def in_forms(rng, cells, widths):
     )
     frame["year"] = list(map(years, frame["year"], frame["year_to"]))
     header = {"diagnoses": "Diagnoses", "population": "Person-years"}
-    if base := pick(rng, [None, None, ("per 100,000", 1e5), ("per 10,000", 1e4)]):
+    if base := pick(rng, [None, None, ("per 100,000", 1e5), ("per 1,000", 1e3)]):
         frame["diagnoses"] *= base[1] / frame["population"]
         where = pick(rng, ["header", "title", "units"])
         header["diagnoses"] += f" ({base[0]})" * (where == "header")
