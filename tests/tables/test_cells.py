@@ -11,7 +11,7 @@ from ttepe.birth.reading.export import for_export
 from ttepe.birth.reading.options import DiagnosesOptions
 from ttepe.birth.reading.table import Diagnoses
 from ttepe.report.formats import to_csv
-from ttepe.tables.hiding import count_text, hide
+from ttepe.tables.hiding import count_text
 
 HEAD = "birth_year,age,diagnoses,population"
 SEXES = f"sex,{HEAD}|M,2000,0,7,500|F,2000,0,3,400|Both sexes,2000,0,10,900"
@@ -153,10 +153,7 @@ def test_small_counts_and_small_steps_are_hidden():
     assert shown("cumulative") == [0, -1, 20, -1, -1, 26, 40]
 
 
-def test_hiding_takes_derived_values_along():
-    frame = pd.DataFrame({"n": [0, 4, 5, -2], "rate": [0.0, 0.4, 0.5, -0.2]})
-    np.testing.assert_array_equal(hide(frame, 5, ["n"], ["rate"])["rate"], [0, np.nan, 0.5, np.nan])
-    assert hide(frame, 0, ["n"], ["rate"]).equals(frame)
+def test_a_small_count_is_not_named_in_a_sentence():
     assert [count_text(n, 5, "row") for n in (1, 1204)] == ["fewer than 5 rows", "1,204 rows"]
 
 

@@ -1,9 +1,6 @@
 """Small counts that `hide_below` keeps out of what we write. A zero identifies nobody."""
 
-from collections.abc import Iterable
-
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 
@@ -11,21 +8,6 @@ def is_small(counts: ArrayLike, hide_below: int) -> NDArray[np.bool_]:
     """Which counts to hide. A small fall in a caseload is as telling as a small rise."""
     size = np.abs(np.asarray(counts, dtype=float))
     return (size > 0) & (size < hide_below)
-
-
-def hide(
-    frame: pd.DataFrame, hide_below: int, counts: Iterable[str], derived: Iterable[str] = ()
-) -> pd.DataFrame:
-    """A copy without the small `counts`, and without the `derived` values in their rows."""
-    shown = frame.copy()
-    rows = np.zeros(len(frame), dtype=bool)
-    for name in counts:
-        small = is_small(frame[name], hide_below)
-        shown[name] = frame[name].mask(small)
-        rows |= small
-    for name in derived:
-        shown[name] = shown[name].mask(rows)
-    return shown
 
 
 def count_text(count: float, hide_below: int, noun: str = "") -> str:
