@@ -130,7 +130,8 @@ def test_snakemakes_own_report_has_captions_and_categories(out, tmp_path):
 @pytest.mark.parametrize("part", ["", *PARTS])
 def test_a_browser_shows_each_report_by_itself(out, tmp_path, part):
     seen = browser.measure((out / part / "report.html").read_bytes(), tmp_path)
-    figures = len(list((out / part).glob("figures/*.png")))
+    pictures = (json.loads((out / p / "summary.json").read_text())["picture"] for p in PARTS)
+    figures = (out / part).glob("figures/*.png") if part else filter(None, pictures)
     assert seen.pop("first_screen") > 0
-    assert seen.pop("images") == (figures if part else len(PARTS))
+    assert seen.pop("images") == len(list(figures)) > 0
     assert seen == {"broken": 0, "overflow": False, "fetched": 0}
