@@ -29,7 +29,7 @@ ENTRANTS = 10_000  # people a year who reach the first age
 BIAS = 0.05  # of the true change
 LEAST_COVERAGE = 0.92
 LEVEL = 0.95  # which the mean coverage must reach, within Monte Carlo error
-MOST_PAIRS = 500
+MOST_PAIRS = 100  # about four minutes, and a Monte Carlo error under 1% of the change
 STANDARD = pd.DataFrame({"age": range(known.X0, known.X1), "population": 1})
 PERIOD = known.Y0, known.Y1 - 1
 

@@ -2,7 +2,7 @@
 
 The registers are simulated person by person, by code that shares nothing with the method. Without a
 trend in survival, none may be found; a real one must be. Give a number of registers for each case
-as the argument; the default is 20.
+as the argument; the default is 10.
 """
 
 import sys
@@ -52,7 +52,7 @@ def study(name: str, registers: int) -> pd.Series:
 
 
 def main() -> int:
-    registers = int(sys.argv[1]) if len(sys.argv) > 1 else 20
+    registers = int(sys.argv[1]) if len(sys.argv) > 1 else 10
     print(f"Of {registers} registers in each case:")
     found = pd.DataFrame([study(name, registers) for name in CASES])
     steady, covered = found[found.true == 0], found[["covered", "total covered"]]

@@ -128,7 +128,7 @@ def test_a_bend_in_age_does_not_tilt_the_trend_at_the_first_age():
     noise = np.where(table.age > known.X0, rng.poisson(table.case_person_years), 0)
     noisy = table.assign(case_person_years=np.where(noise, noise, table.case_person_years))
     curve = fit(noisy, records).components["boundary"].query("age == 60").model
-    assert curve.to_numpy() == pytest.approx(0.08, rel=0.015)  # a shared corner is 4% out
+    assert curve.to_numpy() == pytest.approx(0.08, rel=0.015)  # a cell is traced to about 1%
 
 
 def test_the_example_population_is_consistent():

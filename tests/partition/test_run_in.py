@@ -30,8 +30,7 @@ def test_a_maturing_register_is_not_taken_for_better_survival():
     result, truth = fit(Register(), bootstraps=40), known.truth(Register())
     found = survival(result)
     assert found.lower < 0 < found.upper
-    # Ignoring the time since diagnosis gives survival about half of the change.
-    assert abs(found.estimate) < 0.15 * truth.total
+    assert abs(found.estimate) < 0.15 * truth.total  # about the half-width of its interval
     assert result.drivers.driver.tolist() == ["", ""]
     assert [notice.code for notice in result.warnings][:2] == ["run_in", "case_mix"]
     assert "opened empty in 2000" in run_in(result)

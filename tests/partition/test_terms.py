@@ -118,6 +118,6 @@ def test_a_population_in_balance_has_no_trend_when_new_cases_die_sooner():
     boundary = Curve(EDGE, np.full((EDGE.size, 1), np.log(balance)))
     survival = ExcessByDuration(base, FALLING, mix)
     given = Model(REGION, boundary, flat.incidence, flat.mortality, survival)
-    # The bands of years ill are good to about 1%. Taking all as long ill would be 20% out.
+    # The bands of years ill are good to about 1%.
     for time in TIMES:
         assert at(given, time)["prevalence"]["total"] == pytest.approx(balance, rel=0.01)
