@@ -75,7 +75,10 @@ esac
 """
 ACTIVATE = """export PATH={python}:$PATH
 export TTEPE_PYTHON=$(sed -n 's/^  TTEPE_PYTHON: \\([a-z]*\\).*/\\1/p' "$1.yaml")
-echo "$PYTHONPATH" >> {home}/seen
+"""
+PYTHON = """#!/bin/sh
+echo "[$PYTHONPATH]" >> {home}/seen
+exec {python} "$@"
 """
 HOST = """
 module ttepe:
@@ -87,28 +90,35 @@ use rule * from ttepe as ttepe_*
 
 
 def test_an_environment_that_has_only_snakemake_plans_and_starts_the_jobs(tmp_path):
-    bare, home, full = tmp_path / "env" / "bin", tmp_path / "conda", Path(sys.executable).parent
+    bare, home, loaded = tmp_path / "env" / "bin", tmp_path / "conda", tmp_path / "loaded"
     ok(spawn(sys.executable, "-m", "venv", bare.parent))
     ok(spawn(bare / "pip", "install", "snakemake", "-c", ROOT / "requirements.lock", env=CLEAN))
     assert spawn(bare / "python", "-c", "import pandas", env=CLEAN).returncode == 1
     (home / "bin").mkdir(parents=True)
     (home / "bin/conda").write_text(CONDA.format(home=home))
     (home / "bin/conda").chmod(0o755)
-    (home / "bin/activate").write_text(ACTIVATE.format(home=home, python=full))
+    (home / "bin/activate").write_text(ACTIVATE.format(python=loaded))
+    loaded.mkdir()
+    (loaded / "python").write_text(PYTHON.format(home=home, python=sys.executable))
+    (loaded / "python").chmod(0o755)
 
     def run(name, path, *words):
+        """The values of PYTHONPATH that the jobs saw."""
         env = CLEAN | {"PATH": f"{path}:{os.defpath}", "PYTHONPATH": "/from/module/load"}
         ok(spawn(bare / "snakemake", *words, "--cores", 2, cwd=tmp_path / name, env=env))
-        ok(spawn(full / "python", "-m", "ttepe", "verify", tmp_path / name / "results", cwd=ROOT))
+        ok(spawn(sys.executable, "-m", "ttepe", "verify", tmp_path / name / "results", cwd=ROOT))
+        seen = set((home / "seen").read_text().split())
+        (home / "seen").unlink()
+        return seen
 
     # As a Snakemake module, with the libraries' Python on PATH, as after `module load`.
     (tmp_path / "module").mkdir()
     (tmp_path / "module/Snakefile").write_text(HOST.format(str(ROOT / "workflow/Snakefile")))
-    run("module", full, "ttepe_all")
+    assert run("module", loaded, "ttepe_all") == {"[/from/module/load]"}
 
     (tmp_path / "deployed").mkdir()
     config = "incidence={a: {tables: 'example:incidence', figures: false}}"
     words = ["--snakefile", ROOT / "Snakefile", "--config", config, "--sdm", "conda"]
-    run("deployed", f"{bare}:{home / 'bin'}", *words)
-    assert set((home / "seen").read_text().split()) == {"/from/module/load"}
+    # Under conda Snakemake clears it, so that nothing gets ahead of the pinned libraries.
+    assert run("deployed", f"{bare}:{home / 'bin'}", *words) == {"[]"}
     shutil.rmtree(bare.parent)
