@@ -111,7 +111,7 @@ def lexis_of(table: Diagnoses, stratum: str, options: ModelOptions) -> Lexis:
     if splits:
         check_shape(own)
     rows = usable_rows(own, options.max_age)
-    if splits:
+    if splits and len(rows) < len(own):
         check_shape(rows)  # what --max-age has left
     if not is_band(rows).any():
         return from_cells(own[~is_band(own)], table.counts == "cumulative", options)

@@ -39,7 +39,7 @@ def rows_of(table: Diagnoses, stratum: str) -> pd.DataFrame:
 
 
 def check_shape(rows: pd.DataFrame) -> None:
-    if problem := shape_problem(rows):
+    if problem := shape_problem(rows.select_dtypes("number")):  # text columns slow every step
         raise TooLittleData(problem)
 
 

@@ -114,7 +114,8 @@ def counts_to_split(table: Diagnoses, stratum: str, options: FlexibleOptions) ->
     """The stratum's counts, if their shape can split the trend at all."""
     check_shape(rows_of(table, stratum))
     published = published_counts(table, stratum, options)
-    check_shape(published.rows)  # what --max-age has left
+    if options.max_age is not None:
+        check_shape(published.rows)  # what --max-age has left
     return published
 
 
