@@ -29,7 +29,8 @@ _MEANINGS = {
 }
 _CONFIDENCE = {
     "wald": "Intervals are Wald's, on the log scale for levels and factors",
-    "profile": "The parameters' intervals are from the profile likelihood, and the bands Wald's",
+    "profile": "The parameters' intervals are from the profile likelihood; the bands and the "
+    "interval of the two trends' sum are Wald's",
     "bootstrap": "The parameters' intervals are from a parametric bootstrap, and the bands Wald's",
 }
 
