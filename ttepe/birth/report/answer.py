@@ -17,7 +17,7 @@ _UNSAFE = {
     "flexible_not_converged": "the fit did not converge",
     "adult_ages": "the table runs far beyond childhood",
     "implausible_bp": "the fit makes most of a cohort cases",
-    "low_completeness": "the data speak against that assumption",
+    "low_completeness": "the data speak against the assumed completeness",
     "survey_conflict": "the survey contradicts the register",
 }
 """Warnings under which the flexible model's interval is no answer, however narrow it is."""
@@ -37,7 +37,8 @@ def answer(job: AnalyseJob, findings: Findings, name: str) -> list[str]:
         opening = f"These data cannot tell whether birth prevalence changed: {cause}."
         paper = [] if "failure" in facts else paper_answer.answer(job, findings, name)
         return list(filter(None, [opening, remedy and f"{remedy}.", described, *paper]))
-    paragraphs = [headline(job, findings, name), " ".join(_completeness(job, facts)), described]
+    completeness = " ".join(_completeness(job, facts, bool(unsafe(findings.warnings[name]))))
+    paragraphs = [headline(job, findings, name), completeness, described]
     if "failure" in facts:
         paragraphs.append(f"The paper's model could not be fitted: {facts['failure']}.")
     else:
@@ -54,12 +55,14 @@ def headline(job: AnalyseJob, findings: Findings, name: str) -> str:
         f"age {fit['max_age']}"
     ) + _other_assumptions(job)
     interval = f"{level(job.level)} interval"
-    if reasons or not is_signed(trend):
+    cannot = f"These data cannot tell whether birth prevalence rose among those born {born}"
+    if reasons:
         opening = (
-            f"These data cannot tell whether birth prevalence rose among those born {born}: the "
-            f"{interval} is {yearly_range(trend)} a year, {assuming}"
+            f"{cannot}, because {listing(reasons)}. Do not quote the model's {interval}, which is "
+            f"{yearly_range(trend)} a year {assuming}."
         )
-        opening += f", and even that is unsafe, as {listing(reasons)}." if reasons else "."
+    elif not is_signed(trend):
+        opening = f"{cannot}: the {interval} is {yearly_range(trend)} a year, {assuming}."
     else:
         verb = "rose" if trend["estimate"] > 0 else "fell"
         opening = (
@@ -80,7 +83,7 @@ def _other_assumptions(job: AnalyseJob) -> str:
     return f" and allowing for {listing(named)}" if named else ""
 
 
-def _completeness(job: AnalyseJob, facts: dict[str, Any]) -> Iterator[str]:
+def _completeness(job: AnalyseJob, facts: dict[str, Any], is_unsafe: bool) -> Iterator[str]:
     fit = facts["flexible"]
     found, trend, decisive = fit["completeness"], fit["beta_bp"], fit["decisive_completeness"]
     yield (
@@ -95,6 +98,8 @@ def _completeness(job: AnalyseJob, facts: dict[str, Any]) -> Iterator[str]:
             f"The data allow any value {allowed}. The lower end is the assumption and not a "
             "finding, so a weaker assumption can widen the interval."
         )
+    if is_unsafe:
+        return
     if is_signed(trend):
         yield (
             f"A change of {yearly(trend['estimate'])} a year in the share of diagnoses recorded, "

@@ -32,13 +32,13 @@ def picture(job: AnalyseJob, findings: Findings, name: str, stem: str = "") -> P
     """The figure of the answer, or of the table itself where there is no flexible fit."""
     if "flexible" not in findings.strata[name]:
         return _described_plot(findings, name, stem)
-    tables = (findings.rows(key, name) for key in ("flexible_cohorts", "completeness"))
+    cohorts, curve = (findings.rows(key, name) for key in ("flexible_cohorts", "completeness"))
     fit, support = findings.strata[name]["flexible"], least_support(job)
     return Plot(
         f"{stem}completeness",
         "Left: birth prevalence (BP), and the share diagnosed. Right: the trend in BP at each "
         f"completeness; the answer spans the blue part. Bands are {level(job.level)} intervals.",
-        partial(flexible_figures.picture, *tables, fit, support),
+        partial(flexible_figures.picture, cohorts, curve, fit, support),
         (7.5, 3.4),
     )
 

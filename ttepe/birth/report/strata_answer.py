@@ -42,18 +42,21 @@ def _headline(job: AnalyseJob, findings: Findings, fits: dict[str, dict]) -> str
     told = {n: f["beta_bp"] for n, f in fits.items() if is_signed(f["beta_bp"]) and not unsafe[n]}
     rose = sum(trend["estimate"] > 0 for trend in told.values())
     verdicts = {"rose": rose, "fell": len(told) - rose}
-    opening = f"These data cannot tell whether birth prevalence rose in any of the {total} strata"
+    opening = "These data cannot tell whether birth prevalence rose in any stratum"
     if told:
         counted = listing(f"{verb} in {count}" for verb, count in verdicts.items() if count)
         rest = f", and the data cannot tell in {total - len(told)}" * (total > len(told))
         opening = f"Of {total} strata, birth prevalence {counted}{rest}"
     if total <= _MOST_NAMED:
-        each = listing(f"{yearly_range(fit['beta_bp'])} for {name}" for name, fit in fits.items())
-        reasons = listing(dict.fromkeys(reason for found in unsafe.values() for reason in found))
-        closing = f" Even that is unsafe, as {reasons}." if reasons else ""
-        return (
-            f"{opening}: the {level(job.level)} intervals are {each} a year, {assuming}.{closing}"
+        each = listing(
+            f"{name}, {yearly_range(fit['beta_bp'])} a year" for name, fit in fits.items()
         )
+        intervals = f"{level(job.level)} intervals ({each}), {assuming}"
+        if all(unsafe.values()):
+            reasons = listing(dict.fromkeys(r for found in unsafe.values() for r in found))
+            return f"{opening}, because {reasons}. Do not quote the model's {intervals}."
+        doubted = listing(name for name in fits if unsafe[name])
+        return f"{opening}, by their {intervals}." + f" Do not quote {doubted}." * bool(doubted)
     if "pooled" not in findings.tables:
         return f"{opening}, {assuming}."
     mean = findings.tables["pooled"].iloc[0]
@@ -102,6 +105,8 @@ def _contrast(job: AnalyseJob, findings: Findings, name: str, rows: pd.DataFrame
     if pd.isna(trend["estimate"]):
         yield f"{name} cannot be compared with {job.reference}, as one of them has no fit."
         return
+    if any(answer.unsafe(findings.warnings[key]) for key in (name, str(job.reference))):
+        yield "The next comparison rests on a fit that is unsafe, so do not quote it."
     points = [f"{100 * trend[key]:+.1f}" for key in ("estimate", "lower", "upper")]
     yield (
         f"Compared with {job.reference}, the trend in BP of {name} differs by {points[0]} "

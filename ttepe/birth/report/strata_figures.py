@@ -31,7 +31,7 @@ def trends(
     """A forest plot of the flexible model's trends, each frame indexed by stratum."""
     axes = figure.subplots()
     order = (own if shrunken is None else shrunken).sort_values("estimate", ascending=False).index
-    rows = np.arange(len(order))
+    rows = np.arange(len(order), dtype=float)
     if mean is not None and shrunken is not None:
         axes.axvspan(*in_percent(mean[["lower", "upper"]]), color=ORANGE, alpha=0.15, lw=0)
         axes.axvline(float(in_percent(mean["estimate"])), color=ORANGE, label="Pooled mean")

@@ -28,7 +28,9 @@ def picture(job: AnalyseJob, findings: Findings) -> Plot | None:
     return Plot(
         "completeness",
         "The trend in birth prevalence (BP) at each completeness; the answer spans the blue part. "
-        f"Bands are {level(job.level)} intervals.",
+        f"Bands are {level(job.level)} intervals."
+        + " Some of these fits are unsafe; see the warnings."
+        * any(map(answer.unsafe, findings.warnings.values())),
         partial(strata_figures.curves, curves, job.min_completeness, least_support(job)),
         (7.5, 3.4),
     )

@@ -1,13 +1,14 @@
 """Trends and shares as the report words them."""
 
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ttepe.report.formats import percent
 
-Limits = Mapping[str, float] | pd.Series
+Limits: TypeAlias = Mapping[str, float] | pd.Series
 """An `estimate` with its `lower` and `upper` limit."""
 
 
