@@ -151,6 +151,9 @@ def test_suppressed_counts_enter_through_their_bounds():
     assert small.mean() > 0.3
     marked = frame.assign(diagnoses=frame["diagnoses"].astype(str).mask(small, "<12"))
     whole, bounded = fit(frame).cells, fit(marked).cells
+    # At an age with no count in the clear, nothing shows where in their bounds the counts lie.
+    small &= ~small.groupby(frame["age"]).transform("all")
+    assert small.sum() > 5
     # Leaving the small counts out would raise their fitted total by far more than this.
     assert bounded["expected"][small].sum() == pytest.approx(
         whole["expected"][small].sum(), rel=0.1
