@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from ttepe.messages import Notice
+from ttepe.birth.model.strata import TooLittleData
+from ttepe.messages import InputError, Notice
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,15 @@ def of_stratum(
     return Findings(
         named, {name: facts}, {name: list(warnings)}, {name: working} if working else {}
     )
+
+
+def not_fitted(name: str, key: str, error: InputError) -> Findings:
+    """A stratum that a model could not be fitted to. `key` names the fact that holds the cause."""
+    facts: dict[str, Any] = {key: str(error)}
+    if isinstance(error, TooLittleData):
+        facts["too_little_data"] = True
+    notice = Notice("not_fitted", f"This stratum could not be fitted: {error}.")
+    return of_stratum(name, {}, facts, [notice])
 
 
 def combine(parts: Iterable[Findings]) -> Findings:

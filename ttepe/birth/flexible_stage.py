@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.findings import Findings, combine, of_stratum
+from ttepe.birth.findings import Findings, combine, not_fitted, of_stratum
 from ttepe.birth.model import descriptive
 from ttepe.birth.model.flexible import forecast
 from ttepe.birth.model.flexible.result import counts_to_split, fit_published
 from ttepe.birth.model.published import Published
-from ttepe.birth.model.strata import TooLittleData, published_counts, rows_of, strata_of
+from ttepe.birth.model.strata import published_counts, rows_of, strata_of
 from ttepe.birth.options import FlexibleOptions, FlexibleStageOptions
 from ttepe.birth.reading.table import Diagnoses
 from ttepe.birth.surveys import Survey, surveys_of
@@ -30,11 +30,7 @@ def flexible(options: FlexibleStageOptions, table: Diagnoses, strata: Sequence[s
                 _fitted(name, counts_to_split(table, name, options), options, surveys[name])
             )
         except InputError as error:
-            facts: dict[str, Any] = {"no_flexible": str(error)}
-            if isinstance(error, TooLittleData):
-                facts["too_little_data"] = True
-            notice = Notice("not_fitted", f"This stratum could not be fitted: {error}.")
-            parts.append(of_stratum(name, {}, facts, [notice]))
+            parts.append(not_fitted(name, "no_flexible", error))
     return combine(parts)
 
 

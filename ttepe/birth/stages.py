@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.checks import forecast, sensitivity
-from ttepe.birth.findings import Findings, combine, of_stratum
+from ttepe.birth.findings import Findings, combine, not_fitted, of_stratum
 from ttepe.birth.model import curves
 from ttepe.birth.model.estimate import ROUGH, Estimate, estimate
 from ttepe.birth.model.identify import report
@@ -22,11 +22,10 @@ from ttepe.birth.model.selection import (
     select_ae,
     with_eligibility,
 )
-from ttepe.birth.model.strata import TooLittleData
 from ttepe.birth.options import FitOptions, ModelOptions, RefitOptions
 from ttepe.birth.reading.table import Diagnoses
 from ttepe.lazy import loader
-from ttepe.messages import InputError, Notice
+from ttepe.messages import InputError
 
 
 def detailed(options: RefitOptions, table: Diagnoses) -> list[str]:
@@ -153,11 +152,7 @@ def _each(
         try:
             parts.append(work(name, lexis_of(table, name, options)))
         except InputError as error:
-            notice = Notice("not_fitted", f"This stratum could not be fitted: {error}.")
-            facts: dict[str, Any] = {"failure": str(error)}
-            if isinstance(error, TooLittleData):
-                facts["too_little_data"] = True
-            parts.append(of_stratum(name, {}, facts, [notice]))
+            parts.append(not_fitted(name, "failure", error))
     return combine(parts)
 
 
