@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import sparse, stats
 
 import ttepe
 from benchmarks.birth_registers import Register, birth_prevalence, draw, rates
 from tests.birth import independent as ind
 from ttepe.birth.model.flexible.completeness import Curve, profile, spanning
-from ttepe.birth.model.flexible.diagnoses import first_diagnoses, log_bp, to_scale
+from ttepe.birth.model.flexible.diagnoses import Sums, first_diagnoses, log_bp, to_scale
 from ttepe.birth.model.flexible.terms import lay_out
 from ttepe.birth.model.published import of_single_years
 from ttepe.birth.options import FlexibleOptions
@@ -61,10 +61,12 @@ def test_derivatives_agree_with_differences(options):
     theta = np.random.default_rng(1).normal(0, 0.02, terms.size)
     theta[:3] = 0.3, 0.6, -4
     steps = 1e-6 * np.eye(terms.size)
-    ahead, behind = ([first_diagnoses(terms, theta + s * e)[0] for e in steps] for s in (1, -1))
-    differences = np.moveaxis(np.subtract(ahead, behind), 0, -1) / 2e-6
+    ahead, behind = ([first_diagnoses(terms, theta + s * e) for e in steps] for s in (1, -1))
+    differences = np.subtract(ahead, behind).reshape(terms.size, -1).T / 2e-6
+    weights = sparse.vstack([published.people / 2e6, np.ones((1, len(differences)))]).tocsr()
     # Central differences of values near 0.01 are good to about 1e-11.
-    np.testing.assert_allclose(first_diagnoses(terms, theta)[1], differences, atol=1e-9)
+    for chosen in (weights, weights[:-1:3]):
+        np.testing.assert_allclose(Sums(terms, chosen)(theta)[1], chosen @ differences, atol=1e-9)
 
 
 def test_diagnoses_follow_the_gamma_mixture_and_reach_the_completeness():
@@ -72,7 +74,7 @@ def test_diagnoses_follow_the_gamma_mixture_and_reach_the_completeness():
     terms = lay_out(published, FlexibleOptions(), published.last_year)
     theta = np.zeros(terms.size)
     theta[:3] = to_scale(0.8), 0.5, np.log(0.016)
-    found = first_diagnoses(terms, theta)[0][:, terms.reference]
+    found = first_diagnoses(terms, theta)[:, terms.reference]
     assert np.exp(log_bp(terms, theta)[0][terms.reference]) == pytest.approx(0.02)
     # With a constant rate, gamma frailty makes the age at diagnosis Lomax.
     ages = stats.lomax(2, scale=10 / (0.2**-0.5 - 1))

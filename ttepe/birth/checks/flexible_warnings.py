@@ -78,7 +78,7 @@ def _about_survey(problem: Problem, best: Point, survey: Survey) -> Iterator[Not
     cohort = survey.birth_year - published.first_year
     so_far = published.years[:, cohort] <= published.last_year
     ages = so_far & (published.covered[:, cohort] | published.cumulative)
-    diagnosed = problem.rates(best.theta)[0].reshape(published.shape)[ages, cohort].sum()
+    diagnosed = problem.rates(best.theta)[ages, cohort].sum()
     # The survey may itself have pulled the fit down, so single-year counts speak for themselves.
     own = (published.rows[["birth_year", "birth_year_to"]] == survey.birth_year).all(axis=1)
     if own.any():

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ttepe.birth.model.count_noise import Misfit, Noise, first_guess
-from ttepe.birth.model.flexible.diagnoses import first_diagnoses, log_cases, to_scale
+from ttepe.birth.model.flexible.diagnoses import Sums, first_diagnoses, log_cases, to_scale
 from ttepe.birth.model.flexible.terms import BETA_BP, COMPLETENESS, FRAILTY, LEVEL, Terms, lay_out
 from ttepe.birth.model.published import Published
 from ttepe.birth.model.recording import recorded_share
@@ -33,13 +33,15 @@ _STEEPEST_TILT = 4.0  # twice the usual; a steeper slope would not hold over the
 class Problem:
     """Data and priors. `sds` holds each prior's SD, and `recorded` the share that is recorded.
 
-    `tilt` times frailty is added to the loss; see `_tilt`.
+    `expected` gives the published counts' means. `tilt` times frailty is added to the loss; see
+    `_tilt`.
     """
 
     terms: Terms
     noise: Noise
     sds: dict[str, float]
     recorded: Array
+    expected: Sums
     surveys: Sequence[Survey] = ()
     tilt: float = 0.0
 
@@ -51,16 +53,12 @@ class Problem:
     def precision(self) -> Array:
         return self.terms.precision(self.sds)
 
-    def rates(self, theta: Array) -> tuple[Array, Array]:
-        """Recorded first diagnoses per head [cell], and their derivatives [cell, parameter]."""
-        value, jacobian = first_diagnoses(self.terms, theta)
-        if (self.recorded != 1).any():
-            value, jacobian = value * self.recorded, jacobian * self.recorded[..., None]
-        return value.ravel(), jacobian.reshape(value.size, -1)
+    def rates(self, theta: Array) -> Array:
+        """Recorded first diagnoses per head [age, cohort]."""
+        return first_diagnoses(self.terms, theta) * self.recorded
 
     def misfit(self, theta: Array) -> Misfit:
-        rates, jacobian = self.rates(theta)
-        return self.noise.misfit(self.published.design @ rates, self.published.design @ jacobian)
+        return self.noise.misfit(*self.expected(theta))
 
     def objective(self, theta: Array) -> tuple[float, Array, Array]:
         """Minus the log of the likelihood times the priors, its gradient and the information."""
@@ -150,9 +148,13 @@ def carry_on(
     problem: Problem, point: Point, published: Published, options: FlexibleOptions
 ) -> tuple[Problem, Point]:
     """The fit to more rows on the same grid, starting from an earlier one."""
-    return choose_smoothness(
-        replace(problem, noise=problem.noise.on(published)), point.theta, options
-    )
+    expected = expected_counts(published, problem.terms, problem.recorded)
+    problem = replace(problem, noise=problem.noise.on(published), expected=expected)
+    return choose_smoothness(problem, point.theta, options)
+
+
+def expected_counts(published: Published, terms: Terms, recorded: Array) -> Sums:
+    return Sums(terms, published.design.multiply(recorded.ravel()).tocsr())
 
 
 def _set_up(published: Published, options: FlexibleOptions, last_year: int) -> Problem:
@@ -160,7 +162,8 @@ def _set_up(published: Published, options: FlexibleOptions, last_year: int) -> P
     made = published.rough_rates * published.population
     recorded = recorded_share(published.years, published.covered, made, options)
     terms = lay_out(published, options, last_year)
-    return Problem(terms, first_guess(published), prior_sds(options.prior), recorded)
+    expected = expected_counts(published, terms, recorded)
+    return Problem(terms, first_guess(published), prior_sds(options.prior), recorded, expected)
 
 
 def _apart(one: Point, other: Point) -> bool:
@@ -194,8 +197,7 @@ def choose_smoothness(
         now = np.array([(covariance * problem.precision).sum(), point.deviance])
         if not rounds_left or np.abs(now - before).max() < _SETTLED or np.isinf(point.deviance):
             break
-        rates = problem.rates(theta)[0].reshape(problem.terms.shape)
-        noise = problem.noise.updated(rates, problem.misfit(theta), covariance)
+        noise = problem.noise.updated(problem.rates(theta), problem.misfit(theta), covariance)
         sds = problem.sds | _updated_sds(problem, point, guesses)
         problem, before = replace(problem, noise=noise, sds=sds, tilt=_tilt(problem, point)), now
     return problem, point
@@ -254,7 +256,8 @@ def _start(problem: Problem, rate_trend: float) -> Array:
     # Some of the rise in diagnoses is then the rate's, and no longer BP's.
     theta[BETA_BP] -= rate_trend / 2
     theta[terms.slices["beta_rate"]] = rate_trend
-    theta[terms.slices["f"]] = profile - profile.mean()
+    by_knot = terms.rate[0].design[:, 0]
+    theta[terms.slices["f"]] = np.linalg.lstsq(by_knot, profile - profile.mean())[0]
     return theta
 
 

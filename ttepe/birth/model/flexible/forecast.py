@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.model.count_noise import Caseloads
-from ttepe.birth.model.flexible.estimate import Point, Problem, carry_on, first_fit
+from ttepe.birth.model.flexible.estimate import Point, Problem, carry_on, expected_counts, first_fit
 from ttepe.birth.model.published import Published, on_grid
 from ttepe.birth.options import FlexibleOptions
 from ttepe.birth.reading.ranges import is_band
@@ -146,8 +146,7 @@ def _predict(
     if not chosen.any():
         return pd.DataFrame()
     part, naive = targets.take(chosen), naive[chosen].to_numpy()
-    rates, jacobian = problem.rates(point.theta)
-    flexible, slope = part.design @ rates, part.design @ jacobian
+    flexible, slope = expected_counts(part, problem.terms, problem.recorded)(point.theta)
     noise = problem.noise
     if isinstance(noise, Caseloads) and not part.cumulative:
         chance = (1 + noise.churn) * flexible + noise.phi * flexible**2

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ttepe.birth.checks import flexible_warnings
 from ttepe.birth.model.flexible.completeness import Curve, along, profile, spanning, walk
-from ttepe.birth.model.flexible.diagnoses import first_diagnoses, from_scale, log_bp
+from ttepe.birth.model.flexible.diagnoses import Sums, first_diagnoses, from_scale, log_bp
 from ttepe.birth.model.flexible.estimate import Point, Problem, estimate
 from ttepe.birth.model.flexible.terms import COMPLETENESS, FRAILTY
 from ttepe.birth.model.published import Published
@@ -173,22 +174,25 @@ def _ridge(problem: Problem, start: Point, options: FlexibleOptions) -> _Ridge:
     allowed = np.flatnonzero(completeness >= round(options.min_completeness, 10))
     if not allowed.size:
         raise InputError("the flexible model cannot produce these counts; check the options")
-    quantities = [_quantities(problem, point) for point in points]
+    terms = problem.terms
+    of_reference = np.indices(terms.shape)[1].reshape(1, -1) == terms.reference
+    diagnosed = Sums(terms, sparse.csr_array(of_reference, dtype=float))
+    quantities = [_quantities(problem, point, diagnosed) for point in points]
     names = list(quantities[0])
     values, gradients = (np.array([[q[n][i] for n in names] for q in quantities]) for i in (0, 1))
     best = min((points[i] for i in allowed), key=lambda point: point.deviance)
     return _Ridge(problem, best, names, along(points, completeness, values, gradients))
 
 
-def _quantities(problem: Problem, point: Point) -> dict[Any, tuple[float, Array]]:
+def _quantities(problem: Problem, point: Point, diagnosed: Sums) -> dict[Any, tuple[float, Array]]:
     """All that gets an interval, each with its gradient. A birth year stands for its log BP."""
     terms, theta, unit = problem.terms, point.theta, np.eye(problem.terms.size)
     singles = ["beta_bp", "beta_rate", "age_shift", "screening", *(t.name for t in terms.criteria)]
     index = {name: terms.slices[name].start for name in singles if name in terms.slices}
     found: dict[Any, Any] = {n: (theta[i], unit[i]) for n, i in index.items()}
     found["frailty"] = theta[FRAILTY], unit[FRAILTY]
-    diagnosed, slope = (x[:, terms.reference].sum(axis=0) for x in first_diagnoses(terms, theta))
-    found["diagnosed"] = np.log(diagnosed), slope / diagnosed
+    (share,), (slope,) = diagnosed(theta)
+    found["diagnosed"] = np.log(share), slope / share
     by_cohort = zip(*log_bp(terms, theta), strict=True)
     return found | dict(zip(problem.published.birth_years.tolist(), by_cohort, strict=True))
 
@@ -246,7 +250,7 @@ def _cohorts(problem: Problem, best: Point, found: pd.DataFrame) -> pd.DataFrame
     published = problem.published
     bp = np.exp(np.minimum(found.loc[published.birth_years.tolist()].to_numpy(), 0))
     followed = published.years[-1] <= published.last_year
-    diagnosed = first_diagnoses(problem.terms, best.theta)[0].sum(axis=0)
+    diagnosed = first_diagnoses(problem.terms, best.theta).sum(axis=0)
     table = {"birth_year": published.birth_years, "bp": bp[:, 0], "lower": bp[:, 1]}
     table |= {"upper": bp[:, 2], "diagnosed": np.where(followed, diagnosed, np.nan)}
     return pd.DataFrame(table)
@@ -254,7 +258,7 @@ def _cohorts(problem: Problem, best: Point, found: pd.DataFrame) -> pd.DataFrame
 
 def _cells(problem: Problem, best: Point) -> pd.DataFrame:
     rows = problem.published.rows
-    expected = problem.published.design @ problem.rates(best.theta)[0]
+    expected = problem.expected(best.theta)[0]
     residual = (rows["diagnoses"] - expected) / np.sqrt(problem.noise.variance(expected))
     fitted = {"observed": rows["diagnoses"], "expected": expected, "residual": residual}
     return rows[[*RANGES, "population"]].assign(**fitted)

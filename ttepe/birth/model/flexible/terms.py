@@ -18,6 +18,9 @@ whatever c is, so a fit at one completeness is a good start for the next."""
 _BP_SHAPES = 12  # BP is smooth, so the fastest waves of its random walk are left out
 _INFANCY = 3  # the last age of the steep rise in who can be diagnosed
 _AGE_SPLINES, _YEAR_SPLINES = 7, 9
+# Past childhood, and that many years before a table's first count, a term has a value only every
+# few years. The data hardly see more, and a fit's time grows with the square of their number.
+_CHILDHOOD, _COARSE_STEP = 21, 5
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,19 @@ class Terms:
     @cached_property
     def size(self) -> int:
         return int(self.slices[self.rate[-1].name].stop)
+
+    @cached_property
+    def rate_parameters(self) -> slice:
+        return np.s_[self.slices[self.rate[0].name].start :]
+
+    @cached_property
+    def criteria_parameters(self) -> slice:
+        return np.s_[self.rate_parameters.start - len(self.criteria) : self.rate_parameters.start]
+
+    @cached_property
+    def can_fall(self) -> bool:
+        """Whether a cohort's cases can become fewer as it ages."""
+        return bool(self.offset.any() or self.criteria)
 
     @cached_property
     def bp_design(self) -> Array:
@@ -110,7 +126,7 @@ def lay_out(published: Published, options: FlexibleOptions, last_year: int) -> T
     rate = [
         _age_profile(published),
         _single("beta_rate", from_middle, "trend"),
-        _year_effects(len(span), years - span[0]),
+        _year_effects(len(span), years - span[0], years[published.covered].min() - span[0]),
         _single("age_shift", from_middle * (ages - ages.mean()), "age_shift"),
         _surges(len(ages), len(span), years - span[0]),
     ]
@@ -143,17 +159,26 @@ def _age_profile(published: Published) -> Term:
     walk = _integrated(len(ages), 1)
     walk -= walk.mean(axis=0)
     shapes = {"age_step": walk * ~unseen @ walk.T + 1, "age_step_in_band": walk * unseen @ walk.T}
-    return Term("f", np.eye(len(ages))[:, None], shapes)
+    return _on_knots("f", published.ages, shapes, ages <= _CHILDHOOD)
 
 
-def _year_effects(years: int, index: Array) -> Term:
+def _year_effects(years: int, index: Array, first_seen: int) -> Term:
     """s + v + w as one value a year, which needs half the parameters of three separate terms."""
     splines = even_cubic_splines(years, _YEAR_SPLINES)
     bend = _without_line(splines @ _integrated(_YEAR_SPLINES, 2))
     bend /= np.sqrt((bend**2).sum(axis=1).mean()) or 1
     walk = _without_line(_integrated(years, 1))
     shapes = {"year_bend": bend @ bend.T, "year_walk": walk @ walk.T, "year_shock": np.eye(years)}
-    return Term("year", np.eye(years)[index], shapes)
+    return _on_knots("year", index, shapes, np.arange(years) >= first_seen - _CHILDHOOD)
+
+
+def _on_knots(name: str, index: Array, shapes: dict[str, Array], fine: Array) -> Term:
+    """A value at each `fine` point of an axis, and elsewhere lines between every few points."""
+    points = np.arange(len(fine))
+    knots = points[fine | (points % _COARSE_STEP == 0) | (points == points[-1])]
+    between = np.column_stack([np.interp(points, knots, unit) for unit in np.eye(len(knots))])
+    at_knots = {prior: shape[np.ix_(knots, knots)] for prior, shape in shapes.items()}
+    return Term(name, between[index], at_knots)
 
 
 def _surges(ages: int, years: int, index: Array) -> Term:
