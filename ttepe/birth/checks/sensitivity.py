@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.model.estimate import ROUGH, Estimate, estimate
+from ttepe.birth.model.estimate import ROUGH, Estimate, collapsed, estimate, solve
 from ttepe.birth.model.identify import report
 from ttepe.birth.model.lexis import Lexis
 from ttepe.birth.model.selection import oldest_candidate
+from ttepe.birth.model.specification import prepare
 from ttepe.birth.thresholds import DECISIVE, SENSITIVE_SES, SENSITIVE_TREND
 from ttepe.messages import InputError, Notice
 
@@ -138,18 +139,23 @@ def spread(*tables: pd.DataFrame) -> tuple[dict[str, float], list[Notice]]:
 
 
 def tipping_point(lexis: Lexis, main: Estimate, key: str) -> float:
-    """The `recording_drift` or `widening` under which beta_BP is 0; NaN if none is found."""
-    options, fit = main.model.options, main
-    drift, beta, gain = getattr(options, key), main.values["beta_bp"][0], -1.0
+    """The `recording_drift` or `widening` under which beta_BP is 0; NaN if none is found.
+
+    Each fit starts from the one before, so that it follows the main fit and not a rival.
+    """
+    options, theta, index = main.model.options, main.theta, main.model.names.index("beta_bp")
+    drift, beta, gain = getattr(options, key), theta[0, index], -1.0
+    was_collapsed = collapsed(main.model, theta[0])
     for _ in range(20):
         if abs(beta) < 1e-6:
             return float(drift)
         step = float(np.clip(-beta / gain, -0.1, 0.1))
         if abs(drift + step) > 0.5:
             break
-        fit = estimate(lexis, options.but(**{key: drift + step}), main.model.ae, fit)
-        if not fit.converged[0]:
+        model, data = prepare(lexis, options.but(**{key: drift + step}), main.model.ae)
+        fit = solve(model, data, theta, np.zeros(1, int))
+        if not fit.converged[0] or collapsed(model, fit.theta[0]) > was_collapsed:
             break
-        change = fit.values["beta_bp"][0] - beta
+        theta, change = fit.theta, fit.theta[0, index] - beta
         drift, beta, gain = drift + step, beta + change, min(change / step, -0.1)
     return np.nan

@@ -14,7 +14,6 @@ from ttepe.birth.model.selection import check_ae, select_ae
 from ttepe.birth.options import ModelOptions
 from ttepe.messages import InputError
 from ttepe.numerics import Array
-from ttepe.numerics.memory import keep_freed_memory
 
 BLOCK = 1000  # replicates fitted together: enough to hide Python's overhead, few enough for cache
 _GRIDS = ("estimate", "se", "lower", "upper")
@@ -77,7 +76,6 @@ def fit_many(
 
 def fit_batch(lexis: Lexis, options: ModelOptions) -> Batch:
     """Fit the replicates of one grid, choosing AE* for each if it is not fixed."""
-    keep_freed_memory()
     if options.ae == "auto" and options.uses_ae:
         chosen = select_ae(lexis, options).ae
         groups = [(np.flatnonzero(chosen == ae), int(ae)) for ae in np.unique(chosen)]

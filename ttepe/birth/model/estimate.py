@@ -15,6 +15,7 @@ from ttepe.birth.options import ModelOptions
 from ttepe.birth.thresholds import COLLAPSED_PD, DECISIVE
 from ttepe.numerics import Array
 from ttepe.numerics.intervals import Uncertainty, critical, invert
+from ttepe.numerics.memory import keep_freed_memory
 from ttepe.numerics.poisson import within_bounds
 from ttepe.numerics.solver import Solution, minimise
 
@@ -66,6 +67,7 @@ def estimate(
     lexis: Lexis, options: ModelOptions, ae: int, hint: Estimate | None = None
 ) -> Estimate:
     """Fit every replicate. `hint`, a related fit of the same replicates, gives one more start."""
+    keep_freed_memory()
     model, data = prepare(lexis, options, ae)
     single = lexis.replicates == 1
     starts = starting_values(model, lexis, data, several=single)

@@ -71,13 +71,19 @@ def general_objective(model: Model, data: Observations, theta: Array) -> tuple[A
     if model.options.method == "ols":
         return _least_squares(data, expected.rate)
     cells = poisson_terms(data, expected.rate.value)
-    weighted = slope * cells.weight
-    loss, gradient = cells.loss, np.einsum("pabr,abr->rp", slope, cells.score)
-    information = products(weighted, slope)
+    # Most of a long table's grid lies outside its years.
+    seen = np.s_[:] if data.seen.all() else np.flatnonzero(data.seen)
+    score, weight, used = (
+        x.reshape(*x.shape[:-3], -1, x.shape[-1])[..., seen, :]
+        for x in (cells.score, cells.weight, slope)
+    )
+    loss, gradient = cells.loss, np.einsum("pnr,nr->rp", used, score)
+    used = used * np.sqrt(weight)
+    information = products(used, used)
     if expected.early is not None and expected.unit is not None:
         # Profiling out each cohort's q leaves the Schur complement of its block.
         own = early_terms(data, expected.early, expected.unit, cells)
-        cross = np.einsum("pabr,abr->pbr", weighted, expected.unit)
+        cross = np.einsum("pabr,abr->pbr", slope, cells.weight * expected.unit)
         pull = cross / own.weight
         loss = loss + own.loss
         gradient += np.einsum("pbr,br->rp", pull, own.score)
@@ -166,20 +172,30 @@ def _profile_early(
     false_rate = model.false_rate(theta)
     offset = false_rate * model.active[..., None]
     lowest = np.where(data.early_known[:, None], 0, -np.inf)
+    # A cohort without a diagnosis ends with every cell at TINY, and can gain no more than that.
+    found, least_gain = None, np.where(data.counts.any(axis=0), 1e-11, len(unit) * TINY)
     for _ in range(25):
-        found = _respond(model, cases, chance, early - false_rate * data.start[:, None])
-        found = _join(Surface(found.value + offset, found.slope), data)
+        if found is None or model.cases_can_fall:
+            found = _respond(model, cases, chance, early - false_rate * data.start[:, None])
+            found = _join(Surface(found.value + offset, found.slope), data)
         unit = found.slope[0]
         cells = poisson_terms(data, found.value)
-        # The larger of the expected and observed curvature, so that a step cannot overshoot.
-        excess = np.maximum(1 - cells.score / np.maximum(data.exposure, 1e-300), 1)
-        own = early_terms(data, early, unit, Terms(cells.loss, cells.score, cells.weight * excess))
+        own = early_terms(data, early, unit, cells)
+        # Newton's step needs the observed curvature. In a cohort with far fewer diagnoses than
+        # expected that is near zero, and the expected curvature keeps the step short.
+        ratio = 1 - cells.score / np.maximum(data.exposure, 1e-300)
+        if model.cases_can_fall:  # the loss has kinks, about which a full step would swing
+            ratio = np.maximum(ratio, 1)
         mean = np.maximum(early * data.early_exposure, TINY)
-        weight = own.weight + data.early_exposure**2 / mean * np.maximum(data.early / mean - 1, 0)
+        observed = np.einsum("abr,abr->br", unit * unit, cells.weight * ratio)
+        observed += data.early * (data.early_exposure / mean) ** 2
+        weight = np.where(observed > own.weight / 4, observed, own.weight)
         room = (found.value * data.exposure + data.shift) / np.maximum(unit * data.exposure, 1e-300)
         room = np.where((unit > 0) & (data.counts + data.shift > 0), room, np.inf).min(axis=0)
         step = np.clip(-own.score / weight, 0.9 * (lowest - early), 0.9 * room)
-        if not (step**2 * weight > 1e-11).any():
+        if not (step**2 * weight > least_gain).any():
             break
         early = early + step
+        # Unless the cases left can reach zero, diagnoses are linear in q.
+        found = Surface(found.value - unit * step, found.slope)
     return early, unit

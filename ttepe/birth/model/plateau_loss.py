@@ -101,11 +101,11 @@ def without_rounding(information: Array, before: Array) -> Array:
 
 def products(left: Array, right: Array) -> Array:
     """Symmetric sums of products over cells, [replicate, p, p]."""
-    size, replicates = len(left), left.shape[-1]
+    size, replicates, same = len(left), left.shape[-1], left is right
     left, right = left.reshape(size, -1, replicates), right.reshape(size, -1, replicates)
     if size > 8 or replicates < 16:  # here BLAS repays the cost of moving the replicate axis
-        left, right = (np.ascontiguousarray(x.transpose(2, 0, 1)) for x in (left, right))
-        return left @ right.mT
+        left = np.ascontiguousarray(left.transpose(2, 0, 1))
+        return left @ (left if same else np.ascontiguousarray(right.transpose(2, 0, 1))).mT
     out = np.empty((size, size, replicates))
     for i in range(size):
         out[i, i:] = out[i:, i] = np.einsum("nr,pnr->pr", left[i], right[i:])

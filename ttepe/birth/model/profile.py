@@ -7,6 +7,8 @@ from ttepe.birth.model.estimate import Estimate, solve
 from ttepe.birth.model.identify import critical_value, natural
 from ttepe.numerics import Array
 
+_CELLS = 200_000  # in all the fits of a block, which keeps a large table within memory
+
 
 def rise(fit: Estimate, held: Array, values: Array) -> Array:
     """The scaled deviance above its minimum, with the `held` [n, parameter] fixed at `values`."""
@@ -62,4 +64,8 @@ def trend_surface(fit: Estimate, size: int = 17) -> pd.DataFrame:
     values[:, pair] += np.column_stack([split.ravel(), (total - split).ravel()])
     held = np.broadcast_to(gradient[1] > 0, values.shape)
     beta_bp, beta_pd = values[:, pair].T
-    return pd.DataFrame({"beta_bp": beta_bp, "beta_pd": beta_pd, "rise": rise(fit, held, values)})
+    blocks = np.array_split(np.arange(len(values)), 1 + len(values) * fit.data.seen.size // _CELLS)
+    rises = np.concatenate(
+        [rise(fit, held[block], values[block]) for block in blocks if block.size]
+    )
+    return pd.DataFrame({"beta_bp": beta_bp, "beta_pd": beta_pd, "rise": rises})
