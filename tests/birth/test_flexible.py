@@ -10,7 +10,7 @@ from scipy import sparse, stats
 import ttepe
 from benchmarks.birth_registers import Register, birth_prevalence, draw, rates
 from tests.birth import independent as ind
-from ttepe.birth.model.flexible.completeness import Curve, profile, spanning
+from ttepe.birth.model.flexible.completeness import Curve, spanning
 from ttepe.birth.model.flexible.diagnoses import Sums, first_diagnoses, log_bp, to_scale
 from ttepe.birth.model.flexible.terms import lay_out
 from ttepe.birth.model.published import of_single_years
@@ -110,7 +110,7 @@ def test_a_stricter_assumption_reads_the_same_curve_and_can_decide_the_sign():
 
 def test_the_profile_of_a_straight_ridge_is_the_normal_interval():
     x = np.linspace(-4, 4, 4001)
-    found = profile(x**2, 1 + 0.3 * x[:, None], np.full((len(x), 1), 0.4), 1.96)[:, 0]
+    found = Curve(x, x**2, 1 + 0.3 * x[:, None], np.full((len(x), 1), 0.4)).profile(1.96)[:, 0]
     np.testing.assert_allclose(found, [1, 1 - 1.96 * 0.5, 1 + 1.96 * 0.5], atol=1e-5)
 
 
@@ -118,7 +118,32 @@ def test_rival_solutions_are_spanned():
     nodes, flat = np.array([0.5, 0.9]), np.zeros(2)
     rivals = [Curve(nodes, flat, np.full((2, 1), b), np.full((2, 1), 0.01)) for b in (0, 0.1)]
     both = spanning(rivals, 2)
-    np.testing.assert_allclose(profile(both.deviance, both.value, both.se, 2)[1:, 0], [-0.02, 0.12])
+    np.testing.assert_allclose(both.profile(2)[1:, 0], [-0.02, 0.12])
+
+
+@pytest.mark.parametrize("correlation", [-0.9, 0.3, 0.9])
+def test_no_limit_needs_a_negative_frailty(correlation):
+    angle = np.linspace(0, 2 * np.pi, 100_000)
+    frailty, other = 2 * np.cos(angle), 2 * np.sin(angle)  # the edge of the region, in SEs
+    values = (correlation * frailty + (1 - correlation**2) ** 0.5 * other)[frailty >= -0.7]
+    one = np.ones((1, 1))
+    band = Curve(one[0], one[0] * 0, 0 * one, one, 0.7, correlation).band(2).ravel()
+    np.testing.assert_allclose(band, [values.min(), values.max()], atol=2e-4)  # the angle's step
+
+
+def test_a_rise_that_rests_on_a_falling_rate_is_named():
+    found = fit(expected(SMALL, factor=lambda year, age: np.exp(0.11 * (2008 - year)) / 1.5))
+    assert recovers(found)
+    assert [notice.code for notice in found.warnings] == ["falling_rate"]
+
+
+def test_a_table_of_adults_has_fewer_values_than_ages_and_keeps_the_trend():
+    register = Register(cohorts=50, max_age=34, population=2_000_000, last_year=2040, rate=0.15)
+    frame = expected(register, factor=lambda year, age: np.exp(0.05 * (2040 - year)))
+    frame = frame[ind.years(frame) >= 2022]
+    terms = lay_out(of_single_years(frame), FlexibleOptions(), 2040)
+    assert [term.size for term in terms.rate if term.name in ("f", "year")] == [25, 43]
+    assert recovers(fit(frame))
 
 
 def test_caseloads_with_exits_give_the_trend_of_their_first_diagnoses():

@@ -91,9 +91,10 @@ _GRAVEST = (
     "implausible_bp",
     "survey_conflict",
     "low_completeness",
-    "two_solutions",
-    "unknown_counts",
     "flexible_poor_fit",
+    "two_solutions",
+    "falling_rate",
+    "unknown_counts",
 )
 _PAPERS_MODEL = (
     "not_converged",

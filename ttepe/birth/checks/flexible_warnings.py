@@ -62,6 +62,17 @@ def about_fit(
         yield from _about_survey(problem, best, survey)
 
 
+def about_trends(estimates: pd.DataFrame) -> Iterator[Notice]:
+    bp, rate = estimates.loc["beta_bp"], estimates.loc["beta_rate"]
+    if bp["lower"] > 0 > rate["upper"]:
+        yield Notice(
+            "falling_rate",
+            f"The fit's rate of finding cases falls {-np.expm1(rate['estimate']):.1%} "
+            "a year, and a steeper rise in BP makes up for that. If you know that diagnosis has "
+            "not slowed, the rise is probably overstated.",
+        )
+
+
 def about_rivals(fits: list[Point]) -> Iterator[Notice]:
     if len(fits) > 1:
         low, high = np.sort(np.expm1([fit.theta[BETA_BP] for fit in fits]))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.model.flexible.completeness import Curve, profile
+from ttepe.birth.model.flexible.completeness import Curve
 from ttepe.numerics.intervals import critical
 
 COLUMNS = ["stratum", "reference", "parameter", "estimate", "lower", "upper"]
@@ -62,4 +62,4 @@ def _profiled(one: Curve, other: Curve, z: float) -> np.ndarray:
     deviance = np.add.outer(one.deviance, other.deviance).ravel()
     difference = (values[0][:, None] - values[1]).reshape(len(deviance), -1)
     se = np.hypot(ses[0][:, None], ses[1]).reshape(len(deviance), -1)
-    return profile(deviance, difference, se, z).T
+    return Curve(np.repeat(one.completeness, len(other.se)), deviance, difference, se).profile(z).T

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.groups.curves import TREND
-from ttepe.birth.model.flexible.completeness import GRID, Curve, profile
+from ttepe.birth.model.flexible.completeness import GRID, Curve
 from ttepe.numerics import Array
 from ttepe.numerics.intervals import critical
 
@@ -42,7 +42,7 @@ def pool(curves: Mapping[str, Curve], min_completeness: float, level: float) -> 
     fits = [_random_effects(trend, se, z) for trend, se in zip(trends, ses, strict=True)]
     value, se, spread = (np.array(part) for part in zip(*fits, strict=True))
     se[:, 0] *= t / z  # the mean's SE is estimated from the strata's scatter
-    found = profile(deviance, value, se, z).T
+    found = Curve(completeness, deviance, value, se).profile(z).T
     supported = spread[deviance <= z**2]
     rows = {
         "beta_bp": found[0],

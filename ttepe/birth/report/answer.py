@@ -19,6 +19,7 @@ _UNSAFE = {
     "implausible_bp": "the fit makes most of a cohort cases",
     "low_completeness": "the data speak against the assumed completeness",
     "survey_conflict": "the survey contradicts the register",
+    "flexible_poor_fit": "even the flexible model misses the counts by a wide margin",
 }
 """Warnings under which the flexible model's interval is no answer, however narrow it is."""
 

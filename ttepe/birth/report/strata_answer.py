@@ -160,6 +160,7 @@ _SUMMARIES = {
     "low_completeness": "The data favour a lower completeness than was assumed",
     "survey_conflict": "A survey contradicts the register",
     "two_solutions": "Two quite different fits do about equally well, so the interval spans both",
+    "falling_rate": "The rise in BP rests on cases being found more slowly each year",
     "flexible_poor_fit": "Even the flexible model misses the counts by a wide margin",
     "not_identified": "The paper's model cannot determine some parameters, which have no interval",
     "poor_fit": "The paper's model does not describe the data",

@@ -5,13 +5,13 @@ completeness the likelihood is curved and can have several optima, so we fit at 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ttepe.birth.model.flexible.diagnoses import to_scale
 from ttepe.birth.model.flexible.estimate import HIGHEST, Point, Problem, choose_smoothness, solve
-from ttepe.birth.model.flexible.terms import BETA_BP, COMPLETENESS
+from ttepe.birth.model.flexible.terms import BETA_BP, COMPLETENESS, FRAILTY
 from ttepe.birth.options import FlexibleOptions
 from ttepe.numerics import Array
 
@@ -69,47 +69,66 @@ def _step(problem: Problem, last: Point, value: float) -> Point:
 class Curve:
     """Quantities along completeness: `value` and `se` are [fit, quantity].
 
-    `deviance` is each fit's rise above the best of them.
+    `deviance` is each fit's rise above the best of them. `frailty_ses` says by how many SEs frailty
+    lies above zero, and `with_frailty` is each quantity's correlation with it.
     """
 
     completeness: Array
     deviance: Array
     value: Array
     se: Array
+    frailty_ses: Array | float = 0.0
+    with_frailty: Array | float = 0.0
 
     def at(self, completeness: Array) -> "Curve":
         """Between the fits. The root of the deviance is nearly straight, so that is drawn out."""
         known, wanted = to_scale(self.completeness), to_scale(np.minimum(completeness, HIGHEST))
         weights = np.array([np.interp(wanted, known, row) for row in np.eye(len(known))]).T
-        deviance = (weights @ np.sqrt(self.deviance)) ** 2
-        return Curve(completeness, deviance, weights @ self.value, weights @ self.se)
+        parts = (self.value, self.se, self.frailty_ses, self.with_frailty)
+        between = (weights @ np.broadcast_to(part, self.se.shape) for part in parts)
+        return Curve(completeness, (weights @ np.sqrt(self.deviance)) ** 2, *between)
 
     def assuming(self, least: float) -> "Curve":
         """Finely spaced from `least` up, with the deviance measured from the best fit there."""
         nodes = np.unique([least, *self.completeness[self.completeness > least]])
         steps = np.arange((len(nodes) - 1) * _BETWEEN + 1) / _BETWEEN
         fine = self.at(np.interp(steps, np.arange(len(nodes)), nodes))
-        return Curve(fine.completeness, fine.deviance - fine.deviance.min(), fine.value, fine.se)
+        return replace(fine, deviance=fine.deviance - fine.deviance.min())
 
+    def band(self, reach: Array | float) -> Array:
+        """Lower and upper limits [2, fit, quantity] of each fit, within `reach` SEs of it.
 
-def profile(deviance: Array, value: Array, se: Array, critical: Array | float) -> Array:
-    """Estimate, lower and upper limit [3, quantity], over fits [fit] that are each normal.
+        Frailty is a variance. Where a limit would need it to be negative it is held at zero, and
+        the other parameters use the rest of the reach.
+        """
+        sides = np.array([-1, 1])[:, None, None]
+        needed = -sides * self.with_frailty * reach  # the fall in frailty, in its SEs
+        rest = np.sqrt(np.maximum(reach**2 - self.frailty_ses**2, 0) * (1 - self.with_frailty**2))
+        held = np.abs(self.with_frailty) * self.frailty_ses + rest
+        return self.value + sides * self.se * np.where(needed > self.frailty_ses, held, reach)
 
-    A value is inside the interval if, at some fit, the deviance plus the squared distance in SEs
-    stays below the square of `critical`.
-    """
-    room = np.square(critical) - deviance
-    margin = se[room >= 0] * np.sqrt(room[room >= 0])[:, None]
-    centre = value[room >= 0]
-    return np.array([value[deviance.argmin()], (centre - margin).min(0), (centre + margin).max(0)])
+    def profile(self, critical: float) -> Array:
+        """Estimate, lower and upper limit [3, quantity].
+
+        A value is inside the interval if, at some fit, the deviance plus the squared distance in
+        SEs stays below the square of `critical`.
+        """
+        room = critical**2 - self.deviance
+        lower, upper = self.band(np.sqrt(np.maximum(room, 0))[:, None])[:, room >= 0]
+        return np.array([self.value[self.deviance.argmin()], lower.min(0), upper.max(0)])
 
 
 def along(points: Sequence[Point], completeness: Array, values: Array, gradients: Array) -> Curve:
     """The curve of `values` [fit, quantity], whose `gradients` are [fit, quantity, parameter]."""
     deviance = np.array([point.deviance for point in points])
     covariance = np.array([point.covariance for point in points])
-    se = np.sqrt(np.maximum((gradients @ covariance * gradients).sum(axis=-1), 0))
-    return Curve(completeness, deviance - deviance.min(), values, se)
+    with_parameters = gradients @ covariance
+    se = np.sqrt(np.maximum((with_parameters * gradients).sum(axis=-1), 0))
+    frailty = np.array([[point.theta[FRAILTY]] for point in points])
+    frailty_se = np.sqrt(covariance[:, FRAILTY, [FRAILTY]])
+    correlation = with_parameters[..., FRAILTY] / np.maximum(se * frailty_se, 1e-300)
+    rise = deviance - deviance.min()
+    return Curve(completeness, rise, values, se, frailty / frailty_se, correlation.clip(-1, 1))
 
 
 def spanning(curves: Sequence[Curve], critical: float) -> Curve:
@@ -118,7 +137,7 @@ def spanning(curves: Sequence[Curve], critical: float) -> Curve:
         return curves[0]
     nodes = np.unique(np.concatenate([curve.completeness for curve in curves]))
     curves = [curve.at(nodes) for curve in curves]
-    lower = np.min([curve.value - critical * curve.se for curve in curves], axis=0)
-    upper = np.max([curve.value + critical * curve.se for curve in curves], axis=0)
+    bands = np.array([curve.band(critical) for curve in curves])
+    lower, upper = bands[:, 0].min(axis=0), bands[:, 1].max(axis=0)
     deviance = np.min([curve.deviance for curve in curves], axis=0)
     return Curve(nodes, deviance, (lower + upper) / 2, (upper - lower) / (2 * critical))

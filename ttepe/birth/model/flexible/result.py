@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from ttepe.birth.checks import flexible_warnings
-from ttepe.birth.model.flexible.completeness import Curve, along, profile, spanning, walk
+from ttepe.birth.model.flexible.completeness import Curve, along, spanning, walk
 from ttepe.birth.model.flexible.diagnoses import Sums, first_diagnoses, from_scale, log_bp
 from ttepe.birth.model.flexible.estimate import Point, Problem, estimate
 from ttepe.birth.model.flexible.terms import COMPLETENESS, FRAILTY
@@ -137,11 +137,12 @@ def fit_published(
     z = critical(options.level, max(len(published.rows) - used, _FEWEST_DF))
     curve = spanning([ridge.curve for ridge in ridges], z)
     fine = curve.assuming(options.min_completeness)
-    found = pd.DataFrame(profile(fine.deviance, fine.value, fine.se, z).T, names, LIMITS)
+    found = pd.DataFrame(fine.profile(z).T, names, LIMITS)
     estimates = _estimates(found, fine, z, cohorts[-1])
     by_completeness = _by_completeness(curve, names, cohorts[problem.terms.reference], z)
     warnings = [
         *flexible_warnings.about_fit(problem, best, by_completeness, options, z),
+        *flexible_warnings.about_trends(estimates),
         *flexible_warnings.about_rivals([ridge.best for ridge in ridges]),
     ]
     return FlexibleFit(
@@ -216,11 +217,12 @@ def _estimates(found: pd.DataFrame, fine: Curve, z: float, last_cohort: int) -> 
 
 def _by_completeness(curve: Curve, names: list[Any], reference: int, z: float) -> pd.DataFrame:
     beta, bp, diagnosed = map(names.index, ("beta_bp", reference, "diagnosed"))
+    lower, upper = curve.band(z)[..., beta]
     table = {
         "completeness": curve.completeness,
         "beta_bp": curve.value[:, beta],
-        "lower": curve.value[:, beta] - z * curve.se[:, beta],
-        "upper": curve.value[:, beta] + z * curve.se[:, beta],
+        "lower": lower,
+        "upper": upper,
         "support": np.exp(-curve.deviance / 2),
         "deviance": curve.deviance,
         "se": curve.se[:, beta],
@@ -234,16 +236,15 @@ def _by_completeness(curve: Curve, names: list[Any], reference: int, z: float) -
 
 def _decisive(curve: Curve, fine: Curve, z: float) -> float:
     def signed(part: Curve) -> bool:
-        _, lower, upper = profile(part.deviance, part.value[:, :1], part.se[:, :1], z)[:, 0]
+        _, lower, upper = part.profile(z)[:, 0]
         return lower > 0 or upper < 0
 
     if signed(fine):
         return np.nan
-    trend = Curve(curve.completeness, curve.deviance, curve.value[:, :1], curve.se[:, :1])
     most = fine.completeness[fine.deviance <= z**2][-1]
     candidates = np.arange(1, 100) / 100
     candidates = candidates[(candidates > fine.completeness[0]) & (candidates <= most)]
-    return next((float(c) for c in candidates if signed(trend.assuming(c))), np.nan)
+    return next((float(c) for c in candidates if signed(curve.assuming(c))), np.nan)
 
 
 def _cohorts(problem: Problem, best: Point, found: pd.DataFrame) -> pd.DataFrame:
