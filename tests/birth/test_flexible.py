@@ -74,6 +74,7 @@ def test_diagnoses_follow_the_gamma_mixture_and_reach_the_completeness():
     terms = lay_out(published, FlexibleOptions(), published.last_year)
     theta = np.zeros(terms.size)
     theta[:3] = to_scale(0.8), 0.5, np.log(0.016)
+    theta[terms.slices["f"]] = -terms.infancy
     found = first_diagnoses(terms, theta)[:, terms.reference]
     assert np.exp(log_bp(terms, theta)[0][terms.reference]) == pytest.approx(0.02)
     # With a constant rate, gamma frailty makes the age at diagnosis Lomax.

@@ -19,9 +19,17 @@ class Prior:
 
 
 GUESS_WEIGHT = 1.0
+SHOCK_DF = 2
+"""The years' shocks follow Student's t with these degrees of freedom, which allows for 2020."""
+INFANCY, INFANT_STEP = 3, 1.5
+"""Up to this age the log rate is expected to rise by this much a year; `age_step` is the SD."""
 
 PRIORS = {
-    "age_step": Prior(2.0, "Change in the rate of diagnosis from one age to the next"),
+    "age_step": Prior(
+        2.0,
+        "Change in the rate of diagnosis from one age to the next, about a rise of "
+        f"{INFANT_STEP} a year up to age {INFANCY}",
+    ),
     "age_step_in_band": Prior(
         0.4, "The same within an age band, once past the first years of life"
     ),
@@ -30,7 +38,11 @@ PRIORS = {
     "bp_bend": Prior(0.005, "Departure of BP from an exponential trend", estimated=True),
     "year_bend": Prior(0.03, "Smooth departure of the rate from its trend", estimated=True),
     "year_walk": Prior(0.005, "Lasting step in the rate from year to year", estimated=True),
-    "year_shock": Prior(0.005, "Change in the rate for one year only", estimated=True),
+    "year_shock": Prior(
+        0.005,
+        f"Change in the rate for one year only; the scale of a t with {SHOCK_DF} df",
+        estimated=True,
+    ),
     "surge": Prior(0.05, "Change in the rate at some ages in some years", estimated=True),
     "trend": Prior(0.25, "Yearly trend in BP, and in the rate; wide, to keep a fit finite"),
     "factor": Prior(1.0, "Effect of a declared change of criteria, or of screening"),

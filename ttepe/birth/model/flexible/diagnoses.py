@@ -113,7 +113,7 @@ def _rates(terms: Terms, theta: Array) -> tuple[Array, tuple[float, float], Arra
     Also the derivatives of the log of that level by completeness and frailty, and each age's
     share of the reference cohort's summed rate.
     """
-    rate = np.exp((terms.rate_design @ theta[terms.rate_parameters]).T, order="C")
+    rate = np.exp((terms.rate_design @ theta[terms.rate_parameters] + terms.infancy).T, order="C")
     rate[: terms.earliest_age] = 0
     summed, total = rate[:, terms.reference].sum(), np.exp(theta[COMPLETENESS])
     x = theta[FRAILTY] * total

@@ -12,7 +12,7 @@ from ttepe.birth.model.flexible.terms import BETA_BP, COMPLETENESS, FRAILTY, LEV
 from ttepe.birth.model.published import Published
 from ttepe.birth.model.recording import recorded_share
 from ttepe.birth.options import FlexibleOptions
-from ttepe.birth.priors import GUESS_WEIGHT, PRIORS, prior_sds
+from ttepe.birth.priors import GUESS_WEIGHT, PRIORS, SHOCK_DF, prior_sds
 from ttepe.birth.surveys import Survey
 from ttepe.birth.thresholds import DECISIVE
 from ttepe.numerics import Array
@@ -34,7 +34,7 @@ class Problem:
     """Data and priors. `sds` holds each prior's SD, and `recorded` the share that is recorded.
 
     `expected` gives the published counts' means. `tilt` times frailty is added to the loss; see
-    `_tilt`.
+    `_tilt`. For `oddness`, see `_oddness`.
     """
 
     terms: Terms
@@ -44,6 +44,7 @@ class Problem:
     expected: Sums
     surveys: Sequence[Survey] = ()
     tilt: float = 0.0
+    oddness: Array | float = 1.0
 
     @property
     def published(self) -> Published:
@@ -51,7 +52,7 @@ class Problem:
 
     @cached_property
     def precision(self) -> Array:
-        return self.terms.precision(self.sds)
+        return self.terms.precision(self.sds, self.oddness)
 
     def rates(self, theta: Array) -> Array:
         """Recorded first diagnoses per head [age, cohort]."""
@@ -163,7 +164,10 @@ def _set_up(published: Published, options: FlexibleOptions, last_year: int) -> P
     recorded = recorded_share(published.years, published.covered, made, options)
     terms = lay_out(published, options, last_year)
     expected = expected_counts(published, terms, recorded)
-    return Problem(terms, first_guess(published), prior_sds(options.prior), recorded, expected)
+    # Started small, these stay small, because the noise takes up their share in the first round.
+    sds = prior_sds(options.prior)
+    sds |= {name: max(sds[name], min(10 * sds[name], 0.05)) for name in ("year_walk", "year_shock")}
+    return Problem(terms, first_guess(published), sds, recorded, expected)
 
 
 def _apart(one: Point, other: Point) -> bool:
@@ -177,6 +181,7 @@ def _marginal_deviance(problem: Problem, point: Point, options: FlexibleOptions)
     guesses = prior_sds(options.prior)
     ratios = np.array([problem.sds[name] / guesses[name] for name in PRIORS]) ** 2
     total = point.deviance - 2 * problem.tilt * point.theta[FRAILTY] + problem.noise.log_spread()
+    total += SHOCK_DF * np.sum(np.log(problem.oddness) + 1 / problem.oddness - 1)
     total += _log_volume(point.information) - _log_volume(problem.precision)
     return float(
         np.nan_to_num(total + GUESS_WEIGHT * (np.log(ratios) + 1 / ratios).sum(), nan=1e99)
@@ -199,7 +204,8 @@ def choose_smoothness(
             break
         noise = problem.noise.updated(problem.rates(theta), problem.misfit(theta), covariance)
         sds = problem.sds | _updated_sds(problem, point, guesses)
-        problem, before = replace(problem, noise=noise, sds=sds, tilt=_tilt(problem, point)), now
+        tilt, oddness = _tilt(problem, point), _oddness(problem, point)
+        problem, before = replace(problem, noise=noise, sds=sds, tilt=tilt, oddness=oddness), now
     return problem, point
 
 
@@ -227,17 +233,34 @@ def _updated_sds(problem: Problem, point: Point, guesses: dict[str, float]) -> d
     """Each variance is the term's sum of squares over its effective parameters, with the guess."""
     terms, sds = problem.terms, {}
     for term in (*terms.bp, *terms.rate):
-        own = terms.slices[term.name]
-        precision = problem.precision[own, own]
-        pull = precision @ point.theta[own]
-        learnt = precision - precision @ point.covariance[own, own] @ precision
-        for name, shape in term.shapes.items():
+        pull, learnt = _evidence(problem, point, term.name)
+        for name, shape in term.scaled(problem.oddness).items():
             if PRIORS[name].estimated:
                 variance = problem.sds[name] ** 2
                 squares = variance**2 * (pull @ shape @ pull) + GUESS_WEIGHT * guesses[name] ** 2
                 effective = variance * max((learnt * shape).sum(), 0) + GUESS_WEIGHT
                 sds[name] = float(np.sqrt(squares / effective))
     return sds
+
+
+def _oddness(problem: Problem, point: Point) -> Array:
+    """Each year's multiple of the shocks' variance, by the EM step for Student's t.
+
+    Were shocks normal, a year like 2020 would be only partly believed, and the rest of its fall
+    would be read as cases running out.
+    """
+    pull, learnt = _evidence(problem, point, "year")
+    variance = problem.sds["year_shock"] ** 2 * problem.oddness
+    squared = problem.oddness * (1 + variance * (pull**2 - np.diag(learnt)))
+    return (SHOCK_DF + np.maximum(squared, 0)) / (SHOCK_DF + 1)
+
+
+def _evidence(problem: Problem, point: Point, term: str) -> tuple[Array, Array]:
+    """A term's coefficients times their prior precision, and the covariance of that product."""
+    own = problem.terms.slices[term]
+    precision = problem.precision[own, own]
+    learnt = precision - precision @ point.covariance[own, own] @ precision
+    return precision @ point.theta[own], learnt
 
 
 def _start(problem: Problem, rate_trend: float) -> Array:
@@ -247,7 +270,7 @@ def _start(problem: Problem, rate_trend: float) -> Array:
     by_age = rates[:, terms.reference] / rates[:, terms.reference].sum()
     undiagnosed = 1 - _START * np.append(0, by_age.cumsum())
     profile = np.log(np.maximum(-np.diff(np.log(undiagnosed)), 1e-4))
-    profile -= rate_trend * np.arange(len(profile))
+    profile -= rate_trend * np.arange(len(profile)) + terms.infancy
     weight = np.sqrt((rates * published.population).sum(axis=0) + 1e-9)
     line = np.vander(np.arange(len(weight)) - terms.reference, 2) * weight[:, None]
     slope, level = np.linalg.lstsq(line, np.log(rates.sum(axis=0)) * weight)[0]

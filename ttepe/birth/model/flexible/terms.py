@@ -7,6 +7,7 @@ import numpy as np
 
 from ttepe.birth.model.published import Published
 from ttepe.birth.options import FlexibleOptions
+from ttepe.birth.priors import INFANCY, INFANT_STEP
 from ttepe.numerics import Array
 from ttepe.numerics.splines import even_cubic_splines
 
@@ -16,7 +17,6 @@ of the share of the reference cohort that is diagnosed by the last age. The data
 whatever c is, so a fit at one completeness is a good start for the next."""
 
 _BP_SHAPES = 12  # BP is smooth, so the fastest waves of its random walk are left out
-_INFANCY = 3  # the last age of the steep rise in who can be diagnosed
 _AGE_SPLINES, _YEAR_SPLINES = 7, 9
 # Past childhood, and that many years before a table's first count, a term has a value only every
 # few years. The data hardly see more, and a fit's time grows with the square of their number.
@@ -37,6 +37,10 @@ class Term:
     @property
     def size(self) -> int:
         return self.design.shape[-1]
+
+    def scaled(self, oddness: Array | float) -> dict[str, Array]:
+        """`shapes`, with the variance of each year's shock multiplied by that year's `oddness`."""
+        return {k: s * oddness if k == "year_shock" else s for k, s in self.shapes.items()}
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,11 @@ class Terms:
         return np.s_[self.rate_parameters.start - len(self.criteria) : self.rate_parameters.start]
 
     @cached_property
+    def infancy(self) -> Array:
+        """The prior mean of f. Only a band that begins at birth leaves it much to decide."""
+        return INFANT_STEP * np.minimum(np.arange(self.shape[0]) - INFANCY, 0)
+
+    @cached_property
     def can_fall(self) -> bool:
         """Whether a cohort's cases can become fewer as it ages."""
         return bool(self.offset.any() or self.criteria)
@@ -97,13 +106,13 @@ class Terms:
         designs = [np.broadcast_to(t.design, (*self.shape, t.size)) for t in self.rate]
         return np.ascontiguousarray(np.concatenate(designs, axis=-1).swapaxes(0, 1))
 
-    def precision(self, sds: dict[str, float]) -> Array:
+    def precision(self, sds: dict[str, float], oddness: Array | float) -> Array:
         """The inverse of the priors' covariance, over all parameters."""
         precision = np.zeros((self.size, self.size))
         precision[FRAILTY, FRAILTY] = sds["frailty"] ** -2
         for term in (*self.bp, *self.criteria, *self.rate):
             own = self.slices[term.name]
-            covariance = sum(sds[prior] ** 2 * shape for prior, shape in term.shapes.items())
+            covariance = sum(sds[prior] ** 2 * s for prior, s in term.scaled(oddness).items())
             precision[own, own] = np.linalg.inv(covariance)
         return (precision + precision.T) / 2
 
@@ -155,7 +164,7 @@ def _age_profile(published: Published) -> Term:
     change sevenfold from one age to the next, which only happens in the first years of life.
     """
     ages, rows = published.ages[:, 0], published.rows
-    unseen = ~np.isin(ages, [rows["age"], rows["age_to"] + 1]) & (ages > _INFANCY)
+    unseen = ~np.isin(ages, [rows["age"], rows["age_to"] + 1]) & (ages > INFANCY)
     walk = _integrated(len(ages), 1)
     walk -= walk.mean(axis=0)
     shapes = {"age_step": walk * ~unseen @ walk.T + 1, "age_step_in_band": walk * unseen @ walk.T}
