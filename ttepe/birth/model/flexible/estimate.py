@@ -224,6 +224,20 @@ def _tilt(problem: Problem, point: Point) -> float:
     return float(np.clip(np.nan_to_num(slope), -_STEEPEST_TILT, _STEEPEST_TILT))
 
 
+def corrected(problem: Problem, point: Point) -> Array:
+    """The fit's parameters after the same correction along beta_BP, of at most one SE.
+
+    It matters in age bands, where the counts leave the rate at each single age loose. Completeness
+    and frailty stay where they are.
+    """
+    step, along = 0.3, np.zeros(len(point.theta))
+    along[LEVEL:] = _inverse(point.information[LEVEL:, LEVEL:])[BETA_BP - LEVEL]
+    along /= along[BETA_BP] ** 0.5
+    after = problem.objective(point.theta + step * along)[2]
+    slope = (_log_volume(after) - _log_volume(point.information)) / (2 * step)
+    return point.theta - along * np.clip(np.nan_to_num(slope), -1, 1)
+
+
 def _log_volume(information: Array) -> float:
     random = np.s_[BETA_BP + 1 :]
     return np.linalg.slogdet(information[random, random])[1]
@@ -244,15 +258,15 @@ def _updated_sds(problem: Problem, point: Point, guesses: dict[str, float]) -> d
 
 
 def _oddness(problem: Problem, point: Point) -> Array:
-    """Each year's multiple of the shocks' variance, by the EM step for Student's t.
+    """Each year's multiple of the shocks' variance, by the same update, so that they follow a t.
 
     Were shocks normal, a year like 2020 would be only partly believed, and the rest of its fall
     would be read as cases running out.
     """
     pull, learnt = _evidence(problem, point, "year")
     variance = problem.sds["year_shock"] ** 2 * problem.oddness
-    squared = problem.oddness * (1 + variance * (pull**2 - np.diag(learnt)))
-    return (SHOCK_DF + np.maximum(squared, 0)) / (SHOCK_DF + 1)
+    squared, effective = problem.oddness * variance * pull**2, variance * np.diag(learnt)
+    return (SHOCK_DF + squared) / (SHOCK_DF + np.maximum(effective, 0))
 
 
 def _evidence(problem: Problem, point: Point, term: str) -> tuple[Array, Array]:

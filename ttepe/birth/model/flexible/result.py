@@ -11,7 +11,7 @@ from scipy import sparse
 from ttepe.birth.checks import flexible_warnings
 from ttepe.birth.model.flexible.completeness import Curve, along, spanning, walk
 from ttepe.birth.model.flexible.diagnoses import Sums, first_diagnoses, from_scale, log_bp
-from ttepe.birth.model.flexible.estimate import Point, Problem, estimate
+from ttepe.birth.model.flexible.estimate import Point, Problem, corrected, estimate
 from ttepe.birth.model.flexible.terms import COMPLETENESS, FRAILTY
 from ttepe.birth.model.published import Published
 from ttepe.birth.model.strata import (
@@ -178,16 +178,16 @@ def _ridge(problem: Problem, start: Point, options: FlexibleOptions) -> _Ridge:
     terms = problem.terms
     of_reference = np.indices(terms.shape)[1].reshape(1, -1) == terms.reference
     diagnosed = Sums(terms, sparse.csr_array(of_reference, dtype=float))
-    quantities = [_quantities(problem, point, diagnosed) for point in points]
+    quantities = [_quantities(problem, corrected(problem, point), diagnosed) for point in points]
     names = list(quantities[0])
     values, gradients = (np.array([[q[n][i] for n in names] for q in quantities]) for i in (0, 1))
     best = min((points[i] for i in allowed), key=lambda point: point.deviance)
     return _Ridge(problem, best, names, along(points, completeness, values, gradients))
 
 
-def _quantities(problem: Problem, point: Point, diagnosed: Sums) -> dict[Any, tuple[float, Array]]:
+def _quantities(problem: Problem, theta: Array, diagnosed: Sums) -> dict[Any, tuple[float, Array]]:
     """All that gets an interval, each with its gradient. A birth year stands for its log BP."""
-    terms, theta, unit = problem.terms, point.theta, np.eye(problem.terms.size)
+    terms, unit = problem.terms, np.eye(problem.terms.size)
     singles = ["beta_bp", "beta_rate", "age_shift", "screening", *(t.name for t in terms.criteria)]
     index = {name: terms.slices[name].start for name in singles if name in terms.slices}
     found: dict[Any, Any] = {n: (theta[i], unit[i]) for n, i in index.items()}
