@@ -112,7 +112,8 @@ def _step(gradient: Array, curvature: Array, damping: Array, box: tuple[Array, A
     free, step, slope = (diagonal > 0) & ~held, np.zeros_like(gradient), gradient
     while True:
         scale = 1 / np.sqrt(np.where(free, diagonal, np.inf))
-        matrix = curvature * scale * scale[:, None]
+        matrix = curvature * scale
+        matrix *= scale[:, None]
         np.einsum("iik->ik", matrix)[:] = 1 + _RIDGE + damping
         move = -scale * _solve(matrix, scale * slope)
         bound = np.where(move > 0, box[1], box[0])
@@ -130,7 +131,8 @@ def _solve(matrix: Array, right: Array) -> Array:
     """Solve positive definite systems, overwriting both arguments."""
     size, count = right.shape
     if size > 8 or count < 100:
-        return np.linalg.solve(np.nan_to_num(matrix.T), right.T[..., None])[..., 0].T
+        finite = matrix if np.isfinite(matrix.sum()) else np.nan_to_num(matrix)
+        return np.linalg.solve(finite.T, right.T[..., None])[..., 0].T
     # LAPACK's cost of a call outweighs the arithmetic of a small system; eliminate them together.
     for i in range(size):
         factor = matrix[:, i] / matrix[i, i]

@@ -75,8 +75,18 @@ class _FixedAxis(Artist):
         return Bbox(self._panel.bbox.get_points() + self._beyond)
 
     def draw(self, renderer: RendererBase) -> None:
+        places: dict[Tick, list[float]] = {}
+        for tick, value, _ in self._ticks:
+            places.setdefault(tick, []).append(value)
+        for tick, values in places.items():  # the marks of one style are the points of one line
+            for marks in (tick.tick1line, tick.tick2line):
+                data = [np.full(len(values), marks.get_data()[1 - self._along][0])]
+                data.insert(self._along, np.array(values))
+                marks.set_data(*data)
+                marks.draw(renderer)
         for tick in self._each_tick():
-            tick.draw(renderer)
+            for artist in (tick.gridline, tick.label1, tick.label2):
+                artist.draw(renderer)
         self._axis.label.draw(renderer)
 
     def measure(self, renderer: RendererBase) -> bool:

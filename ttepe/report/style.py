@@ -43,6 +43,14 @@ def whole_ticks(axis: Axis, most: int = 7) -> None:
     axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
 
+def named_ticks(axis: Axis, places: Any, names: Any) -> None:
+    """Put a tick with its name at each place. `set_ticks` would build five artists for each."""
+    from matplotlib.ticker import FixedFormatter, FixedLocator
+
+    axis.set_major_locator(FixedLocator(list(places)))
+    axis.set_major_formatter(FixedFormatter(list(names)))
+
+
 def plain_log_ticks(axis: Axis) -> None:
     """Label a log axis in plain numbers. Matplotlib's own need math text, which is off."""
     axis.set_major_formatter("{x:g}")

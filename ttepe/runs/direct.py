@@ -9,7 +9,7 @@ from pkgutil import resolve_name
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ttepe.audit import folder, manifest
+from ttepe.audit import folder, hashes, manifest, software
 from ttepe.config.base import Options
 from ttepe.messages import InputError
 from ttepe.method import Method, Stage
@@ -42,7 +42,7 @@ def run(
             raise InputError(f"{out} holds the results of `ttepe run`; choose another folder")
         folder.refuse_clashes(out, dict.fromkeys(folder.ALWAYS))
         with showing() as progress:
-            meanwhile = prepare if getattr(task.job, "figures", True) else None
+            meanwhile = _get_ahead if getattr(task.job, "figures", True) else None
             report = compute(task.method, task.job, Path(scratch), cores, progress, meanwhile)
         tasks.confirm(task)
         announce(report, task.synthetic)
@@ -50,6 +50,13 @@ def run(
             progress("Drawing the report", 0, None)
             files = tasks.files_of(task, report, out, Path(scratch), cores)
         return folder.publish(out, files, inputs.input_files(task.job).values())
+
+
+def _get_ahead() -> None:
+    """What the report and the manifest will need, whatever the results."""
+    prepare()
+    hashes.of_code()
+    software.libraries()
 
 
 def compute(

@@ -72,26 +72,25 @@ def net_drift(published: Published, level: float) -> pd.DataFrame:
     """
     rows = published.rows
     bands = rows.groupby(["age", "age_to"]).ngroup().to_numpy()
-    found = [(0, published.max_age, "net", *_drift(published, bands, level))]
+    found = [(rows["age"].min(), published.max_age, "net", *_drift(published, bands, level))]
     for band in np.unique(bands) if bands.max() else ():
         own = published.take(bands == band)
-        ages = own.rows.loc[0, ["age", "age_to"]].tolist()
+        ages = own.rows.at[0, "age"], own.rows.at[0, "age_to"]
         found.append((*ages, "local", *_drift(own, np.zeros(len(own.rows), int), level)))
     table = pd.DataFrame(
         found, columns=["age", "age_to", "drift", "estimate", "se", "lower", "upper"]
     )
-    table.loc[0, "age"] = rows["age"].min()
     return table.astype({"age": int, "age_to": int})[["drift", *table.columns.drop("drift")]]
 
 
 def _drift(published: Published, bands: Array, level: float) -> tuple[float, ...]:
     rows = published.rows
-    year = ((rows["year"] + rows["year_to"]) / 2).to_numpy()
+    year = (rows["year"].to_numpy() + rows["year_to"].to_numpy()) / 2
     # An age without a case has a rate of zero whatever the drift, and says nothing about it.
     used = np.isin(bands, bands[published.bounds[0] > 0])
-    published, year = published.take(used), year[used]
+    published, year = published if used.all() else published.take(used), year[used]
     bands = np.unique(bands[used], return_inverse=True)[1]
-    if not used.any() or pd.Series(year).groupby(bands).nunique().max() < 2:
+    if len(set(zip(bands, year, strict=True))) == len(set(bands)):  # no age is seen twice
         return (np.nan,) * 4
     noise, people = FirstDiagnoses(published), published.rows["population"].to_numpy()
     design = np.column_stack([year - year.mean(), np.eye(bands.max() + 1)[bands]])

@@ -45,9 +45,9 @@ def shape_problem(cells: pd.DataFrame) -> str | None:
         ("year", "is of only one year", "is of only one period"),
         ("birth_year", "has only one birth cohort", "has only one band of birth cohorts"),
     ):
-        ranges = rows[[axis, f"{axis}_to"]].drop_duplicates().to_numpy()
+        ranges = set(zip(rows[axis].tolist(), rows[f"{axis}_to"].tolist(), strict=True))
         if len(ranges) == 1:
-            first, last = ranges[0]
+            first, last = ranges.pop()
             return cannot_split(f"{one if first == last else band} ({label(first, last)})")
     seen = single_cells(rows).drop_duplicates(["position", "birth_year"])
     if not seen["birth_year"].duplicated().any():

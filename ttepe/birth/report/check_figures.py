@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.report.flexible_figures import in_percent
-from ttepe.report.style import BLUE, GREY, INK, ORANGE, band, whole_ticks
+from ttepe.report.style import BLUE, GREY, INK, ORANGE, band, named_ticks, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,7 +39,8 @@ def robustness(refits: pd.DataFrame, models: pd.DataFrame, figure: Figure) -> No
             _intervals(axes, rows, "beta_bp", colour)
             loose = rows[rows["lower"].isna()]
             axes.plot(in_percent(loose["beta_bp"]), loose.index, "x", color=colour, ms=4.5)
-        axes.set_yticks(fits.index, names, size=8)
+        named_ticks(axes.yaxis, fits.index, names)
+        axes.tick_params("y", labelsize=8)
         axes.set(title=title, xlabel="Change in BP (% a year)", ylim=(len(fits) - 0.4, -0.6))
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ttepe.report.style import BLUE, GREEN, GREY, INK, ORANGE, band, whole_ticks
+from ttepe.report.style import BLUE, GREEN, GREY, INK, ORANGE, band, named_ticks, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,7 +74,8 @@ def _evidence(axes: Axes, evidence: pd.DataFrame, ae: int) -> None:
     axes.plot(evidence["ae"][used], np.log1p(excess[used]), "D", color=INK, ms=7, label="AE* used")
     top = max(excess[np.isfinite(excess)].max(), 10)
     ticks = np.array([0, *10 ** np.arange(np.floor(np.log10(top)) + 1)])
-    axes.set_yticks(np.log1p(ticks), [f"{tick:,.0f}" for tick in ticks])
+    named_ticks(axes.yaxis, np.log1p(ticks), [f"{tick:,.0f}" for tick in ticks])
+    axes.update_datalim([(ae, np.log1p(top))])
     axes.set(xlabel="Candidate AE* (years)", ylabel="BIC above the best (log scale)")
     axes.legend()
     whole_ticks(axes.xaxis)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ttepe.birth.model.flexible.diagnoses import to_scale
 from ttepe.birth.reading.ranges import label
-from ttepe.report.style import BLUE, GREY, INK, ORANGE, band, whole_ticks
+from ttepe.report.style import BLUE, GREY, INK, ORANGE, band, named_ticks, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,7 +57,7 @@ def completeness(axes: Axes, curve: pd.DataFrame, least: float, least_support: f
     axes.axhline(0, color=GREY, lw=0.6, ls=":")
     axes.axvline(float(to_scale(least)), color=ORANGE, lw=1.2, ls="--", label="Least assumed")
     ticks = _COMPLETENESS_TICKS[to_scale(_COMPLETENESS_TICKS) >= x[0] - 1e-9]
-    axes.set_xticks(to_scale(ticks), [f"{100 * tick:g}" for tick in ticks])
+    named_ticks(axes.xaxis, to_scale(ticks), [f"{100 * tick:g}" for tick in ticks])
     axes.set_ylabel("Change in BP (% a year)")
     axes.locator_params(axis="y", nbins=5)
     axes.legend(loc="lower right" if beta[-1] > (lower.min() + upper.max()) / 2 else "upper right")
