@@ -12,11 +12,10 @@ from ttepe.birth.groups.curves import curves_of
 from ttepe.birth.groups.heterogeneity import compare_strata
 from ttepe.birth.groups.pooling import FEWEST_STRATA, pool
 from ttepe.birth.method import METHOD
-from ttepe.birth.model.strata import strata_of
 from ttepe.birth.options import AnalyseOptions, check_reference
 from ttepe.birth.reading.hiding import hide_small
 from ttepe.birth.reading.options import DiagnosesOptions
-from ttepe.birth.reading.table import Diagnoses
+from ttepe.birth.reading.table import Diagnoses, strata_of
 from ttepe.messages import InputError
 
 

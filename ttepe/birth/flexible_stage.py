@@ -9,11 +9,11 @@ import pandas as pd
 from ttepe.birth.findings import Findings, combine, not_fitted, of_stratum
 from ttepe.birth.model import descriptive
 from ttepe.birth.model.flexible import forecast
-from ttepe.birth.model.flexible.result import counts_to_split, fit_published
+from ttepe.birth.model.flexible.result import fit_published
 from ttepe.birth.model.published import Published
-from ttepe.birth.model.strata import published_counts, rows_of, strata_of
+from ttepe.birth.model.strata import check_can_split, published_counts, rows_of
 from ttepe.birth.options import FlexibleOptions, FlexibleStageOptions
-from ttepe.birth.reading.table import Diagnoses
+from ttepe.birth.reading.table import Diagnoses, strata_of
 from ttepe.birth.surveys import Survey, surveys_of
 from ttepe.messages import InputError, Notice
 
@@ -24,11 +24,11 @@ def flexible(options: FlexibleStageOptions, table: Diagnoses, strata: Sequence[s
     parts = []
     for name in strata:
         try:
-            parts.append(_described(name, published_counts(table, name, options), options))
+            published = published_counts(table, name, options)
+            parts.append(_described(name, published, options))
             parts.append(of_stratum(name, {}, {}, _left_out(rows_of(table, name), options)))
-            parts.append(
-                _fitted(name, counts_to_split(table, name, options), options, surveys[name])
-            )
+            check_can_split(table, name, published)
+            parts.append(_fitted(name, published, options, surveys[name]))
         except InputError as error:
             parts.append(not_fitted(name, "no_flexible", error))
     return combine(parts)

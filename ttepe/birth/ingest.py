@@ -20,7 +20,3 @@ def ingest(options: IngestOptions) -> "Diagnoses":
     from ttepe.birth.reading.diagnoses import read_diagnoses
 
     return read_diagnoses(options.tables, **dict(DiagnosesOptions.of(options)))
-
-
-def strata(table: "Diagnoses") -> list[str]:
-    return list(table.cells["stratum"].unique())

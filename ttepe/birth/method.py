@@ -60,7 +60,7 @@ METHOD = Method(
             shards="strata",
         ),
     ),
-    strata="ttepe.birth.ingest:strata",
+    strata="ttepe.birth.reading.table:strata_of",
     describe="ttepe.birth.chain:describe",
     tables=(
         "estimates",

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.model.count_noise import Noise, chance_alone
-from ttepe.birth.model.published import Published
+from ttepe.birth.model.published import Published, nearly_known
 from ttepe.birth.options import ModelOptions
 from ttepe.messages import InputError
 from ttepe.numerics import Array
@@ -144,8 +144,8 @@ def from_cells(cells: pd.DataFrame, cumulative: bool, options: ModelOptions) -> 
     counts, population, low, high = grids
     _fill_earliest(counts, population, options.earliest_age)
     if cumulative:
-        # Differences need counts, and a rounded caseload is close to the middle of its bounds.
-        counts = np.where(np.isnan(counts) & (high - low <= low), (low + high) / 2, counts)
+        # Differences need counts.
+        counts = np.where(np.isnan(counts) & nearly_known(low, high), (low + high) / 2, counts)
     hidden = np.isnan(counts) & ~np.isnan(population)
     since = np.indices(counts.shape)[0]
     if cumulative:

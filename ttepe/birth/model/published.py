@@ -84,7 +84,7 @@ class Published:
     def bounds(self) -> Array:
         """The least and the most that each count can be, [2, row]; equal for an exact count."""
         exact = self.rows["diagnoses"].to_numpy(float)
-        low, high = self.rows[["at_least", "at_most"]].to_numpy(float).T
+        low, high = (self.rows[name].to_numpy(float) for name in ("at_least", "at_most"))
         stated = [np.nan_to_num(low), np.where(np.isnan(high), np.inf, high)]
         return np.where(np.isnan(exact), stated, exact)
 
@@ -131,6 +131,11 @@ class Published:
         cells = np.arange(self.covered.size).reshape(self.shape)[box]
         first_year, people = self.first_year + int(cohorts.min()), self.people[:, cells.ravel()]
         return replace(self, first_year=first_year, shape=cells.shape, people=people)
+
+
+def nearly_known(low: Array, high: Array) -> Array:
+    """A rounded count is close to the middle of its bounds; a suppressed one is not."""
+    return high - low <= low
 
 
 def usable_rows(cells: pd.DataFrame, max_age: int | None) -> pd.DataFrame:

@@ -7,18 +7,12 @@ import pandas as pd
 from ttepe.birth.model.published import Published, on_grid, usable_rows
 from ttepe.birth.options import Assumptions
 from ttepe.birth.reading.shape import shape_problem
-from ttepe.birth.reading.table import Diagnoses
+from ttepe.birth.reading.table import Diagnoses, strata_of
 from ttepe.messages import InputError, listing
 
 
 class TooLittleData(InputError):
     """The table cannot support a model, whatever the options. It can still be described."""
-
-
-def strata_of(table: Diagnoses) -> list[str]:
-    if not isinstance(table, Diagnoses):
-        raise InputError("the table must be checked first; pass it through ttepe.read_diagnoses")
-    return list(table.cells["stratum"].unique())
 
 
 def one_stratum(table: Diagnoses, stratum: str | None) -> str:
@@ -41,6 +35,13 @@ def rows_of(table: Diagnoses, stratum: str) -> pd.DataFrame:
 def check_shape(rows: pd.DataFrame) -> None:
     if problem := shape_problem(rows.select_dtypes("number")):  # text columns slow every step
         raise TooLittleData(problem)
+
+
+def check_can_split(table: Diagnoses, stratum: str, published: Published) -> None:
+    """The shape of the whole stratum, and then of what `--max-age` has left of it."""
+    check_shape(rows := rows_of(table, stratum))
+    if len(published.rows) < len(rows):
+        check_shape(published.rows)
 
 
 def published_counts(table: Diagnoses, stratum: str, options: Assumptions) -> Published:

@@ -6,7 +6,7 @@ from typing import Literal
 import pandas as pd
 
 from ttepe.birth.reading.ranges import RANGES, is_band, with_ranges
-from ttepe.messages import Notice
+from ttepe.messages import InputError, Notice
 
 CELL = ["stratum", "birth_year", "age"]
 COLUMNS = [*CELL, "diagnoses", "population", "at_least", "at_most", *RANGES[2:]]
@@ -67,3 +67,9 @@ class Diagnoses:
     def banded(self) -> bool:
         """Whether any row is wider than one cell."""
         return bool(is_band(self.cells).any())
+
+
+def strata_of(table: Diagnoses) -> list[str]:
+    if not isinstance(table, Diagnoses):
+        raise InputError("the table must be checked first; pass it through ttepe.read_diagnoses")
+    return list(table.cells["stratum"].unique())

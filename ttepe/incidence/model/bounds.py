@@ -6,7 +6,7 @@ Nothing after `with_bounds` sees a hidden count, so no result can give one back.
 import numpy as np
 import pandas as pd
 
-from ttepe.tables.hiding import is_small
+from ttepe.tables.hiding import hidden_cases, is_small
 
 
 def with_bounds(cells: pd.DataFrame, hide_below: int) -> pd.DataFrame:
@@ -18,13 +18,9 @@ def with_bounds(cells: pd.DataFrame, hide_below: int) -> pd.DataFrame:
     """
     cells = cells[~is_small(cells["population"], hide_below)]
     cases, n = cells["cases"].to_numpy(float), cells["population"].to_numpy(float)
-    low, high = (np.array(cells.get(name, cases), float) for name in ("cases_min", "cases_max"))
-    few_cases, few_others = is_small(cases, hide_below), is_small(n - cases, hide_below)
-    hidden = few_cases | few_others
-    # In a small cell both can be few, and to say which were would narrow the count down.
-    either = n < 2 * hide_below
-    low[hidden] = np.where(few_cases | either, 1, n - hide_below + 1)[hidden]
-    high[hidden] = np.where(few_others | either, n - 1, hide_below - 1)[hidden]
+    hidden, least, most = hidden_cases(cases, n, hide_below)
+    low = np.where(hidden, least, cells.get("cases_min", cases))
+    high = np.where(hidden, most, cells.get("cases_max", cases))
     exact = ~hidden & ~np.isnan(cases)
     middle = np.where(exact, cases, (low + high) / 2)
     return cells.assign(cases=middle, cases_min=low, cases_max=high)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ttepe.incidence.reading.options import SurveyOptions
 from ttepe.tables import rounding
-from ttepe.tables.hiding import is_small
+from ttepe.tables.hiding import hidden_cases
 from ttepe.tables.sheet import Sheet
 from ttepe.tables.suppression import marker_bounds
 
@@ -18,13 +18,12 @@ def with_bounds(sheet: Sheet, rows: pd.DataFrame, given: SurveyOptions) -> pd.Da
     """
     cases, people = rows["cases"].to_numpy(), rows["population"].to_numpy()
     least, most = marker_bounds(sheet, "cases", cases, given)
-    few, few_others = (is_small(count, given.hide_below) for count in (cases, people - cases))
-    hidden, either = few | few_others, people < 2 * given.hide_below
+    hidden, low, high = hidden_cases(cases, people, given.hide_below)
     shown = rows.assign(
         age=rows["age_from"],
         cases=np.where(hidden, np.nan, cases),
-        at_least=np.where(hidden, np.where(few | either, 1, people - given.hide_below + 1), least),
-        at_most=np.where(hidden, np.where(few & ~either, given.hide_below - 1, people - 1), most),
+        at_least=np.where(hidden, low, least),
+        at_most=np.where(hidden, high, most),
         hidden=hidden,
     )
     protection = rounding.find_protection(sheet, shown, "cases", given)

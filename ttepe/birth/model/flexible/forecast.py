@@ -11,7 +11,7 @@ import pandas as pd
 
 from ttepe.birth.model.count_noise import Caseloads
 from ttepe.birth.model.flexible.estimate import Point, Problem, carry_on, expected_counts, first_fit
-from ttepe.birth.model.published import Published, on_grid
+from ttepe.birth.model.published import Published, nearly_known, on_grid
 from ttepe.birth.options import FlexibleOptions
 from ttepe.birth.reading.ranges import is_band
 from ttepe.messages import InputError
@@ -105,9 +105,7 @@ def _targets(whole: Published) -> tuple[Published, Array]:
 
     Single-year caseloads are forecast as new diagnoses: the rise since the cohort's count before.
     """
-    low, high = whole.bounds
-    # A rounded count is as good as known; a suppressed one is not.
-    rows = whole.rows.assign(diagnoses=np.where(high - low <= low, whole.counts, np.nan))
+    rows = whole.rows.assign(diagnoses=np.where(nearly_known(*whole.bounds), whole.counts, np.nan))
     if not whole.cumulative or is_band(rows).any():
         return replace(whole, rows=rows), np.zeros(len(rows))
     ordered = rows.assign(rate=rows["diagnoses"] / rows["population"]).sort_values("age")

@@ -15,17 +15,17 @@ from ttepe.birth.model.flexible.estimate import Point, Problem, corrected, estim
 from ttepe.birth.model.flexible.terms import COMPLETENESS, FRAILTY
 from ttepe.birth.model.published import Published
 from ttepe.birth.model.strata import (
+    check_can_split,
     check_change_years,
     check_shape,
     one_stratum,
     published_counts,
     rows_of,
-    strata_of,
 )
 from ttepe.birth.options import FlexibleOptions
 from ttepe.birth.priors import PRIORS, prior_sds
 from ttepe.birth.reading.ranges import RANGES
-from ttepe.birth.reading.table import Diagnoses
+from ttepe.birth.reading.table import Diagnoses, strata_of
 from ttepe.birth.surveys import Survey, surveys_of
 from ttepe.messages import InputError, Notice
 from ttepe.numerics import Array
@@ -108,16 +108,10 @@ def fit_flexible(
     settings = FlexibleOptions.parse({"min_completeness": min_completeness, **options})
     name = one_stratum(table, stratum)
     surveys = surveys_of(settings.survey, strata_of(table))[name]
-    return fit_published(counts_to_split(table, name, settings), settings, surveys)
-
-
-def counts_to_split(table: Diagnoses, stratum: str, options: FlexibleOptions) -> Published:
-    """The stratum's counts, if their shape can split the trend at all."""
-    check_shape(rows_of(table, stratum))
-    published = published_counts(table, stratum, options)
-    if options.max_age is not None:
-        check_shape(published.rows)  # what --max-age has left
-    return published
+    check_shape(rows_of(table, name))  # before any complaint about the counts
+    published = published_counts(table, name, settings)
+    check_can_split(table, name, published)
+    return fit_published(published, settings, surveys)
 
 
 def fit_published(
