@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy import sparse, stats
 
 import ttepe
@@ -15,6 +16,7 @@ from ttepe.birth.model.flexible.diagnoses import Sums, first_diagnoses, log_bp, 
 from ttepe.birth.model.flexible.terms import lay_out
 from ttepe.birth.model.published import of_single_years
 from ttepe.birth.options import FlexibleOptions
+from ttepe.birth.report import flexible_figures
 from ttepe.numerics.poisson import within_bounds
 
 SMALL = Register(cohorts=14, max_age=9, population=2_000_000, last_year=2008, rate=0.4)
@@ -267,3 +269,14 @@ def test_a_study_draws_departures_and_fits_both_models():
         ttepe.run_study(fits={"one": {"model": "flexible", "ae": 3}})
     with pytest.raises(ttepe.InputError, match="limited to"):
         ttepe.run_study(replicates=10**12)
+
+
+def test_the_blue_part_of_the_completeness_figure_spans_the_interval(plain):
+    axes = Figure().subplots()
+    flexible_figures.completeness(axes, plain.by_completeness, 0.5, np.exp(-(1.96**2) / 2))
+    blue = np.log1p(
+        np.concatenate([p.vertices[:, 1] for p in axes.collections[1].get_paths()]) / 100
+    )
+    _, lower, upper = trend(plain)
+    # A twentieth of the width is about the thickness of a line in the figure.
+    assert [blue.min(), blue.max()] == pytest.approx([lower, upper], abs=(upper - lower) / 20)

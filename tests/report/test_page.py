@@ -116,3 +116,10 @@ def test_folded_parts_open_in_print(tmp_path):
     long = Table("Long", pd.DataFrame({"Row": range(150)}), folded=True)
     report = Report("A title", ["Short."], sections=[Section("Folded", [long], folded=True)])
     assert browser.printed_sheets(render(report)["report.html"], tmp_path) >= 3
+
+
+def test_a_line_cannot_end_inside_a_signed_number_or_an_option():
+    text = "From -0.8 to 3.2e-18 at ages 5-9; give --max-age <b>."
+    page = render(Report("A title", [text]))["report.html"]
+    assert re.findall('"whole">(.*?)<', page.decode()) == ["-0.8", "3.2e-18", "--max-age"]
+    assert text.replace("<b>", "&lt;b&gt;") in text_of(page)

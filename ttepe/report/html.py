@@ -7,12 +7,14 @@ from dataclasses import replace
 from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+from markupsafe import Markup
 
 from ttepe import __version__
 from ttepe.report.grid import grid
 from ttepe.report.page import Plot, Report, Section
 
 _SENTENCE_END = re.compile(r"(?<=[.?!])(?<!\bal\.)(?<!\bSt\.)(?<!^Table \d\.)(?= +[^\sa-z])")
+_HYPHENATED = re.compile(r"(?<![\w-])(--[a-z][a-z-]*|-\d[\d.,]*(?:[eE]-?\d+)?|\d[\d.]*[eE]-\d+)")
 
 
 def html_page(report: Report, synthetic: bool, figures: Mapping[str, bytes]) -> bytes:
@@ -56,6 +58,13 @@ def _first_sentence(text: str) -> tuple[str, str]:
     return first, "".join(rest)
 
 
+def _unbroken(text: str) -> Markup:
+    """Escaped text in which no line ends between a number and its minus sign, or in an option."""
+    parts = _HYPHENATED.split(text)
+    whole = Markup('<span class="whole">{}</span>')
+    return Markup().join(whole.format(part) if i % 2 else part for i, part in enumerate(parts))
+
+
 @cache
 def _template() -> Template:
     pages = Environment(
@@ -69,6 +78,7 @@ def _template() -> Template:
         "kind": lambda block: type(block).__name__,
         "grid": grid,
         "first_sentence": _first_sentence,
+        "unbroken": _unbroken,
         "base64": lambda content: b64encode(content).decode(),
     }
     return pages.get_template("report.html")

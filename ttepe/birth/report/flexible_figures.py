@@ -42,17 +42,22 @@ def picture(
 
 
 def completeness(axes: Axes, curve: pd.DataFrame, least: float, least_support: float) -> None:
-    """The band is blue where the assumption and the data both allow the completeness."""
+    """Grey is the band at each completeness, and blue the region that the profile interval spans.
+
+    The worse a completeness fits, the less is left of the critical value for the trend to use.
+    """
     nodes = to_scale(curve["completeness"].to_numpy())
-    x = np.unique([*np.linspace(nodes[0], nodes[-1], 200), to_scale(least)])
+    x = np.unique([*np.linspace(nodes[0], nodes[-1], 400), to_scale(least)])
     beta, lower, upper = (
         in_percent(np.interp(x, nodes, curve[k])) for k in ("beta_bp", "lower", "upper")
     )
     deviance = np.interp(x, nodes, np.sqrt(-2 * np.log(np.maximum(curve["support"], 1e-300)))) ** 2
     assumed = x >= to_scale(least) - 1e-9
-    allowed = assumed & (deviance - deviance[assumed].min() <= -2 * np.log(least_support))
+    room = 1 - (deviance - deviance[assumed].min()) / (-2 * np.log(least_support))
+    within = beta + np.sqrt(room.clip(0, 1)) * (np.array([lower, upper]) - beta)
     axes.fill_between(x, lower, upper, color=GREY, alpha=0.15, linewidth=0)
-    axes.fill_between(x, lower, upper, allowed, color=BLUE, alpha=0.35, lw=0, label="Data allow")
+    allowed = assumed & (room >= 0)
+    axes.fill_between(x, *within, allowed, color=BLUE, alpha=0.35, lw=0, label="Data allow")
     axes.plot(x, beta, color=INK, lw=1)
     axes.axhline(0, color=GREY, lw=0.6, ls=":")
     axes.axvline(float(to_scale(least)), color=ORANGE, lw=1.2, ls="--", label="Least assumed")
