@@ -93,3 +93,15 @@ def test_real_tables_get_their_warnings_and_no_confident_trend(reference, file, 
     report = describe(reference / file, **options)
     assert due <= ind.codes(report.warnings)
     assert "The paper's stricter model gives no trend" in report.answer[0]
+
+
+@pytest.mark.parametrize(("by", "picture"), [({}, "cumulative"), ({"by": "sex"}, "local_drifts")])
+def test_an_unsafe_fit_is_not_the_first_picture(tmp_path, by, picture):
+    frame = ind.table(m=7).round()
+    frame["population"] = 2 * frame.groupby("birth_year")["diagnoses"].sum().max() // 1.5
+    if by:
+        frame = pd.concat({"boys": frame, "girls": frame}, names=["sex"]).reset_index("sex")
+    report = describe(saved(frame, tmp_path), detailed_strata=0, **by)
+    assert "most of a cohort cases. Do not quote" in report.answer[0]
+    assert report.picture.name == picture
+    assert {f"figures/{picture}.png", "figures/completeness.png"} <= set(render(report))

@@ -179,7 +179,7 @@ def _misfit(fit: Estimate, cells: pd.DataFrame) -> Iterator[Notice]:
         yield Notice(
             "poor_fit",
             f"The paper's model does not describe these data: {why}. Its split between BP and PD "
-            "may be off by more than its interval shows, so quote the flexible model.",
+            "may be off by more than its interval shows, so do not quote it.",
         )
 
 

@@ -29,6 +29,11 @@ def unsafe(warnings: list[Notice]) -> list[str]:
     return [reason for code, reason in _UNSAFE.items() if code in codes]
 
 
+def has_answer(findings: Findings, name: str) -> bool:
+    """Whether the stratum has a flexible fit whose interval may be quoted."""
+    return "flexible" in findings.strata[name] and not unsafe(findings.warnings[name])
+
+
 def answer(job: AnalyseJob, findings: Findings, name: str) -> list[str]:
     """The headline, which can be quoted alone, and then the answer in full."""
     facts = findings.strata[name]

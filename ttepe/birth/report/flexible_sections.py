@@ -11,6 +11,7 @@ from ttepe.birth.options import AnalyseJob
 from ttepe.birth.priors import PRIORS
 from ttepe.birth.reading.ranges import label
 from ttepe.birth.report import flexible_figures
+from ttepe.birth.report.answer import has_answer
 from ttepe.birth.report.wording import share, trend_cell
 from ttepe.numerics.intervals import critical
 from ttepe.report.formats import level, percent
@@ -29,15 +30,21 @@ _NOISE = "Scatter of a single-year count beyond chance, as a share of it"
 
 
 def picture(job: AnalyseJob, findings: Findings, name: str, stem: str = "") -> Plot | None:
-    """The figure of the answer, or of the table itself where there is no flexible fit."""
-    if "flexible" not in findings.strata[name]:
-        return _described_plot(findings, name, stem)
+    """The figure of the answer, or of the table itself where the flexible model gives none."""
+    if has_answer(findings, name):
+        return _completeness_plot(job, findings, name, stem)
+    return _described_plot(findings, name, stem)
+
+
+def _completeness_plot(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Plot:
     cohorts, curve = (findings.rows(key, name) for key in ("flexible_cohorts", "completeness"))
     fit, support = findings.strata[name]["flexible"], least_support(job)
     return Plot(
         f"{stem}completeness",
         "Left: birth prevalence (BP), and the share diagnosed. Right: the trend in BP at each "
-        f"completeness; the answer spans the blue part. Bands are {level(job.level)} intervals.",
+        f"completeness; the interval spans the blue part. Bands are {level(job.level)} intervals."
+        + " This fit is unsafe; see the warnings."
+        * (not has_answer(findings, name)),
         partial(flexible_figures.picture, cohorts, curve, fit, support),
         (7.5, 3.4),
     )
@@ -82,7 +89,7 @@ def _described(findings: Findings, name: str, stem: str) -> Section:
         "one age. Neither can tell more cases from more diagnosis.",
         Table("Net and local drifts", pd.DataFrame(rows), folded=len(drift) > 8),
     ]
-    if "flexible" in findings.strata[name] and (plot := _described_plot(findings, name, stem)):
+    if has_answer(findings, name) and (plot := _described_plot(findings, name, stem)):
         blocks.insert(1, plot)
     return Section("What the table itself shows", blocks)
 
@@ -109,6 +116,11 @@ def _model(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Section
             "jump over the years, and shift or surge at some ages. Cases may differ in how soon "
             "they are found, and counts may scatter more than chance explains. Each interval is a "
             "profile over every completeness that the assumption and the data allow.",
+            *(
+                []
+                if has_answer(findings, name)
+                else [_completeness_plot(job, findings, name, stem)]
+            ),
             Table(
                 f"Estimates, with {level(job.level)} intervals",
                 estimates.set_axis(["Parameter", "Estimate", "Lower", "Upper"], axis=1).assign(

@@ -48,21 +48,24 @@ def _headline(job: AnalyseJob, findings: Findings, fits: dict[str, dict]) -> str
         rest = f", and the data cannot tell in {total - len(told)}" * (total > len(told))
         opening = f"Of {total} strata, birth prevalence {counted}{rest}"
     if total <= _MOST_NAMED:
-        each = listing(
-            f"{name}, {yearly_range(fit['beta_bp'])} a year" for name, fit in fits.items()
-        )
-        intervals = f"{level(job.level)} intervals ({each}), {assuming}"
+        each = "; ".join(f"{name}: {yearly_range(f['beta_bp'])} a year" for name, f in fits.items())
+        intervals = f"{level(job.level)} intervals"
         if all(unsafe.values()):
             reasons = listing(dict.fromkeys(r for found in unsafe.values() for r in found))
-            return f"{opening}, because {reasons}. Do not quote the model's {intervals}."
+            return (
+                f"{opening}, because {reasons}. Do not quote the model's {intervals}, which were "
+                f"found by {assuming} ({each})."
+            )
         doubted = listing(name for name in fits if unsafe[name])
-        return f"{opening}, by their {intervals}." + f" Do not quote {doubted}." * bool(doubted)
-    if "pooled" not in findings.tables:
+        warning = f" Do not quote {doubted}." if doubted else ""
+        return f"{opening}, by their {intervals} ({each}), {assuming}.{warning}"
+    if "pooled" not in findings.tables or all(unsafe.values()):
         return f"{opening}, {assuming}."
     mean = findings.tables["pooled"].iloc[0]
     return (
         f"{opening}, {assuming}. Their mean trend is {yearly(mean['estimate'])} a year "
-        f"({level(job.level)} interval {yearly_range(mean)})."
+        f"({level(job.level)} interval {yearly_range(mean)}), but an error that all strata "
+        "share would not average out."
     )
 
 
@@ -78,10 +81,11 @@ def _pooled(job: AnalyseJob, findings: Findings) -> Iterator[str]:
     )
     yield (
         "An error that all strata share does not average out. The interval allows for one such "
-        "error, a wrong completeness, but not for better recording or wider criteria everywhere."
+        "error, a wrong completeness. It does not allow for better recording or wider criteria "
+        "everywhere, or for a model that is wrong in the same way in every stratum."
     )
     if doubted := sum(bool(answer.unsafe(notices)) for notices in findings.warnings.values()):
-        yield f"The mean includes {doubted} strata whose own interval is unsafe; see the warnings."
+        yield f"The fit is unsafe in {doubted} of the strata in this mean; see the warnings."
 
 
 def _contrasts(job: AnalyseJob, findings: Findings) -> Iterator[str]:

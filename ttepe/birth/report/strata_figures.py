@@ -26,7 +26,11 @@ def height(strata: int) -> float:
 
 
 def trends(
-    own: pd.DataFrame, shrunken: pd.DataFrame | None, mean: pd.Series | None, figure: Figure
+    own: pd.DataFrame,
+    shrunken: pd.DataFrame | None,
+    mean: pd.Series | None,
+    unsafe: Sequence[str],
+    figure: Figure,
 ) -> None:
     """A forest plot of the flexible model's trends, each frame indexed by stratum."""
     axes = figure.subplots()
@@ -40,7 +44,7 @@ def trends(
     _intervals(axes, rows, in_percent(own.loc[order, _LIMITS]), GREY, "Fitted alone")
     axes.axvline(0, color=INK, lw=0.6, ls=":")
     axes.set_xlabel("Change in birth prevalence (% a year)")
-    _name_rows(axes, order)
+    _name_rows(axes, [f"(unsafe) {name}" if name in unsafe else name for name in order])
     if mean is not None:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
@@ -54,6 +58,21 @@ def curves(
         completeness(axes, curve, least, least_support)
         axes.set(title=_short(name), xlabel="Cases diagnosed by the last age (%)")
         axes.label_outer()
+
+
+def local_drifts(table: pd.DataFrame, figure: Figure) -> None:
+    axes, strata = figure.subplots(), table.groupby("stratum")
+    lines = []
+    for _, rows in strata:
+        age = (rows["age"] + rows["age_to"]) / 2
+        estimate, lower, upper = in_percent(rows[_LIMITS]).T
+        lines += axes.plot(age, estimate, "o-", ms=3)
+        axes.vlines(age, lower, upper, color=lines[-1].get_color(), lw=1)
+    axes.axhline(0, color=INK, lw=0.6, ls=":")
+    axes.set(xlabel="Age (years)", ylabel="Change in the rate (% a year)")
+    if len(lines) == len({line.get_color() for line in lines}):  # or a colour names no stratum
+        names = [_short(str(name)) for name, _ in strata]
+        axes.legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def contrasts(table: pd.DataFrame, figure: Figure) -> None:

@@ -19,16 +19,33 @@ _MOST_OPEN = 12  # rows of a table that is shown unfolded
 
 
 def picture(job: AnalyseJob, findings: Findings) -> Plot | None:
-    """The completeness curves of a few strata, and otherwise that of their pooled mean."""
-    if "completeness" not in findings.tables:
+    """The figure of the answer, or of the table itself where no stratum has one."""
+    if _any_answer(findings):
+        return _curves(job, findings)
+    if "drift" not in findings.tables:
         return None
+    local = findings.tables["drift"].query("drift == 'local'").dropna(subset="lower")
+    caption = (
+        f"The yearly change in the rate at each age, with {level(job.level)} intervals. It needs "
+        "no model of the split, and mixes more cases with more diagnosis."
+    )
+    draw = partial(strata_figures.local_drifts, local)
+    return Plot("local_drifts", caption, draw, (7.5, 3.4)) if len(local) else None
+
+
+def _any_answer(findings: Findings) -> bool:
+    return any(answer.has_answer(findings, name) for name in findings.strata)
+
+
+def _curves(job: AnalyseJob, findings: Findings) -> Plot:
+    """The completeness curves of a few strata, and otherwise that of their pooled mean."""
     curves = {str(name): rows for name, rows in findings.tables["completeness"].groupby("stratum")}
     if len(curves) > _MOST_CURVES:
         curves = {f"Mean of {len(curves)} strata": findings.tables["pooled_by_completeness"]}
     return Plot(
         "completeness",
-        "The trend in birth prevalence (BP) at each completeness; the answer spans the blue part. "
-        f"Bands are {level(job.level)} intervals."
+        "The trend in birth prevalence (BP) at each completeness; the interval spans the blue "
+        f"part. Bands are {level(job.level)} intervals."
         + " Some of these fits are unsafe; see the warnings."
         * any(map(answer.unsafe, findings.warnings.values())),
         partial(strata_figures.curves, curves, job.min_completeness, least_support(job)),
@@ -46,6 +63,8 @@ def across_strata(job: AnalyseJob, findings: Findings) -> Iterator[Section]:
         f"The CSV files cover every stratum. Up to {job.detailed_strata} of the largest have a "
         "section of their own; for more, raise --detailed-strata, or pick one with --where.",
     ]
+    if "completeness" in findings.tables and not _any_answer(findings):
+        blocks.insert(0, _curves(job, findings))
     yield Section("The strata", blocks)
     if "contrasts" in findings.tables:
         yield _contrasts(job, findings.tables["contrasts"])
@@ -67,7 +86,7 @@ def _row(findings: Findings, name: str) -> dict[str, str]:
     row["The paper's model, % a year"] = "" if trend is None else trend_cell(trend)
     if paper_answer.is_rejected(findings.warnings[name]):
         row["The paper's model, % a year"] += ", rejected"
-    return row | {"Unsafe, as": "; ".join(answer.unsafe(findings.warnings[name]))}
+    return row | {"Why it is unsafe": "; ".join(answer.unsafe(findings.warnings[name]))}
 
 
 def _forest(job: AnalyseJob, findings: Findings) -> Iterator[Plot]:
@@ -80,7 +99,8 @@ def _forest(job: AnalyseJob, findings: Findings) -> Iterator[Plot]:
         shrunken = findings.tables["shrunken"].set_index("stratum")
         mean = findings.tables["pooled"].iloc[0]
         caption += " A shrunken trend borrows from the other strata, the more so the less it knows."
-    draw = partial(strata_figures.trends, own, shrunken, mean)
+    unsafe = [name for name in own.index if not answer.has_answer(findings, name)]
+    draw = partial(strata_figures.trends, own, shrunken, mean, unsafe)
     yield Plot("flexible_forest", caption, draw, (8, strata_figures.height(len(own))))
 
 
