@@ -85,3 +85,13 @@ def test_report_names_the_smallest_size_with_enough_power():
     job = job.but(fits={"ml": {"ae": 3}})
     page = render(study.describe(job, [draw(job, 0, job.size)]))["report.html"].decode()
     assert "80% power comes at 200,000 children a cohort" in page
+
+
+@pytest.mark.parametrize("sampling", ["binomial", "none"])
+def test_a_study_opens_with_its_picture_and_what_was_simulated(sampling):
+    given = {"grid": {"beta_bp": [0, 0.02]}, "replicates": 20, "sampling": sampling}
+    job = StudyJob.parse({**given, "fits": {"ml": {"ae": 3}}})
+    report = study.describe(job, [draw(job, 0, job.size)])
+    assert "the trend in birth prevalence" in report.answer[0]
+    assert {("Data", "synthetic"), ("Scenarios", "2")} <= set(report.read)
+    assert f"figures/{report.picture.name}.png" in render(report)

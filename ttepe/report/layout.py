@@ -80,7 +80,7 @@ class _FixedAxis(Artist):
             places.setdefault(tick, []).append(value)
         for tick, values in places.items():  # the marks of one style are the points of one line
             for marks in (tick.tick1line, tick.tick2line):
-                data = [np.full(len(values), marks.get_data()[1 - self._along][0])]
+                data = [np.full(len(values), np.ravel(marks.get_data()[1 - self._along])[0])]
                 data.insert(self._along, np.array(values))
                 marks.set_data(*data)
                 marks.draw(renderer)

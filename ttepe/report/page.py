@@ -72,6 +72,13 @@ class Bullets:
 
 
 @dataclass(frozen=True)
+class Heading:
+    """A heading within a section."""
+
+    text: str
+
+
+@dataclass(frozen=True)
 class Preview:
     """The opening of another report, which lies in `folder` beside this one.
 
@@ -87,7 +94,7 @@ class Preview:
     caption: str = ""
 
 
-Block = str | Plot | Table | Bullets | Preview
+Block = str | Plot | Table | Bullets | Heading | Preview
 """What a section holds. A string is a paragraph."""
 
 

@@ -15,7 +15,7 @@ from ttepe.birth.report import (
     strata_answer,
     strata_sections,
 )
-from ttepe.report.page import Block, Report, Section
+from ttepe.report.page import Block, Heading, Report, Section
 
 _ALWAYS = {
     "estimates": "parameter estimate se lower upper",
@@ -87,7 +87,7 @@ def _each(job: AnalyseJob, findings: Findings, detailed: Sequence[str]) -> Itera
             blocks: list[Block] = [*answer.answer(job, findings, name)]
             blocks += filter(None, [flexible_sections.picture(job, findings, name, stem)])
             for part in _of_stratum(job, findings, name, stem):
-                blocks += [f"{part.title}.", *part.blocks]
+                blocks += [Heading(part.title), *part.blocks]
             yield Section(f"Stratum {name}", blocks, folded=True)
 
 

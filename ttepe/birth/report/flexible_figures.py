@@ -54,10 +54,10 @@ def completeness(axes: Axes, curve: pd.DataFrame, least: float, least_support: f
     deviance = np.interp(x, nodes, np.sqrt(-2 * np.log(np.maximum(curve["support"], 1e-300)))) ** 2
     assumed = x >= to_scale(least) - 1e-9
     room = 1 - (deviance - deviance[assumed].min()) / (-2 * np.log(least_support))
-    within = beta + np.sqrt(room.clip(0, 1)) * (np.array([lower, upper]) - beta)
+    low, high = (beta + np.sqrt(room.clip(0, 1)) * (limit - beta) for limit in (lower, upper))
     axes.fill_between(x, lower, upper, color=GREY, alpha=0.15, linewidth=0)
     allowed = assumed & (room >= 0)
-    axes.fill_between(x, *within, allowed, color=BLUE, alpha=0.35, lw=0, label="Data allow")
+    axes.fill_between(x, low, high, allowed, color=BLUE, alpha=0.35, lw=0, label="Data allow")
     axes.plot(x, beta, color=INK, lw=1)
     axes.axhline(0, color=GREY, lw=0.6, ls=":")
     axes.axvline(float(to_scale(least)), color=ORANGE, lw=1.2, ls="--", label="Least assumed")

@@ -10,7 +10,7 @@ from ttepe.birth.options import AnalyseJob
 from ttepe.birth.report import check_figures, fit_figures, flexible_figures
 from ttepe.birth.report.wording import trend_cell
 from ttepe.report.formats import level, number, p_value, percent
-from ttepe.report.page import Plot, Section, Table
+from ttepe.report.page import Block, Plot, Section, Table
 
 _MEANINGS = {
     "bp_final": "BP of the last cohort",
@@ -62,27 +62,30 @@ def _curves(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Sectio
         "Cumulative incidence": per_1000["cumulative_incidence"],
         "Still undiagnosed, %": 100 * cohorts["undiagnosed_share"],
     }
-    return Section(
-        "estimates",
-        [
-            Plot(
-                f"{stem}trends",
-                "BP beside the naive cumulative incidence, which counts only those diagnosed so "
-                f"far; and PD. Bands are {level(job.level)} intervals.",
-                partial(fit_figures.trends, cohorts, findings.rows("pd_by_year", name)),
+    blocks: list[Block] = [
+        f"Fitted by {method} to ages up to {facts['max_age']}, with AE* = {facts['ae_star']}, "
+        f"{job.bp} BP and {job.pd} PD. {_CONFIDENCE[facts['intervals']]}."
+        + (dispersion if facts["df"] > 0 else ""),
+        Table(
+            "Estimates. A parameter without an interval is not identified; do not quote it.",
+            estimates.set_axis(["Parameter", "Estimate", "SE", "Lower", "Upper"], axis=1).assign(
+                Meaning=meaning
             ),
-            f"Fitted by {method} to ages up to {facts['max_age']}, with AE* = {facts['ae_star']}, "
-            f"{job.bp} BP and {job.pd} PD. {_CONFIDENCE[facts['intervals']]}."
-            + (dispersion if facts["df"] > 0 else ""),
-            Table(
-                "Estimates. A parameter without an interval is not identified; do not quote it.",
-                estimates.set_axis(
-                    ["Parameter", "Estimate", "SE", "Lower", "Upper"], axis=1
-                ).assign(Meaning=meaning),
-            ),
-            Table("Each cohort, per 1,000 children", pd.DataFrame(by_cohort), folded=True),
-        ],
-    )
+        ),
+    ]
+    years = findings.rows("pd_by_year", name)
+    of_cohorts = cohorts[["lower", "cumulative_incidence"]].notna().any(axis=None)
+    if of_cohorts or years["lower"].notna().any():
+        caption = (
+            "BP beside the naive cumulative incidence, which counts only those diagnosed so far; "
+            f"and PD. Bands are {level(job.level)} intervals."
+        )
+        draw = partial(fit_figures.trends, cohorts, years)
+        blocks.insert(0, Plot(f"{stem}trends", caption, draw))
+    if of_cohorts:
+        shown = pd.DataFrame(by_cohort).dropna(axis=1, how="all")
+        blocks.append(Table("Each cohort, per 1,000 children", shown, folded=True))
+    return Section("estimates", blocks)
 
 
 def _eligibility(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Section:
@@ -212,6 +215,12 @@ def _forecast(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Sect
         ]
     if ahead is None:
         blocks.append(f"There is no projection: {facts['no_projection']}.")
+    elif findings.rows("cohorts", name)["lower"].isna().all():
+        ahead = None
+        blocks.append(
+            "The diagnoses still to come depend on the level of BP, which is not identified. So "
+            "do not quote the projection in projection.csv."
+        )
     else:
         total = ahead.iloc[-1]
         limits = f"{number(total['lower'])} to {number(total['upper'])}"

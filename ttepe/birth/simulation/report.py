@@ -28,6 +28,7 @@ MEASURES = {
 }
 _SHARES = ("coverage", "power", "failed", "not_identified")
 _ENOUGH_POWER = 0.8
+_MARKS = {"coverage": 95, "bias": 0, "power": 100 * _ENOUGH_POWER, "empirical_se": 0}
 _MOST_LINES = 12
 
 
@@ -51,11 +52,12 @@ def study_report(job: StudyJob, performance: pd.DataFrame) -> Report:
         )
         for name in sorted(names, key=lambda name: name != focus)
     ]
-    sections = [Section("Performance", [_DEFINITIONS, *tables])]
-    if job.runs > 1 and main.groupby(lines, dropna=False).ngroups <= _MOST_LINES:
-        caption = f"How well {focus} is estimated. Bars are two Monte Carlo errors either way."
-        plot = Plot("performance", caption, partial(_draw, main, along, lines), (8, 5.2))
-        sections.insert(0, Section(f"Results for {focus}", [plot]))
+    picture = None
+    if main.groupby(lines, dropna=False).ngroups <= _MOST_LINES:
+        caption = f"How well {_words(focus)} is estimated."
+        caption += " Bars are two Monte Carlo errors either way." if job.runs > 1 else ""
+        draw = partial(_draw, main, list(_MARKS) if job.runs > 1 else ["bias"], along, lines)
+        picture = Plot("performance", caption, draw, (7.5, 4.2))
     return Report(
         title="Simulation study",
         answer=_answer(job, main, focus, along, lines),
@@ -64,11 +66,23 @@ def study_report(job: StudyJob, performance: pd.DataFrame) -> Report:
             "The results hold for the simulated truth. Real data depart from any model, and are "
             "usually overdispersed, so they need more children than this study suggests."
         ],
-        sections=sections,
+        sections=[Section("Performance", [_DEFINITIONS, *tables])],
         reading=[_shared_truth(job)],
         tables={"performance": performance},
         summary={"scenarios": job.size // job.runs, "replicates": job.runs},
+        read=[
+            ("Data", "synthetic"),
+            ("Scenarios", f"{job.size // job.runs:,}"),
+            *([("Varied", listing(job.varied))] if job.varied else []),
+            ("Replicates", f"{job.runs:,} a scenario" if job.runs > 1 else "none; expected counts"),
+            ("Fits", listing(job.fits)),
+        ],
+        picture=picture,
     )
+
+
+def _words(parameter: str) -> str:
+    return "the trend in birth prevalence (beta_bp)" if parameter == "beta_bp" else parameter
 
 
 _CORE = {"cohorts", "max_age", "population", "eligible", "bp_final", "pd_final"}
@@ -114,13 +128,17 @@ def _label(keys: list[str], values: tuple) -> str:
 def _answer(
     job: StudyJob, main: pd.DataFrame, focus: str, along: str, lines: list[str]
 ) -> list[str]:
-    scenarios, worst = job.size // job.runs, main["bias"].abs().max()
+    worst = number(main["bias"].abs().max(), 2)
     if job.sampling == "none":
-        return [f"Without sampling, the largest bias of {focus} is {number(worst, 2)}."]
+        return [f"Without sampling, the largest bias of {_words(focus)} is {worst}."]
+    covers = []
+    for name, rows in main.groupby("fit", sort=False):
+        ends = rows["coverage"].dropna().agg(["min", "max"]).dropna()
+        shares = " to ".join(dict.fromkeys(map(percent, ends))) or "none"
+        covers.append(f'{shares} of replicates with the fit "{name}"')
     opening = (
-        f"{job.runs:,} replicates were simulated for each of {scenarios:,} scenarios. The largest "
-        f"bias of {focus} is {number(worst, 2)}, and its intervals cover the truth in "
-        f"{percent(main['coverage'].min())} to {percent(main['coverage'].max())} of replicates."
+        f"The interval of {_words(focus)} holds the truth in {listing(covers, 4)}. Its largest "
+        f"bias is {worst}."
     )
     found = []
     for values, rows in main[main["true"] != 0].groupby(lines, sort=False):
@@ -152,12 +170,14 @@ def _warnings(performance: pd.DataFrame) -> list[Notice]:
     ]
 
 
-def _draw(main: pd.DataFrame, along: str, lines: list[str], figure: Figure) -> None:
-    places = figure.subplots(2, 2, sharex=True)
-    marks = {"power": 100 * _ENOUGH_POWER, "coverage": 95, "bias": 0, "empirical_se": 0}
-    for axes, (key, mark) in zip(places.flat, marks.items(), strict=True):
+def _draw(
+    main: pd.DataFrame, measures: list[str], along: str, lines: list[str], figure: Figure
+) -> None:
+    side = 2 if len(measures) > 1 else 1
+    places = figure.subplots(side, side, sharex=True, squeeze=False)
+    for axes, key in zip(places.flat, measures, strict=True):
         unit = 100 if key in _SHARES else 1
-        axes.axhline(mark, color=GREY, lw=0.6, ls=":")
+        axes.axhline(_MARKS[key], color=GREY, lw=0.6, ls=":")
         for i, (values, rows) in enumerate(main.sort_values(along).groupby(lines, dropna=False)):
             y, error = unit * rows[key], 2 * unit * rows[f"{key}_mcse"]
             shape = "os^Dv<"[i % 6] + ("-" if i < 6 else "--")
@@ -169,6 +189,6 @@ def _draw(main: pd.DataFrame, along: str, lines: list[str], figure: Figure) -> N
         plain_log_ticks(places[0, 0].xaxis)
         ticks = np.unique(x)[:: max(len(np.unique(x)) // 3, 1)]
         places[0, 0].set_xticks(ticks, [f"{tick:,.10g}" for tick in ticks])
-    for axes in places[1]:
+    for axes in places[-1]:
         axes.set_xlabel("Children in each cohort" if along == "population" else along)
     figure.legend(*places[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
