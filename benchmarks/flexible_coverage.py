@@ -39,7 +39,23 @@ def in_cohort_pairs(frame):
     return sums[["age", "diagnoses", "person_years"]].assign(birth_year=born)
 
 
-SHAPES = {"single": lambda frame: frame, "age bands": in_age_bands, "two-year": in_cohort_pairs}
+def as_caseloads(frame):
+    """As the US states publish them: ages 3-11 from 2005 to 2018, in two bands from 2012."""
+    rows = frame.assign(
+        year=frame["birth_year"] + frame["age"],
+        caseload=frame.groupby("birth_year")["diagnoses"].cumsum(),
+    ).query("3 <= age <= 11 and 2005 <= year <= 2018")
+    bands = np.where(rows["age"] < 6, "3-5", "6-11")
+    rows["age"] = np.where(rows["year"] < 2012, rows["age"].astype(str), bands)
+    return rows.groupby(["year", "age"], as_index=False)[["caseload", "population"]].sum()
+
+
+SHAPES = {
+    "single": (lambda frame: frame, TRUTHS),
+    "age bands": (in_age_bands, (1, 2, 5)),
+    "two-year": (in_cohort_pairs, (1, 2, 5)),
+    "caseloads": (as_caseloads, (1, 2, 5, 9)),
+}
 
 
 def measure(number, shape, tables):
@@ -48,7 +64,7 @@ def measure(number, shape, tables):
     for index in range(tables):
         register = truth(number, beta_bp=0.02 * (index % 2))
         frame = draw(register, np.random.default_rng([2026, number, index]))
-        table = ttepe.read_diagnoses(SHAPES[shape](frame))
+        table = ttepe.read_diagnoses(SHAPES[shape][0](frame))
         start = time.process_time()
         _, lower, upper = ttepe.fit_flexible(table).estimates.loc["beta_bp"]
         rows.append(
@@ -69,7 +85,7 @@ def main():
     missed, contained = [], []
     print("truth, shape, coverage, median width (times the prototype's), seconds, plateau covers")
     for shape in options.shapes:
-        for number in TRUTHS if shape == "single" else (1, 2, 5):
+        for number in SHAPES[shape][1]:
             rows, plateau = measure(number, shape, options.tables)
             coverage, width = rows[:, 0].mean(), np.median(rows[:, 1])
             line = f"{number:2} {TRUTHS[number][0]:38} {shape:9} {coverage:4.0%} {width:.4f}"
