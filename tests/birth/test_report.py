@@ -71,7 +71,7 @@ def test_a_table_of_one_year_gets_a_report_that_says_what_to_ask_for(tmp_path):
     assert report.answer[1].startswith("Ask the registry")
     files = render(report)
     assert pd.read_csv(io.BytesIO(files["flexible.csv"]))["estimate"].isna().all()
-    assert "figures/cumulative.png" in files
+    assert "figures/rates.png" in files
 
 
 @pytest.mark.parametrize(
@@ -100,8 +100,28 @@ def test_an_unsafe_fit_is_not_the_first_picture(tmp_path, by, picture):
     frame = ind.table(m=7).round()
     frame["population"] = 2 * frame.groupby("birth_year")["diagnoses"].sum().max() // 1.5
     if by:
-        frame = pd.concat({"boys": frame, "girls": frame}, names=["sex"]).reset_index("sex")
+        frame = by_sex(frame)
     report = describe(saved(frame, tmp_path), detailed_strata=0, **by)
     assert "most of a cohort cases. Do not quote" in report.answer[0]
     assert report.picture.name == picture
     assert {f"figures/{picture}.png", "figures/completeness.png"} <= set(render(report))
+
+
+def by_sex(frame):
+    return pd.concat({"boys": frame, "girls": frame}, names=["sex"]).reset_index("sex")
+
+
+def test_only_the_stratum_with_a_survey_is_said_to_rest_on_it(tmp_path):
+    path = saved(by_sex(ind.table(m=6).round()), tmp_path)
+    report = describe(path, by="sex", survey="girls:2000=0.01,0.005,0.02", ae=3)
+    opening = {section.title: section.blocks[0] for section in report.sections}
+    assert "survey" in report.answer[0] and "survey" in opening["Stratum girls"]
+    assert "survey" not in opening["Stratum boys"]
+
+
+def test_strata_of_one_age_still_get_a_picture(tmp_path):
+    path = saved(by_sex(ind.table().round().query("age == 10")), tmp_path)
+    report = describe(path, by="sex", reference="boys")
+    assert report.answer[0].startswith("No stratum could be fitted")
+    assert [notice.code for notice in report.warnings] == ["not_fitted"]
+    assert b">girls<" in render(report)["figures/rates.svg"]

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ttepe.birth.model.strata import TooLittleData
+from ttepe.birth.model.strata import TooLittleData, WrongShape
 from ttepe.messages import InputError, Notice
 
 
@@ -55,7 +55,10 @@ def not_fitted(name: str, key: str, error: InputError) -> Findings:
     facts: dict[str, Any] = {key: str(error)}
     if isinstance(error, TooLittleData):
         facts["too_little_data"] = True
-    notice = Notice("not_fitted", f"This stratum could not be fitted: {error}.")
+    model = {"no_flexible": "The flexible model", "failure": "The paper's model"}[key]
+    # Both models meet a wrong shape, and the same words are shown once.
+    failed = "No model could" if isinstance(error, WrongShape) else f"{model} could not"
+    notice = Notice("not_fitted", f"{failed} be fitted: {error}.")
     return of_stratum(name, {}, facts, [notice])
 
 

@@ -15,6 +15,10 @@ class TooLittleData(InputError):
     """The table cannot support a model, whatever the options. It can still be described."""
 
 
+class WrongShape(TooLittleData):
+    """One age, one date or no cohorts: neither model can split the trend."""
+
+
 def one_stratum(table: Diagnoses, stratum: str | None) -> str:
     """The stratum that a call names, or the table's only one."""
     names = strata_of(table)
@@ -34,7 +38,7 @@ def rows_of(table: Diagnoses, stratum: str) -> pd.DataFrame:
 
 def check_shape(rows: pd.DataFrame) -> None:
     if problem := shape_problem(rows.select_dtypes("number")):  # text columns slow every step
-        raise TooLittleData(problem)
+        raise WrongShape(problem)
 
 
 def check_can_split(table: Diagnoses, stratum: str, published: Published) -> None:

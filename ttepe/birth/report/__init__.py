@@ -68,7 +68,7 @@ def birth_report(
         tables=_files(findings),
         summary=summary,
         read=table.read,
-        picture=picture,
+        picture=picture or flexible_sections.rates_plot(table),
     )
 
 

@@ -1,6 +1,6 @@
 """One stratum's answer in plain words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from ttepe.birth.findings import Findings
 from ttepe.birth.options import AnalyseJob
 from ttepe.birth.report import paper_answer
 from ttepe.birth.report.wording import is_signed, share, stated_share, yearly, yearly_range
+from ttepe.birth.surveys import surveys_of
 from ttepe.messages import Notice, listing
 from ttepe.report.formats import level, percent
 
@@ -59,7 +60,7 @@ def headline(job: AnalyseJob, findings: Findings, name: str) -> str:
     assuming = (
         f"assuming that at least {stated_share(job.min_completeness)} of cases are diagnosed by "
         f"age {fit['max_age']}"
-    ) + _other_assumptions(job)
+    ) + other_assumptions(job, findings, [name])
     interval = f"{level(job.level)} interval"
     cannot = f"These data cannot tell whether birth prevalence rose among those born {born}"
     if reasons:
@@ -78,10 +79,12 @@ def headline(job: AnalyseJob, findings: Findings, name: str) -> str:
     return f"{opening} {paper_answer.beside(findings, name)}"
 
 
-def _other_assumptions(job: AnalyseJob) -> str:
-    surveys = "survey" + "s" * (len(job.survey) > 1)
+def other_assumptions(job: AnalyseJob, findings: Findings, strata: Iterable[str]) -> str:
+    """What the estimates of these strata rest on, besides completeness."""
+    by_stratum = surveys_of(job.survey, list(findings.strata))
+    surveys = sum(len(by_stratum[name]) for name in strata)
     given = {
-        f"the outside {surveys}": job.survey,
+        "the outside survey" + "s" * (surveys > 1): surveys,
         "the stated drift": job.recording_drift or job.widening,
         "the changes of criteria": job.criteria,
     }

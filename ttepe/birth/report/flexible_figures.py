@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
+from textwrap import shorten
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +16,7 @@ from ttepe.report.style import BLUE, GREY, INK, ORANGE, band, named_ticks, whole
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
 
 _COMPLETENESS_TICKS = np.array([0.2, 0.5, 0.7, 0.9, 0.99])
 _MOST_LINES = 6
@@ -97,6 +100,28 @@ def described(cumulative: pd.DataFrame, ages: pd.DataFrame | None, figure: Figur
         right[0].set_ylim(0, 1.2 * ages["median_age"].max())
         right[0].legend(loc="lower left")
         whole_ticks(right[0].xaxis, 5)
+
+
+def rates(cells: pd.DataFrame, figure: Figure) -> None:
+    axes, across = figure.subplots(), "age" if cells["age"].nunique() > 1 else "year"
+    strata = dict(list(cells.groupby("stratum")))
+    for rows in strata.values():
+        axes.plot(rows[across], 1000 * rows["diagnoses"] / rows["population"], "o")
+    axes.set(ylabel="Per 1,000 people of that age", ylim=(0, None))
+    axes.set_xlabel("Age (years)" if across == "age" else "Year")
+    whole_ticks(axes.xaxis)
+    name_strata(axes, axes.get_lines(), strata)
+
+
+def name_strata(axes: Axes, lines: Sequence[Line2D], names: Iterable[object]) -> None:
+    """A legend, if there are several strata and a colour for each."""
+    if 1 < len(lines) == len({line.get_color() for line in lines}):
+        labels = [short(str(name)) for name in names]
+        axes.legend(lines, labels, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def short(name: str) -> str:
+    return shorten(name, 40, placeholder="...").strip(".") or name[:40]
 
 
 def fitted(cells: pd.DataFrame, figure: Figure) -> None:

@@ -10,6 +10,7 @@ from ttepe.birth.findings import Findings
 from ttepe.birth.options import AnalyseJob
 from ttepe.birth.priors import PRIORS
 from ttepe.birth.reading.ranges import label
+from ttepe.birth.reading.table import Diagnoses
 from ttepe.birth.report import flexible_figures
 from ttepe.birth.report.answer import has_answer
 from ttepe.birth.report.wording import share, trend_cell
@@ -65,7 +66,8 @@ def of_stratum(job: AnalyseJob, findings: Findings, name: str, stem: str = "") -
 
 
 def _described_plot(findings: Findings, name: str, stem: str) -> Plot | None:
-    if (cumulative := findings.table("cumulative", name)) is None:
+    cumulative = findings.table("cumulative", name)
+    if cumulative is None or len(cumulative) == 1:  # one year's first diagnoses follow no cohort
         return None
     first = cumulative["from_age"].min()
     caption = f"Diagnoses from age {first} on" if first else "Cumulative diagnoses"
@@ -74,6 +76,14 @@ def _described_plot(findings: Findings, name: str, stem: str) -> Plot | None:
         caption += " Where it has bands or bounds, a rate is spread evenly and the line is dashed."
     draw = partial(flexible_figures.described, cumulative, findings.table("age_at_diagnosis", name))
     return Plot(f"{stem}cumulative", caption, draw, (7.5, 3.4))
+
+
+def rates_plot(table: Diagnoses) -> Plot | None:
+    """For a table of one age or one year, of which nothing else can be drawn."""
+    cells = table.cells[(table.cells["population"] > 0) & table.cells["diagnoses"].notna()]
+    caption = "The table's exact counts, as rates. A band stands at its first age or year."
+    draw = partial(flexible_figures.rates, cells)
+    return Plot("rates", caption, draw, (7.5, 3.4)) if len(cells) else None
 
 
 def _described(findings: Findings, name: str, stem: str) -> Section:

@@ -22,8 +22,7 @@ def answer_for_strata(job: AnalyseJob, findings: Findings) -> list[str]:
     if not fits:
         name = next(iter(findings.strata))
         opening, *rest = answer.answer(job, findings, name)
-        lead = f"None of the {len(findings.strata)} strata can be split. Take {name}."
-        return [f"{lead} {opening}", *rest]
+        return [f"No stratum could be fitted, and {name} is an example. {opening}", *rest]
     paragraphs = [_headline(job, findings, fits), " ".join(_pooled(job, findings))]
     if len(findings.strata) <= _MOST_NAMED:
         described = {name: " ".join(answer.description(findings, name)) for name in findings.strata}
@@ -37,6 +36,7 @@ def _headline(job: AnalyseJob, findings: Findings, fits: dict[str, dict]) -> str
     assuming = (
         f"assuming that at least {stated_share(job.min_completeness)} of cases are diagnosed by "
         + (f"age {ages[0]}" if len(ages) == 1 else "the last age")
+        + answer.other_assumptions(job, findings, fits)
     )
     unsafe = {name: answer.unsafe(findings.warnings[name]) for name in fits}
     told = {n: f["beta_bp"] for n, f in fits.items() if is_signed(f["beta_bp"]) and not unsafe[n]}

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from textwrap import shorten
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.report.flexible_figures import completeness, in_percent
+from ttepe.birth.report.flexible_figures import completeness, in_percent, name_strata, short
 from ttepe.report.style import BLUE, GREEN, GREY, INK, ORANGE
 
 if TYPE_CHECKING:
@@ -56,7 +55,7 @@ def curves(
     panels = figure.subplots(1, len(named), sharey=True, squeeze=False)[0]
     for axes, (name, curve) in zip(panels, named.items(), strict=True):
         completeness(axes, curve, least, least_support)
-        axes.set(title=_short(name), xlabel="Cases diagnosed by the last age (%)")
+        axes.set(title=short(name), xlabel="Cases diagnosed by the last age (%)")
         axes.label_outer()
 
 
@@ -70,30 +69,34 @@ def local_drifts(table: pd.DataFrame, figure: Figure) -> None:
         axes.vlines(age, lower, upper, color=lines[-1].get_color(), lw=1)
     axes.axhline(0, color=INK, lw=0.6, ls=":")
     axes.set(xlabel="Age (years)", ylabel="Change in the rate (% a year)")
-    if len(lines) == len({line.get_color() for line in lines}):  # or a colour names no stratum
-        names = [_short(str(name)) for name, _ in strata]
-        axes.legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1))
+    name_strata(axes, lines, strata.groups)
 
 
 def contrasts(table: pd.DataFrame, figure: Figure) -> None:
-    left, right = figure.subplots(1, 2, sharey=True)
     by = {key: rows[_LIMITS].to_numpy() for key, rows in table.groupby("parameter")}
+    has_ratios = not np.isnan(by["bp_ratio"]).all()
+    left, *others = figure.subplots(1, 1 + has_ratios, sharey=True, squeeze=False)[0]
     rows = np.arange(len(by["beta_bp"]))
     _intervals(left, rows, 100 * by["beta_bp"], BLUE, "")
     left.axvline(0, color=INK, lw=0.6, ls=":")
     left.set(title="Difference in the trend in BP", xlabel="Percentage points a year")
-    _intervals(right, rows - 0.15, np.log(by["diagnoses_ratio"]), ORANGE, "Diagnoses")
-    _intervals(right, rows + 0.15, np.log(by["bp_ratio"]), BLUE, "BP")
-    right.axvline(0, color=INK, lw=0.6, ls=":")
-    low, high = right.get_xlim()
+    _name_rows(left, table["stratum"].unique())
+    if has_ratios:
+        _ratios(others[0], rows, by)
+
+
+def _ratios(axes: Axes, rows: np.ndarray, by: dict[Any, np.ndarray]) -> None:
+    _intervals(axes, rows - 0.15, np.log(by["diagnoses_ratio"]), ORANGE, "Diagnoses")
+    _intervals(axes, rows + 0.15, np.log(by["bp_ratio"]), BLUE, "BP")
+    axes.axvline(0, color=INK, lw=0.6, ls=":")
+    low, high = axes.get_xlim()
     ticks = 2.0 ** (np.arange(-6, 7) * np.ceil((high - low) / 3.5))
     ticks = (
         ticks if high - low > 1.4 else np.array([0.25, 0.33, 0.5, 0.67, 0.8, 1, 1.25, 1.5, 2, 3])
     )
-    right.set_xticks(np.log(ticks), [f"{tick:.3g}" for tick in ticks])
-    right.set(title="Ratio to the reference", xlabel="Ratio (log scale)", xlim=(low, high))
-    right.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    _name_rows(left, table["stratum"].unique())
+    axes.set_xticks(np.log(ticks), [f"{tick:.3g}" for tick in ticks])
+    axes.set(title="Ratio to the reference", xlabel="Ratio (log scale)", xlim=(low, high))
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def paper_trends(table: pd.DataFrame, order: Sequence[str], figure: Figure) -> None:
@@ -115,10 +118,6 @@ def _intervals(axes: Axes, rows: np.ndarray, limits: np.ndarray, colour: str, na
 def _name_rows(axes: Axes, names: Sequence[str]) -> None:
     axes.set_ylim(len(names) - 0.4, -0.6)
     if len(names) <= MOST_NAMED:
-        axes.set_yticks(range(len(names)), [*map(_short, names)], size=8)
+        axes.set_yticks(range(len(names)), [*map(short, names)], size=8)
     else:
         axes.set_ylabel("Strata, in order; their names are in the table")
-
-
-def _short(name: str) -> str:
-    return shorten(name, 40, placeholder="...").strip(".") or name[:40]

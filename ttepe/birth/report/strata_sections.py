@@ -8,8 +8,7 @@ import pandas as pd
 
 from ttepe.birth.findings import Findings
 from ttepe.birth.options import AnalyseJob
-from ttepe.birth.report import answer, paper_answer, strata_figures
-from ttepe.birth.report.flexible_sections import least_support
+from ttepe.birth.report import answer, flexible_sections, paper_answer, strata_figures
 from ttepe.birth.report.wording import share, trend_cell
 from ttepe.report.formats import level, number
 from ttepe.report.page import Block, Plot, Section, Table
@@ -25,12 +24,13 @@ def picture(job: AnalyseJob, findings: Findings) -> Plot | None:
     if "drift" not in findings.tables:
         return None
     local = findings.tables["drift"].query("drift == 'local'").dropna(subset="lower")
+    if local.empty:
+        return None
     caption = (
         f"The yearly change in the rate at each age, with {level(job.level)} intervals. It needs "
         "no model of the split, and mixes more cases with more diagnosis."
     )
-    draw = partial(strata_figures.local_drifts, local)
-    return Plot("local_drifts", caption, draw, (7.5, 3.4)) if len(local) else None
+    return Plot("local_drifts", caption, partial(strata_figures.local_drifts, local), (7.5, 3.4))
 
 
 def _any_answer(findings: Findings) -> bool:
@@ -48,7 +48,12 @@ def _curves(job: AnalyseJob, findings: Findings) -> Plot:
         f"part. Bands are {level(job.level)} intervals."
         + " Some of these fits are unsafe; see the warnings."
         * any(map(answer.unsafe, findings.warnings.values())),
-        partial(strata_figures.curves, curves, job.min_completeness, least_support(job)),
+        partial(
+            strata_figures.curves,
+            curves,
+            job.min_completeness,
+            flexible_sections.least_support(job),
+        ),
         (7.5, 3.4),
     )
 
@@ -56,6 +61,7 @@ def _curves(job: AnalyseJob, findings: Findings) -> Plot:
 def across_strata(job: AnalyseJob, findings: Findings) -> Iterator[Section]:
     texts = [(name, n.message) for name, notices in findings.warnings.items() for n in notices]
     table = pd.DataFrame([_row(findings, name) for name in findings.strata])
+    table = table.loc[:, (table != "").any()]
     blocks: list[Block] = [
         *_forest(job, findings),
         Table("Each stratum", table, folded=len(table) > _MOST_OPEN, row_headings=1),
@@ -66,7 +72,7 @@ def across_strata(job: AnalyseJob, findings: Findings) -> Iterator[Section]:
     if "completeness" in findings.tables and not _any_answer(findings):
         blocks.insert(0, _curves(job, findings))
     yield Section("The strata", blocks)
-    if "contrasts" in findings.tables:
+    if "contrasts" in findings.tables and findings.tables["contrasts"]["lower"].notna().any():
         yield _contrasts(job, findings.tables["contrasts"])
     if "heterogeneity" in findings.tables:
         yield _paper(job, findings)
@@ -121,6 +127,7 @@ def _contrasts(job: AnalyseJob, table: pd.DataFrame) -> Section:
     }
     shown = table.assign(text=table.apply(cell, axis=1))
     shown = shown.pivot(index="stratum", columns="parameter", values="text")[list(headings)]
+    shown = shown.loc[:, (shown != "").any()]
     shown = shown.rename(columns=headings).rename_axis("Stratum").reset_index()
     caption = f"Each stratum against {job.reference}, with {level(job.level)} intervals."
     size = 8, strata_figures.height(len(shown)) + 0.3
