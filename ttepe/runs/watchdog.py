@@ -4,6 +4,7 @@ The lock on the results dies with `ttepe run`, so nothing that writes to them ma
 Standard input is a pipe from that process, and closes however it ends.
 """
 
+import atexit
 import gc
 import os
 import runpy
@@ -42,6 +43,14 @@ if __name__ == "__main__":
     signal.signal(signal.SIGINT, _interrupt)
     threading.Thread(target=_watch, daemon=True).start()
 
-    gc.set_threshold(100_000)  # as in ttepe.cli, it shortens the start
+    # As in ttepe.cli, these shorten the start and the end.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
-    runpy.run_module("snakemake", run_name="__main__")
+    try:
+        runpy.run_module("snakemake", run_name="__main__")
+    finally:
+        # Snakemake's scheduler leaves a timer running, for which Python would wait a second.
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):
+                thread.cancel()

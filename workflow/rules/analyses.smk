@@ -3,8 +3,8 @@
 #   ingest -> eligibility -> select -> fit -> refit -+-> analysis_report
 #         \-> flexible ------------------------------+
 #
-# Each rule runs one stage of ttepe/birth/method.py, for one shard of the strata. This is the
-# longest chain, so its rules go first.
+# Each rule runs one stage of ttepe/birth/method.py, for one shard of the strata. The stages have
+# priority, so that the run ends with reports, which can be drawn side by side.
 
 
 rule ingest:
@@ -202,7 +202,6 @@ rule analysis_report:
         f"{WORK}/benchmarks/report.tsv"
     wildcard_constraints:
         section="analyses",
-    priority: 1
     conda:
         ENVIRONMENT
     resources:

@@ -15,6 +15,7 @@ rule compute:
         f"{WORK}/logs/compute.log",
     benchmark:
         f"{WORK}/benchmarks/compute.tsv"
+    priority: 1
     conda:
         ENVIRONMENT
     resources:

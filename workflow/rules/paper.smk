@@ -20,6 +20,7 @@ rule no_sampling:
         f"{PAPER_WORK}/logs/no_sampling.log",
     benchmark:
         f"{PAPER_WORK}/benchmarks/no_sampling.tsv"
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
@@ -43,6 +44,7 @@ rule monte_carlo:
         f"{PAPER_WORK}/logs/monte_carlo-{SHARD}.log",
     benchmark:
         f"{PAPER_WORK}/benchmarks/monte_carlo-{SHARD}.tsv"
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
@@ -68,6 +70,7 @@ rule sampling_error:
         f"{PAPER_WORK}/logs/sampling_error.log",
     benchmark:
         f"{PAPER_WORK}/benchmarks/sampling_error.tsv"
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
@@ -91,6 +94,7 @@ rule ae_sensitivity:
         f"{PAPER_WORK}/logs/ae_sensitivity.log",
     benchmark:
         f"{PAPER_WORK}/benchmarks/ae_sensitivity.tsv"
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
@@ -114,6 +118,7 @@ rule subgroup_misspecification:
         f"{PAPER_WORK}/logs/subgroup_misspecification.log",
     benchmark:
         f"{PAPER_WORK}/benchmarks/subgroup_misspecification.tsv"
+    priority: 1
     conda:
         ENVIRONMENT
     resources:
