@@ -2,6 +2,7 @@ import io
 import json
 import re
 import shlex
+import subprocess
 import sys
 import time
 
@@ -43,6 +44,14 @@ def test_help_loads_no_heavy_library():
     names = {line.rpartition("|")[2].strip() for line in loaded.splitlines()}
     assert "typer" in names
     assert not names & {"numpy", "pandas", "matplotlib", "snakemake", "pydantic"}
+
+
+def test_the_results_are_written_although_nobody_reads_the_answer(diagnoses, tmp_path):
+    words = [*TTEPE, "analyse", diagnoses, "--no-figures", "--out", tmp_path / "out"]
+    with subprocess.Popen(words, stdout=subprocess.PIPE) as command:
+        command.stdout.close()  # as `head` does
+    assert command.returncode == 0
+    ok(invoke("verify", tmp_path / "out"))
 
 
 def test_version():

@@ -1,5 +1,6 @@
 """What the commands print. Users' text is never read as markup."""
 
+import os
 import shutil
 import sys
 import textwrap
@@ -29,7 +30,12 @@ def say(text: str = "", error: bool = False) -> None:
             text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
         )
     encoding = stream.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    try:
+        print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    except BrokenPipeError:
+        # A reader such as `head` has had enough, but the results are still to be written.
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def notes(lines: Iterable[str], error: bool = True) -> None:
