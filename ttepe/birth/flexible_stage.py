@@ -11,7 +11,7 @@ from ttepe.birth.model import descriptive
 from ttepe.birth.model.flexible import forecast
 from ttepe.birth.model.flexible.result import fit_published
 from ttepe.birth.model.published import Published
-from ttepe.birth.model.strata import check_can_split, published_counts, rows_of
+from ttepe.birth.model.strata import check_shape, check_shape_kept, published_counts, rows_of
 from ttepe.birth.options import FlexibleOptions, FlexibleStageOptions
 from ttepe.birth.reading.table import Diagnoses, strata_of
 from ttepe.birth.surveys import Survey, surveys_of
@@ -24,10 +24,11 @@ def flexible(options: FlexibleStageOptions, table: Diagnoses, strata: Sequence[s
     parts = []
     for name in strata:
         try:
-            published = published_counts(table, name, options)
+            rows, published = rows_of(table, name), published_counts(table, name, options)
             parts.append(_described(name, published, options))
-            parts.append(of_stratum(name, {}, {}, _left_out(rows_of(table, name), options)))
-            check_can_split(table, name, published)
+            parts.append(of_stratum(name, {}, {}, _left_out(rows, options)))
+            check_shape(rows)
+            check_shape_kept(rows, published.rows)
             parts.append(_fitted(name, published, options, surveys[name]))
         except InputError as error:
             parts.append(not_fitted(name, "no_flexible", error))

@@ -20,6 +20,7 @@ from ttepe.birth.model.selection import check_ae, select_ae
 from ttepe.birth.model.strata import (
     check_change_years,
     check_shape,
+    check_shape_kept,
     one_stratum,
     published_counts,
     rows_of,
@@ -111,8 +112,8 @@ def lexis_of(table: Diagnoses, stratum: str, options: ModelOptions) -> Lexis:
     if splits:
         check_shape(own)
     rows = usable_rows(own, options.max_age)
-    if splits and len(rows) < len(own):
-        check_shape(rows)  # what --max-age has left
+    if splits:
+        check_shape_kept(own, rows)
     if not is_band(rows).any():
         return from_cells(own[~is_band(own)], table.counts == "cumulative", options)
     if options.method == "ols":

@@ -41,11 +41,10 @@ def check_shape(rows: pd.DataFrame) -> None:
         raise WrongShape(problem)
 
 
-def check_can_split(table: Diagnoses, stratum: str, published: Published) -> None:
-    """The shape of the whole stratum, and then of what `--max-age` has left of it."""
-    check_shape(rows := rows_of(table, stratum))
-    if len(published.rows) < len(rows):
-        check_shape(published.rows)
+def check_shape_kept(rows: pd.DataFrame, kept: pd.DataFrame) -> None:
+    """The shape of what is left of a stratum's `rows`, if `--max-age` or a gap took any away."""
+    if len(kept) < len(rows):
+        check_shape(kept)
 
 
 def published_counts(table: Diagnoses, stratum: str, options: Assumptions) -> Published:

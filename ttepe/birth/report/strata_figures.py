@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.report.flexible_figures import completeness, in_percent, name_strata, short
-from ttepe.report.style import BLUE, GREEN, GREY, INK, ORANGE
+from ttepe.report.style import BLUE, GREEN, GREY, INK, ORANGE, named_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -118,6 +118,7 @@ def _intervals(axes: Axes, rows: np.ndarray, limits: np.ndarray, colour: str, na
 def _name_rows(axes: Axes, names: Sequence[str]) -> None:
     axes.set_ylim(len(names) - 0.4, -0.6)
     if len(names) <= MOST_NAMED:
-        axes.set_yticks(range(len(names)), [*map(short, names)], size=8)
+        named_ticks(axes.yaxis, range(len(names)), map(short, names))
+        axes.tick_params("y", labelsize=8)
     else:
         axes.set_ylabel("Strata, in order; their names are in the table")

@@ -8,7 +8,8 @@ import pandas as pd
 
 from ttepe.birth.findings import Findings
 from ttepe.birth.options import AnalyseJob
-from ttepe.birth.report import answer, flexible_sections, paper_answer, strata_figures
+from ttepe.birth.report import answer, paper_answer, strata_figures
+from ttepe.birth.report.flexible_sections import least_support
 from ttepe.birth.report.wording import share, trend_cell
 from ttepe.report.formats import level, number
 from ttepe.report.page import Block, Plot, Section, Table
@@ -48,12 +49,7 @@ def _curves(job: AnalyseJob, findings: Findings) -> Plot:
         f"part. Bands are {level(job.level)} intervals."
         + " Some of these fits are unsafe; see the warnings."
         * any(map(answer.unsafe, findings.warnings.values())),
-        partial(
-            strata_figures.curves,
-            curves,
-            job.min_completeness,
-            flexible_sections.least_support(job),
-        ),
+        partial(strata_figures.curves, curves, job.min_completeness, least_support(job)),
         (7.5, 3.4),
     )
 

@@ -15,9 +15,9 @@ from ttepe.birth.model.flexible.estimate import Point, Problem, corrected, estim
 from ttepe.birth.model.flexible.terms import COMPLETENESS, FRAILTY
 from ttepe.birth.model.published import Published
 from ttepe.birth.model.strata import (
-    check_can_split,
     check_change_years,
     check_shape,
+    check_shape_kept,
     one_stratum,
     published_counts,
     rows_of,
@@ -108,9 +108,9 @@ def fit_flexible(
     settings = FlexibleOptions.parse({"min_completeness": min_completeness, **options})
     name = one_stratum(table, stratum)
     surveys = surveys_of(settings.survey, strata_of(table))[name]
-    check_shape(rows_of(table, name))  # before any complaint about the counts
+    check_shape(rows := rows_of(table, name))  # before any complaint about the counts
     published = published_counts(table, name, settings)
-    check_can_split(table, name, published)
+    check_shape_kept(rows, published.rows)
     return fit_published(published, settings, surveys)
 
 
