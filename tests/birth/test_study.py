@@ -95,3 +95,11 @@ def test_a_study_opens_with_its_picture_and_what_was_simulated(sampling):
     assert "the trend in birth prevalence" in report.answer[0]
     assert {("Data", "synthetic"), ("Scenarios", "2")} <= set(report.read)
     assert f"figures/{report.picture.name}.png" in render(report)
+
+
+def test_a_study_of_one_replicate_without_an_interval_says_so():
+    given = {"truth": {"population": 50}, "replicates": 1, "fits": {"ml": {"ae": 3}}}
+    job = StudyJob.parse(given)
+    report = study.describe(job, [draw(job, 0, job.size)])
+    assert ("Replicates", "1 a scenario") in report.read
+    assert "gave no interval" in report.answer[0]

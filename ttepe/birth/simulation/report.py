@@ -58,6 +58,7 @@ def study_report(job: StudyJob, performance: pd.DataFrame) -> Report:
         caption += " Bars are two Monte Carlo errors either way." if job.runs > 1 else ""
         draw = partial(_draw, main, list(_MARKS) if job.runs > 1 else ["bias"], along, lines)
         picture = Plot("performance", caption, draw, (7.5, 4.2))
+    replicates = "none; expected counts" if job.sampling == "none" else f"{job.runs:,} a scenario"
     return Report(
         title="Simulation study",
         answer=_answer(job, main, focus, along, lines),
@@ -74,7 +75,7 @@ def study_report(job: StudyJob, performance: pd.DataFrame) -> Report:
             ("Data", "synthetic"),
             ("Scenarios", f"{job.size // job.runs:,}"),
             *([("Varied", listing(job.varied))] if job.varied else []),
-            ("Replicates", f"{job.runs:,} a scenario" if job.runs > 1 else "none; expected counts"),
+            ("Replicates", replicates),
             ("Fits", listing(job.fits)),
         ],
         picture=picture,
@@ -133,9 +134,12 @@ def _answer(
         return [f"Without sampling, the largest bias of {_words(focus)} is {worst}."]
     covers = []
     for name, rows in main.groupby("fit", sort=False):
-        ends = rows["coverage"].dropna().agg(["min", "max"]).dropna()
-        shares = " to ".join(dict.fromkeys(map(percent, ends))) or "none"
-        covers.append(f'{shares} of replicates with the fit "{name}"')
+        coverage = rows["coverage"].dropna()
+        if coverage.empty:
+            covers.append(f'an unknown share with the fit "{name}", which gave no interval')
+        else:
+            ends = dict.fromkeys(map(percent, (coverage.min(), coverage.max())))
+            covers.append(f'{" to ".join(ends)} of replicates with the fit "{name}"')
     opening = (
         f"The interval of {_words(focus)} holds the truth in {listing(covers, 4)}. Its largest "
         f"bias is {worst}."
