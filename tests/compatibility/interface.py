@@ -25,10 +25,14 @@ FUNCTIONS = [
     *("ttepe.registry.estimate.estimate_prevalence", "ttepe.registry.check_survival"),
     *("ttepe.registry.survival_checks.check_survival", "ttepe.partition.partition_trend"),
     *("ttepe.partition.trend.partition_trend", "ttepe.partition.simulate.simulate"),
+    *("ttepe.birth.model.flexible.result.fit_flexible", "ttepe.birth.model.result.fit"),
 ]
 CLASSES = {
     "ttepe.messages": "Notice",
     "ttepe.birth.result": "Fit",
+    "ttepe.birth.model.flexible.result": "FlexibleFit",
+    "ttepe.birth.options": "FlexibleOptions AnalyseOptions AnalyseJob",
+    "ttepe.birth.simulation.options": "Truth StudyFit StudyJob",
     "ttepe.birth.batch": "Batch",
     "ttepe.birth.findings": "Findings",
     "ttepe.incidence.result": "IncidenceResult",

@@ -22,7 +22,8 @@ format: 1
 shard_strata: 1
 paper: {replicates: 20, seed: 3}
 analyses:
-  by area: {tables: diagnoses.csv, by: area, synthetic: true, detailed_strata: 0}
+  by area: {tables: diagnoses.csv, by: area, reference: "NO", synthetic: true, detailed_strata: 0}
+  caseloads: {tables: caseloads.csv, synthetic: true}
   resampled:
     tables: diagnoses.csv
     where: {area: "NO"}
@@ -58,16 +59,20 @@ def record(folder):
     interface["names"]["warnings"] = warning_codes()
     with TemporaryDirectory(prefix="release-") as scratch:
         design = {"cohorts": 8, "max_age": 6, "population": 400_000, "beta_bp": 0.03}
-        areas = (ttepe.simulate(i, **design).assign(area=a) for i, a in enumerate(("NO", "0401")))
+        names = ("NO", "0401", "North")
+        areas = (ttepe.simulate(i, **design).assign(area=a) for i, a in enumerate(names))
         table = pd.concat(areas).drop(columns="stratum", errors="ignore")
         table.to_csv(Path(scratch, "diagnoses.csv"), index=False)
+        one = table[table["area"] == "NO"].drop(columns="area")
+        one["caseload"] = one.pop("diagnoses").groupby(one["birth_year"]).cumsum()
+        one.to_csv(Path(scratch, "caseloads.csv"), index=False)
         Path(scratch, "survey.csv").write_text(SURVEY)
         Path(scratch, "config.yaml").write_text(CONFIG)
         run = [sys.executable, "-P", "-m", "ttepe", "run", "config.yaml", "--out", "results"]
         subprocess.run(run, cwd=scratch, check=True)
         (job,) = Path(scratch).glob("results/.ttepe/jobs/incidence/**/job.json")
         shutil.copy(job, scratch)
-        left_out = shutil.ignore_patterns(".*", "figures", "report.html")
+        left_out = shutil.ignore_patterns(".*", "steps", "figures", "report.html")
         shutil.copytree(scratch, folder, ignore=left_out, dirs_exist_ok=True)
     lines = (
         f' "{kind}": {{\n'

@@ -1,6 +1,6 @@
 """The two promises: released names stay valid, and released results open, verify and rerun.
 
-`released/` was written by commit 6d7bfd6 through `record.py`, and is never edited.
+Each folder of `RELEASES` was written by that commit through `record.py`, and is never edited.
 """
 
 import hashlib
@@ -21,8 +21,11 @@ from ttepe.runs.config import RunConfig
 from ttepe.runs.rerun import rerun
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "released/interface.json").read_text())
-RUN = json.loads((HERE / "released/results/manifest.json").read_text())
+RELEASES = {"6d7bfd6": HERE / "released", "172e1c9": HERE / "released-172e1c9"}
+RUNS = {
+    commit: json.loads((folder / "results/manifest.json").read_text())
+    for commit, folder in RELEASES.items()
+}
 CORRECTIONS = tomllib.loads((HERE / "corrections.toml").read_text()).get("correction", [])
 # A fit stops within 0.003 SE of its optimum, and just where depends on the processor's rounding.
 TOLERANCE = 1e-5
@@ -34,11 +37,16 @@ def edit_manifest(folder, change):
     (folder / "manifest.json").write_text(json.dumps(record))
 
 
+@pytest.fixture(params=RELEASES)
+def release(request):
+    return request.param
+
+
 @pytest.fixture
-def stored(tmp_path):
+def stored(tmp_path, release):
     """A copy whose jobs' manifests do not ask for the figures and pages, which are not stored."""
-    copy = shutil.copytree(HERE / "released", tmp_path / "released")
-    for part in RUN["parts"]:
+    copy = shutil.copytree(RELEASES[release], tmp_path / "released")
+    for part in RUNS[release]["parts"]:
         folder = copy / "results" / part
         edit_manifest(
             folder,
@@ -49,13 +57,14 @@ def stored(tmp_path):
     return copy
 
 
-def test_every_flag_key_rule_and_python_name_is_still_there():
+def test_every_flag_key_rule_and_python_name_is_still_there(release):
+    released = json.loads((RELEASES[release] / "interface.json").read_text())
     today = interface.describe()
     sources = "".join(path.read_text("utf-8") for path in Path(ttepe.__path__[0]).rglob("*.py"))
-    today["names"]["warnings"] = [c for c in RELEASED["names"]["warnings"] if f'"{c}"' in sources]
+    today["names"]["warnings"] = [c for c in released["names"]["warnings"] if f'"{c}"' in sources]
     gone = {
         owner: missing
-        for kind, lists in RELEASED.items()
+        for kind, lists in released.items()
         for owner, names in lists.items()
         if (missing := sorted(set(names) - set(today[kind].get(owner, ()))))
     }
@@ -73,20 +82,24 @@ def test_an_old_import_path_gives_the_same_object():
         import ttepe.birth.never_released as _  # noqa: F401
 
 
-def test_a_released_config_means_what_it_meant(stored):
-    now, then = launch.configure(stored / "config.yaml", []), RunConfig.parse(RUN["config"])
+def test_a_released_config_means_what_it_meant(stored, release):
+    now = launch.configure(stored / "config.yaml", [])
+    then = RunConfig.parse(RUNS[release]["config"])
     for (_, part, job), (_, old_part, old) in zip(now.jobs(), then.jobs(), strict=True):
         assert part == old_part
         assert job.model_dump(exclude={"tables"}) == old.model_dump(exclude={"tables"})
 
 
-def test_a_released_run_verifies_but_for_the_files_that_are_not_stored():
-    left_out = [name for name in RUN["outputs"] if name.endswith((".png", ".svg", ".html"))]
-    said = invoke("verify", HERE / "released/results").stdout
+def test_a_released_run_verifies_but_for_the_files_that_are_not_stored(release):
+    outputs = RUNS[release]["outputs"]
+    left_out = [name for name in outputs if name.endswith((".png", ".svg", ".html"))]
+    said = invoke("verify", RELEASES[release] / "results").stdout
     assert said.splitlines() == [f"missing: {name}" for name in left_out]
 
 
-@pytest.mark.parametrize("part", RUN["parts"])
+@pytest.mark.parametrize(
+    ("release", "part"), [(commit, part) for commit, run in RUNS.items() for part in run["parts"]]
+)
 def test_a_rerun_has_every_released_file_column_warning_and_number(stored, part):
     faults = []
     for name, found in rerun(stored / "results" / part, None, TOLERANCE, 1, lambda *_: 0).items():
@@ -115,6 +128,7 @@ def test_a_released_job_file_runs_as_a_step(stored):
 def test_what_a_later_version_adds_is_listed_and_is_no_disagreement(stored):
     """The study is the result that the fewest corrections could touch."""
     new = stored / "results/studies/power"
+    edit_manifest(new, lambda m: m["software"].update(code_sha256="earlier"))
     old = shutil.copytree(new, stored / "results/studies/older")
     table = pd.read_csv(old / "performance.csv", dtype=str).drop(columns="power")
     table.to_csv(old / "performance.csv", index=False)
