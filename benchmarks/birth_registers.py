@@ -34,6 +34,7 @@ class Register:
     never_found: float = 0.0
     cohort_awareness: float = 0.0
     late_onset: float = 0.0
+    rate_trend: float = 0.06
 
 
 TRUTHS = {
@@ -54,6 +55,9 @@ TRUTHS = {
     14: ("a rate that follows the cohort", Register(cohort_awareness=0.03)),
     15: ("a third of cases arising after birth", Register(late_onset=1 / 3)),
     16: ("a shrinking group that is never found", Register(never_found=0.3)),
+    # Rows 17 to 23 are in disputed_registers.py.
+    24: ("no trend in detection", Register(rate=0.2, rate_trend=0)),
+    25: ("detection that falls", Register(rate=0.1, rate_trend=-0.04)),
 }
 
 
@@ -70,7 +74,7 @@ def rates(register, rng):
         scale *= np.interp(age, [3, 4, 5, 6, 7, 8, 12, 14], [1, 1.2, 1.5, 1.5, 1.2, 1, 1, 1.4])
     if register.rising:
         scale *= np.interp(age, [3, 10, 17], [0.4, 1, 1.3])
-    log = (0.06 + register.shift * (age - age.mean())) * since
+    log = (register.rate_trend + register.shift * (age - age.mean())) * since
     if register.s_curve:
         log = 1.8 * (1 / (1 + np.exp(-(year - 2005) / 3)) - 1)
     if register.odd_years:

@@ -9,6 +9,7 @@ import pandas as pd
 
 import ttepe
 from benchmarks.birth_registers import Register, birth_prevalence, draw, truth
+from benchmarks.disputed_registers import draw_disputed
 from ttepe.birth.groups.contrasts import contrasts
 from ttepe.birth.groups.curves import curves_of
 from ttepe.birth.groups.pooling import pool
@@ -20,7 +21,10 @@ def fit(frame, **options):
 
 def curves(fits):
     rows = [found.by_completeness.assign(stratum=name) for name, found in fits.items()]
-    return curves_of(pd.concat(rows))
+    estimates = pd.concat(
+        {name: found.estimates for name, found in fits.items()}, names=["stratum"]
+    )
+    return curves_of(pd.concat(rows), estimates.reset_index())
 
 
 def holds(limits, value):
@@ -71,6 +75,20 @@ def pooling(runs):
     return covered >= 0.9 and shrunken < alone
 
 
+def shared_error(runs):
+    """BP is flat in six strata, and in all of them the milder cases come to be found."""
+    means = []
+    for run in range(runs // 4):
+        rng, number = np.random.default_rng([2026, 25, run]), 17 + run % 4
+        frames = (draw_disputed(number, 0.0, rng).drop(columns="caseload") for _ in range(6))
+        fits = {str(index): fit(frame) for index, frame in enumerate(frames)}
+        means.append(pool(curves(fits), 0.5, 0.95).estimates.iloc[0])
+    covered = sum(holds(mean, 0) for mean in means)
+    width = np.median([mean["upper"] - mean["lower"] for mean in means])
+    print(f"Pooled mean of rows 17-20: covered {covered} of {len(means)}, median width {width:.3f}")
+    return covered >= 0.9 * len(means)
+
+
 def survey(runs):
     rows = []
     for run in range(runs):
@@ -91,7 +109,7 @@ def survey(runs):
     return covered >= 0.9 and with_it < without
 
 
-PARTS = {"sexes": sexes, "pooling": pooling, "survey": survey}
+PARTS = {"sexes": sexes, "pooling": pooling, "shared": shared_error, "survey": survey}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
-from scipy import sparse, stats
+from scipy import stats
 
 import ttepe
 from benchmarks.birth_registers import Register, birth_prevalence, draw, rates
 from tests.birth import independent as ind
-from ttepe.birth.model.flexible.completeness import Curve, spanning
-from ttepe.birth.model.flexible.diagnoses import Sums, first_diagnoses, log_bp, to_scale
+from ttepe.birth.model.flexible.completeness import Curve
 from ttepe.birth.model.flexible.terms import lay_out
 from ttepe.birth.model.published import of_single_years
 from ttepe.birth.options import FlexibleOptions
@@ -53,37 +52,6 @@ def plain():
     return fit(expected(SMALL))
 
 
-@pytest.mark.parametrize(
-    "options",
-    [{}, {"criteria": [2000], "widening": 0.01, "screening_year": 1999, "screening_ages": [2]}],
-)
-def test_derivatives_agree_with_differences(options):
-    published = of_single_years(expected(replace(SMALL, cohorts=8, max_age=5)))
-    terms = lay_out(published, FlexibleOptions.parse(options), published.last_year)
-    theta = np.random.default_rng(1).normal(0, 0.02, terms.size)
-    theta[:3] = 0.3, 0.6, -4
-    steps = 1e-6 * np.eye(terms.size)
-    ahead, behind = ([first_diagnoses(terms, theta + s * e) for e in steps] for s in (1, -1))
-    differences = np.subtract(ahead, behind).reshape(terms.size, -1).T / 2e-6
-    weights = sparse.vstack([published.people / 2e6, np.ones((1, len(differences)))]).tocsr()
-    # Central differences of values near 0.01 are good to about 1e-11.
-    for chosen in (weights, weights[:-1:3]):
-        np.testing.assert_allclose(Sums(terms, chosen)(theta)[1], chosen @ differences, atol=1e-9)
-
-
-def test_diagnoses_follow_the_gamma_mixture_and_reach_the_completeness():
-    published = of_single_years(expected(SMALL))
-    terms = lay_out(published, FlexibleOptions(), published.last_year)
-    theta = np.zeros(terms.size)
-    theta[:3] = to_scale(0.8), 0.5, np.log(0.016)
-    theta[terms.slices["f"]] = -terms.infancy
-    found = first_diagnoses(terms, theta)[:, terms.reference]
-    assert np.exp(log_bp(terms, theta)[0][terms.reference]) == pytest.approx(0.02)
-    # With a constant rate, gamma frailty makes the age at diagnosis Lomax.
-    ages = stats.lomax(2, scale=10 / (0.2**-0.5 - 1))
-    np.testing.assert_allclose(found, 0.02 * np.diff(ages.cdf(np.arange(11))), rtol=1e-10)
-
-
 def test_it_recovers_the_trend_the_level_and_the_completeness(plain):
     assert recovers(plain) and plain.converged and not plain.warnings
     assert (plain.reference_cohort, plain.max_age) == (1999, 9)
@@ -117,25 +85,9 @@ def test_the_profile_of_a_straight_ridge_is_the_normal_interval():
     np.testing.assert_allclose(found, [1, 1 - 1.96 * 0.5, 1 + 1.96 * 0.5], atol=1e-5)
 
 
-def test_rival_solutions_are_spanned():
-    nodes, flat = np.array([0.5, 0.9]), np.zeros(2)
-    rivals = [Curve(nodes, flat, np.full((2, 1), b), np.full((2, 1), 0.01)) for b in (0, 0.1)]
-    both = spanning(rivals, 2)
-    np.testing.assert_allclose(both.profile(2)[1:, 0], [-0.02, 0.12])
-
-
-@pytest.mark.parametrize("correlation", [-0.9, 0.3, 0.9])
-def test_no_limit_needs_a_negative_frailty(correlation):
-    angle = np.linspace(0, 2 * np.pi, 100_000)
-    frailty, other = 2 * np.cos(angle), 2 * np.sin(angle)  # the edge of the region, in SEs
-    values = (correlation * frailty + (1 - correlation**2) ** 0.5 * other)[frailty >= -0.7]
-    one = np.ones((1, 1))
-    band = Curve(one[0], one[0] * 0, 0 * one, one, 0.7, correlation).band(2).ravel()
-    np.testing.assert_allclose(band, [values.min(), values.max()], atol=2e-4)  # the angle's step
-
-
 def test_a_rise_that_rests_on_a_falling_rate_is_named():
-    found = fit(expected(SMALL, factor=lambda year, age: np.exp(0.11 * (2008 - year)) / 1.5))
+    frame = expected(SMALL, factor=lambda year, age: np.exp(0.11 * (2008 - year)) / 1.5)
+    found = fit(frame, min_detection_trend="none")
     assert recovers(found)
     assert [notice.code for notice in found.warnings] == ["falling_rate"]
 
@@ -209,8 +161,15 @@ def test_a_survey_pins_completeness_down_and_a_wrong_one_is_named():
     assert any("already diagnosed" in notice.message for notice in wrong.warnings)
 
 
+@pytest.mark.parametrize("name", ["frailty", "severity", "hard_gain", "surge", "bp_bend"])
+def test_a_prior_of_zero_removes_its_term(name):
+    found = fit(expected(SMALL), prior={name: 0})
+    assert found.converged and recovers(found)
+
+
 def test_data_that_speak_against_the_assumption_say_so():
-    found = fit(expected(replace(SMALL, rate=0.25)), min_completeness=0.999, prior={"frailty": 0})
+    alike = dict.fromkeys(["frailty", "severity", "hard_gap", "hard_gain", "hard_lateness"], 0)
+    found = fit(expected(replace(SMALL, rate=0.25)), min_completeness=0.999, prior=alike)
     assert "low_completeness" in ind.codes(found.warnings)
 
 
@@ -273,9 +232,9 @@ def test_a_study_draws_departures_and_fits_both_models():
 
 def test_the_blue_part_of_the_completeness_figure_spans_the_interval(plain):
     axes = Figure().subplots()
-    flexible_figures.completeness(axes, plain.by_completeness, 0.5, np.exp(-(1.96**2) / 2))
+    flexible_figures.completeness(axes, plain.by_completeness, 0.5)
     blue = np.log1p(
-        np.concatenate([p.vertices[:, 1] for p in axes.collections[1].get_paths()]) / 100
+        np.concatenate([p.vertices[:, 1] for p in axes.collections[0].get_paths()]) / 100
     )
     _, lower, upper = trend(plain)
     # A twentieth of the width is about the thickness of a line in the figure.

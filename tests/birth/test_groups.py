@@ -1,5 +1,7 @@
 """Contrasts, pooling and forecasts."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -98,3 +100,12 @@ def test_a_backtest_sees_nothing_after_its_origin():
     changed = frame.assign(diagnoses=frame["diagnoses"] * (1 + (frame["year"] > 2002)))
     one, other = (forecasts(rows).backtest[["forecast", "lower"]] for rows in (frame, changed))
     pd.testing.assert_frame_equal(one, other)
+
+
+def test_what_the_kinds_of_case_leave_open_does_not_average_out_and_adds_in_a_contrast():
+    open_below = replace(curve(0.03, 0.002), below=np.array([0.04, 0, 0]))
+    mean = pool({str(i): open_below for i in range(50)}, 0.5, 0.95).estimates.iloc[0]
+    assert mean["lower"] < -0.01 and mean["upper"] > 0.03
+    found = contrasts({"a": open_below, "b": open_below}, "b", {"a": True}, 0.5, 0.95).iloc[0]
+    margin = 0.04 + 1.959964 * 0.002 * 2**0.5
+    assert [found["lower"], found["upper"]] == pytest.approx([-margin, margin])

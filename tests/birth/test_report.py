@@ -102,7 +102,7 @@ def test_an_unsafe_fit_is_not_the_first_picture(tmp_path, by, picture):
     if by:
         frame = by_sex(frame)
     report = describe(saved(frame, tmp_path), detailed_strata=0, **by)
-    assert "most of a cohort cases. Do not quote" in report.answer[0]
+    assert "too many of a cohort cases. Do not quote" in report.answer[0]
     assert report.picture.name == picture
     assert {f"figures/{picture}.png", "figures/completeness.png"} <= set(render(report))
 

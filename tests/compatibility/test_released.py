@@ -87,6 +87,8 @@ def test_a_released_config_means_what_it_meant(stored, release):
     then = RunConfig.parse(RUNS[release]["config"])
     for (_, part, job), (_, old_part, old) in zip(now.jobs(), then.jobs(), strict=True):
         assert part == old_part
+        if getattr(job, "exit_rate", 0) is None:  # releases recorded an unstated rate as 0
+            job = job.but(exit_rate=0)
         assert job.model_dump(exclude={"tables"}) == old.model_dump(exclude={"tables"})
 
 

@@ -12,6 +12,7 @@ from ttepe.birth.groups.curves import curves_of
 from ttepe.birth.groups.heterogeneity import compare_strata
 from ttepe.birth.groups.pooling import FEWEST_STRATA, pool
 from ttepe.birth.method import METHOD
+from ttepe.birth.model.flexible.assumptions import PAPER
 from ttepe.birth.options import AnalyseOptions, check_reference
 from ttepe.birth.reading.hiding import hide_small
 from ttepe.birth.reading.options import DiagnosesOptions
@@ -54,18 +55,38 @@ def conclude(options: AnalyseOptions, parts: Sequence[Findings]) -> Findings:
     tables = dict(whole.tables)
     if len(whole.strata) > 1 and "trends" in tables:
         tables["heterogeneity"] = compare_strata(tables["trends"])
-    curves = curves_of(tables["completeness"]) if "completeness" in tables else {}
+    curves = {}
+    if "flexible" in tables:
+        curves = curves_of(tables["completeness"], tables["flexible"])
+        tables["assumptions"] = _with_papers_model(whole)
     assumed = options.min_completeness, options.level
     if (reference := options.reference) is not None:
         others = {
             name: _alike(whole, name, reference) for name in whole.strata if name != reference
         }
         tables["contrasts"] = contrasts(curves, reference, others, *assumed)
-    if len(curves) >= FEWEST_STRATA:
-        pooled = pool(curves, *assumed)
+    safe = {name: curve for name, curve in curves.items() if whole.has_answer(name)}
+    if len(safe) >= FEWEST_STRATA:
+        pooled = pool(safe, *assumed)
         named: dict[str, pd.DataFrame] = {"pooled": pooled.estimates, "shrunken": pooled.shrunken}
         tables |= named | {"pooled_by_completeness": pooled.by_completeness}
     return replace(whole, tables=tables)
+
+
+def _with_papers_model(whole: Findings) -> pd.DataFrame:
+    """Each stratum's last rung is empty where the paper's model gives no interval."""
+    ladder, rows = whole.tables["assumptions"], []
+    for name in ladder["stratum"].unique():
+        row = {"stratum": name, "assumption": PAPER, "rejected": whole.rejects_papers_model(name)}
+        if (trends := whole.table("trends", name)) is not None:
+            known = pd.concat([trends, whole.rows("estimates", name)]).dropna(subset="lower")
+            for found in known.query("parameter == 'beta_bp'").head(1).itertuples():
+                row |= {"estimate": found.estimate, "lower": found.lower, "upper": found.upper}
+            for found in known.query("parameter == 'bp_final'").itertuples():
+                row["bp_final"] = found.estimate
+        rows.append(row)
+    last = pd.DataFrame(rows)
+    return pd.concat([ladder, last]).sort_values("stratum", kind="stable", ignore_index=True)
 
 
 def _refuse_mistakes(whole: Findings) -> None:

@@ -32,6 +32,18 @@ class Findings:
         rows = self.rows(name, stratum) if name in self.tables else None
         return None if rows is None or rows.empty else rows
 
+    def unsafe(self, stratum: str) -> list[str]:
+        """The reasons why the stratum's flexible fit must not be quoted."""
+        codes = {notice.code for notice in self.warnings[stratum]}
+        return [reason for code, reason in UNSAFE.items() if code in codes]
+
+    def has_answer(self, stratum: str) -> bool:
+        return "flexible" in self.strata[stratum] and not self.unsafe(stratum)
+
+    def rejects_papers_model(self, stratum: str) -> bool:
+        """Whether the data fail that model's tests of fit."""
+        return any(notice.code == "poor_fit" for notice in self.warnings[stratum])
+
 
 def of_stratum(
     name: str,
@@ -87,14 +99,20 @@ def combine(parts: Iterable[Findings]) -> Findings:
     )
 
 
+UNSAFE = {
+    "flexible_not_converged": "the fit did not converge",
+    "adult_ages": "the table runs far beyond childhood",
+    "implausible_bp": "the fit makes too many of a cohort cases",
+    "survey_conflict": "the survey contradicts the register",
+    "low_completeness": "the data speak against the assumed completeness",
+    "flexible_poor_fit": "even the flexible model misses the counts by a wide margin",
+}
+"""Warnings under which the flexible model's interval is no answer, however narrow it is."""
 _GRAVEST = (
     "not_fitted",
-    "flexible_not_converged",
-    "adult_ages",
-    "implausible_bp",
-    "survey_conflict",
-    "low_completeness",
-    "flexible_poor_fit",
+    *UNSAFE,
+    "detection_pressed",
+    "many_exits",
     "two_solutions",
     "falling_rate",
     "unknown_counts",

@@ -74,10 +74,17 @@ def _fitted(
         "flexible_cohorts": fit.cohorts,
         "flexible_cells": fit.cells,
         "flexible_priors": fit.priors,
+        "assumptions": fit.assumptions,
+        "stories": fit.stories,
     }
     keys = ("reference_cohort", "max_age", "decisive_completeness", "converged")
     own = {key: getattr(fit, key) for key in keys} | {"min_completeness": options.min_completeness}
-    own |= fit.estimates.loc[["beta_bp", "completeness"]].to_dict("index")
+    own |= fit.estimates.loc[["beta_bp", "completeness", "share_cases", "bp_final"]].to_dict(
+        "index"
+    )
+    bound = fit.min_detection_trend
+    own["min_detection_trend"] = bound if np.isfinite(bound) else None
+    own["screening_study"] = fit.screening_study
     facts: dict[str, Any] = {"flexible": own}
     try:
         found = forecast.forecast(published, options, options.holdout)

@@ -71,5 +71,7 @@ METHOD = Method(
         "goodness_of_fit",
         "flexible",
         "completeness",
+        "assumptions",
+        "stories",
     ),
 )

@@ -42,8 +42,11 @@ class Assumptions(Options):
     earliest_age: Age = option(
         0, "State that nobody is diagnosed below this age, for a table that leaves those ages out."
     )
-    exit_rate: float = option(
-        0.0, "Caseloads: the share that is assumed to leave each year.", ge=0, lt=1
+    exit_rate: Annotated[float, Field(ge=0, lt=1)] | None = option(
+        None,
+        "Caseloads: the share that is assumed to leave each year. Without it the flexible model "
+        "estimates exits by age, and the paper's model takes nobody to leave.",
+        "SHARE",
     )
     criteria: Pairs[int, PositiveFloat | None] = option(
         {},
@@ -146,6 +149,12 @@ class FlexibleOptions(Assumptions):
         "SHARE",
         ge=0.05,
         le=0.999,
+    )
+    min_detection_trend: Drift | Literal["auto", "none"] = option(
+        "auto",
+        "Assume that the log of the share of cases found by a given age changed by at least this "
+        "much a year. auto is 0, or the net drift if that is lower; none lifts the assumption.",
+        "X|auto|none",
     )
     prior: Annotated[Pairs[str, NonNegativeFloat], AfterValidator(known_priors)] = option(
         {}, f"Change the size of a prior: {', '.join(PRIORS)}.", "NAME=SD"

@@ -38,7 +38,17 @@ SENSITIVE_SES, SENSITIVE_TREND = 3, 0.005
 
 ROUGH_NOISE = 0.25
 """Five times the noise under which the coverage of its intervals was measured."""
-HIGHEST_BP = 0.5
-"""No condition that the method suits is that common, so the input is probably misread."""
+EQUAL_FORMS = 4
+"""A form whose deviance is this near the best one's keeps its whole interval. No form is exactly
+true, so a small lead says little. A form loses its interval as it falls further behind."""
+HIGHEST_BP = 0.25
+"""No condition that the method suits is that common."""
+MOST_UNSEEN = 5
+"""A BP of this many times the highest share diagnosed in the table is nearly all extrapolation."""
+MANY_EXITS = 0.1
+"""At this yearly rate a caseload halves in seven years, so it says as much of who stays in it as
+of who is diagnosed."""
+SCREENING_POWER = 0.8
+"""The usual power for planning a study."""
 SURVEY_CONFLICT_P = 0.01
 """As for overdispersion."""

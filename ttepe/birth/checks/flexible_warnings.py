@@ -7,35 +7,23 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth import thresholds
-from ttepe.birth.model.flexible.completeness import GRID
-from ttepe.birth.model.flexible.diagnoses import log_bp, to_scale
-from ttepe.birth.model.flexible.estimate import HIGHEST, Point, Problem, solve
-from ttepe.birth.model.flexible.terms import BETA_BP
-from ttepe.birth.options import FlexibleOptions
+from ttepe.birth.model.count_noise import chance_alone
+from ttepe.birth.model.flexible.assumptions import HEADLINE, WITHOUT_DETECTION
+from ttepe.birth.model.flexible.mixture import Diagnosed
+from ttepe.birth.model.flexible.problem import Point, Problem, solve
+from ttepe.birth.model.flexible.search import GRID, Profile
 from ttepe.birth.surveys import Survey
 from ttepe.messages import Notice
 from ttepe.numerics.intervals import chi_square_p
 
 
-def about_fit(
-    problem: Problem, best: Point, curve: pd.DataFrame, options: FlexibleOptions, critical: float
-) -> Iterator[Notice]:
-    """`curve` is the fit by completeness, and `critical` the value behind its intervals."""
-    published, least = problem.published, options.min_completeness
-    if not best.converged:
+def about_fit(problem: Problem, fit: Point, state: Diagnosed) -> Iterator[Notice]:
+    published = problem.published
+    if not fit.converged:
         yield Notice(
             "flexible_not_converged",
             "The flexible fit did not converge, so its interval may be too narrow. Try a lower "
             "--max-age, or leave out years in which the data were collected differently.",
-        )
-    if curve.loc[curve["completeness"] >= least, "deviance"].min() > critical**2:
-        favoured = curve.loc[curve["deviance"].idxmin(), "completeness"]
-        yield Notice(
-            "low_completeness",
-            f"The data speak against the assumption that at least {100 * least:g}% of cases are "
-            f"diagnosed by age {published.max_age}. They fit clearly better at {favoured:.0%}. "
-            "Either most cases are still undiagnosed or the condition keeps arising with age; see "
-            "the completeness curve, and try a lower --min-completeness.",
         )
     if published.max_age > thresholds.OLDEST_AE:
         yield Notice(
@@ -45,24 +33,60 @@ def about_fit(
             "like everyone else. Older cohorts' missing diagnoses are then read as missing cases. "
             "Use --max-age to keep to the ages at which that is credible.",
         )
-    if (noise := problem.noise.phi**0.5) > thresholds.ROUGH_NOISE:
+    # Where counts are small or in bands, a large noise can be fitted to what is only chance.
+    dispersion = chance_alone(published).pearson(problem.expected(state)) / len(published.rows)
+    noise = problem.noise.beyond_chance
+    if noise > thresholds.ROUGH_NOISE and dispersion > thresholds.GROSS_DISPERSION:
         yield Notice(
             "flexible_poor_fit",
             f"Even the flexible model misses a typical single-year count by {noise:.0%} beyond "
             "chance. Its interval allows for that as independent noise, but not as a pattern. Look "
             "at its residuals for a change in how the data were collected.",
         )
-    if log_bp(problem.terms, best.theta)[0].max() > np.log(thresholds.HIGHEST_BP):
+    bp = np.exp(state.log_bp.max())
+    seen = (state.net / problem.terms.recorded).cumsum(axis=1)[published.covered.T].max()
+    # Someone who assumes less than the default has asked for more cases than are seen.
+    most_unseen = thresholds.MOST_UNSEEN * max(0.5 / problem.min_completeness, 1)
+    if bp > min(thresholds.HIGHEST_BP, most_unseen * seen):
         yield Notice(
             "implausible_bp",
-            f"The flexible fit puts BP above {thresholds.HIGHEST_BP:.0%} of a cohort. Check the "
-            "populations, and whether the counts are first diagnoses or caseloads.",
+            f"The flexible fit makes {min(bp, 1):.1%} of a cohort cases, and the table shows at "
+            f"most {seen:.1%} diagnosed. That is too high to believe. Check the populations, and "
+            "whether the counts are first diagnoses or caseloads. If they are right, then who "
+            "counts as a case has probably widened, and the model cannot allow for that.",
         )
     for survey in problem.surveys:
-        yield from _about_survey(problem, best, survey)
+        yield from _about_survey(problem, fit, state, survey)
 
 
-def about_trends(estimates: pd.DataFrame) -> Iterator[Notice]:
+def about_assumptions(
+    problem: Problem, found: Profile, curve: pd.DataFrame, ladder: pd.DataFrame
+) -> Iterator[Notice]:
+    """`curve` is the fit by completeness, and `ladder` beta_BP under each set of assumptions."""
+    least, rungs = problem.min_completeness, ladder.set_index("assumption")
+    if curve.loc[curve["completeness"] >= least, "deviance"].min() > found.critical**2:
+        favoured = curve.loc[curve["deviance"].idxmin(), "completeness"]
+        yield Notice(
+            "low_completeness",
+            f"The data speak against the assumption that at least {100 * least:g}% of cases are "
+            f"diagnosed by age {problem.published.max_age}. They fit clearly better at "
+            f"{favoured:.0%}. Either most cases are still undiagnosed or the condition keeps "
+            "arising with age; see the completeness curve, and try a lower --min-completeness.",
+        )
+    if HEADLINE in rungs.index and rungs.at[HEADLINE, "rejected"]:
+        lifted = rungs.loc[WITHOUT_DETECTION]
+        yield Notice(
+            "detection_pressed",
+            "The data press against the assumption about detection. The flexible model fits "
+            "clearly better if ever fewer of the cases are found by a given age. BP would then "
+            f"have changed by {np.expm1(lifted['lower']):+.1%} to {np.expm1(lifted['upper']):+.1%} "
+            f"a year, to {lifted['bp_final']:.1%} of the last cohort. If you believe that, use "
+            "--min-detection-trend none. If not, the model misses something in these data, and "
+            "the interval may be too narrow.",
+        )
+
+
+def about_estimates(estimates: pd.DataFrame, found: Profile) -> Iterator[Notice]:
     bp, rate = estimates.loc["beta_bp"], estimates.loc["beta_rate"]
     if bp["lower"] > 0 > rate["upper"]:
         yield Notice(
@@ -71,25 +95,33 @@ def about_trends(estimates: pd.DataFrame) -> Iterator[Notice]:
             "a year, and a steeper rise in BP makes up for that. If you know that diagnosis has "
             "not slowed, the rise is probably overstated.",
         )
-
-
-def about_rivals(fits: list[Point]) -> Iterator[Notice]:
-    if len(fits) > 1:
-        low, high = np.sort(np.expm1([fit.theta[BETA_BP] for fit in fits]))
+    lowers, uppers = np.expm1(list(found.limits.values())).T
+    if lowers.max() > uppers.min():
         yield Notice(
             "two_solutions",
-            f"Two quite different fits describe the data about equally well, one with BP changing "
-            f"{low:+.1%} a year and one with {high:+.1%}. The interval spans both, and the "
-            "estimate is only their middle. Older ages would help to tell them apart.",
+            "Two quite different fits describe the data about equally well, one with BP changing "
+            f"by at most {uppers.min():+.1%} a year and one by at least {lowers.max():+.1%}. The "
+            "interval spans both. Older ages would help to tell them apart.",
+        )
+    exits = estimates.filter(like="exit_rate_", axis=0)["estimate"]
+    if exits.max() > thresholds.MANY_EXITS:
+        yield Notice(
+            "many_exits",
+            f"Many leave this caseload: the flexible model has {exits.max():.0%} leaving a year at "
+            f"about age {exits.idxmax().rpartition('_')[2]}. It takes that share to be the same in "
+            "all years, so if people now stay longer, that looks like more cases or better "
+            "detection. Use --max-age to stop before most leave.",
         )
 
 
-def _about_survey(problem: Problem, best: Point, survey: Survey) -> Iterator[Notice]:
+def _about_survey(
+    problem: Problem, fit: Point, state: Diagnosed, survey: Survey
+) -> Iterator[Notice]:
     published = problem.published
     cohort = survey.birth_year - published.first_year
     so_far = published.years[:, cohort] <= published.last_year
     ages = so_far & (published.covered[:, cohort] | published.cumulative)
-    diagnosed = problem.rates(best.theta)[ages, cohort].sum()
+    diagnosed = state.first[cohort, ages].sum()
     # The survey may itself have pulled the fit down, so single-year counts speak for themselves.
     own = (published.rows[["birth_year", "birth_year_to"]] == survey.birth_year).all(axis=1)
     if own.any():
@@ -105,10 +137,10 @@ def _about_survey(problem: Problem, best: Point, survey: Survey) -> Iterator[Not
             f"diagnosed. {remedy}",
         )
         return
-    others = replace(problem, surveys=[other for other in problem.surveys if other != survey])
-    start, limits = best.theta, to_scale(np.array([GRID[0], HIGHEST]))
-    cost = solve(problem, start, *limits).deviance - solve(others, start, *limits).deviance
-    if chi_square_p(cost, 1) < thresholds.SURVEY_CONFLICT_P:
+    loosest = replace(problem, min_completeness=GRID[0])
+    others = replace(loosest, surveys=[other for other in problem.surveys if other != survey])
+    with_it, without = (solve(each, fit.form, fit.theta).deviance for each in (loosest, others))
+    if chi_square_p(with_it - without, 1) < thresholds.SURVEY_CONFLICT_P:
         yield Notice(
             "survey_conflict",
             f"{opening} No fit suits both its {survey.estimate:.2%} and the way in which diagnoses "

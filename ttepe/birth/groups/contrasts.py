@@ -1,10 +1,12 @@
 """Each stratum against a reference, profiled over the completeness of both."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ttepe.birth.groups.curves import LOG_BP, LOG_DIAGNOSED
 from ttepe.birth.model.flexible.completeness import Curve
 from ttepe.numerics.intervals import critical
 
@@ -54,12 +56,26 @@ def _named(found: np.ndarray) -> Iterator[tuple]:
 
 
 def _profiled(one: Curve, other: Curve, z: float) -> np.ndarray:
-    """The strata are independent, so over each pair of fits deviances and variances add."""
-    values, ses = [], []
-    for curve in (one, other):
-        values.append(np.column_stack([curve.value, np.log(curve.completeness)]))
-        ses.append(np.column_stack([curve.se, np.zeros(len(curve.se))]))
+    """The strata are independent, so over each pair of fits deviances and variances add.
+
+    Each may have its own kinds of case, so what those could move a trend by adds too.
+    """
+
+    def pairs(combine: np.ufunc, first: Any, second: Any) -> np.ndarray:
+        return combine(first[:, None], second).reshape(-1, first.shape[1])
+
     deviance = np.add.outer(one.deviance, other.deviance).ravel()
-    difference = (values[0][:, None] - values[1]).reshape(len(deviance), -1)
-    se = np.hypot(ses[0][:, None], ses[1]).reshape(len(deviance), -1)
-    return Curve(np.repeat(one.completeness, len(other.se)), deviance, difference, se).profile(z).T
+    both = Curve(
+        np.repeat(one.completeness, len(other.se)),
+        deviance,
+        pairs(np.subtract, one.value, other.value),
+        pairs(np.hypot, one.se, other.se),
+        pairs(np.add, one.below, other.above),
+        pairs(np.add, one.above, other.below),
+        None if one.reported is None or other.reported is None else one.reported - other.reported,
+    )
+    found = both.profile(z).T
+    ratios = np.subtract.outer(np.log(one.completeness), np.log(other.completeness)).ravel()
+    allowed = ratios[deviance <= z**2]
+    estimate = found[LOG_DIAGNOSED, 0] - found[LOG_BP, 0]
+    return np.vstack([found, [estimate, allowed.min(), allowed.max()]])

@@ -3,6 +3,8 @@
 The trends are near normal only at a given completeness, so they are pooled at each value in turn.
 A wrong completeness is an error that all strata can share, and that does not average out. So the
 support for a value is the strata's mean support, not the product, and the interval is a profile.
+So too the milder cases can come to be found everywhere at once. What the kinds of case leave open
+in each stratum is therefore taken to be shared, and only chance averages out.
 """
 
 from collections.abc import Mapping
@@ -12,7 +14,8 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.groups.curves import TREND
-from ttepe.birth.model.flexible.completeness import GRID, Curve
+from ttepe.birth.model.flexible.completeness import Curve
+from ttepe.birth.model.flexible.search import GRID
 from ttepe.numerics import Array
 from ttepe.numerics.intervals import critical
 
@@ -38,10 +41,11 @@ def pool(curves: Mapping[str, Curve], min_completeness: float, level: float) -> 
     at = [_allowed(curve.assuming(min_completeness), completeness, z) for curve in curves.values()]
     deviance = np.mean([curve.deviance for curve in at], axis=0)
     deviance -= deviance.min()
-    trends, ses = (np.array([getattr(c, k)[:, TREND] for c in at]).T for k in ("value", "se"))
-    fits = [_random_effects(trend, se, z) for trend, se in zip(trends, ses, strict=True)]
+    lower, upper = np.array([curve.band(z)[..., TREND] for curve in at]).transpose(1, 2, 0)
+    trends, ses = (lower + upper) / 2, (upper - lower) / (2 * z)
+    shared = (ses - np.array([curve.se[:, TREND] for curve in at]).T).mean(axis=1)
+    fits = [_random_effects(*each, z, t) for each in zip(trends, ses, shared, strict=True)]
     value, se, spread = (np.array(part) for part in zip(*fits, strict=True))
-    se[:, 0] *= t / z  # the mean's SE is estimated from the strata's scatter
     found = Curve(completeness, deviance, value, se).profile(z).T
     supported = spread[deviance <= z**2]
     rows = {
@@ -57,6 +61,7 @@ def pool(curves: Mapping[str, Curve], min_completeness: float, level: float) -> 
         "upper": value[:, 0] + z * se[:, 0],
         "sd_beta_bp": spread[:, 0],
         "support": np.exp(-deviance / 2),
+        "se": se[:, 0],
     }
     shrunken = pd.DataFrame(found[1:], columns=limits)
     shrunken.insert(0, "stratum", list(curves))
@@ -69,12 +74,15 @@ def _allowed(curve: Curve, completeness: Array, z: float) -> Curve:
     return curve.at(np.clip(completeness, supported[0], supported[-1]))
 
 
-def _random_effects(trends: Array, ses: Array, z: float) -> tuple[Array, Array, Array]:
+def _random_effects(
+    trends: Array, ses: Array, shared: float, z: float, t: float
+) -> tuple[Array, Array, Array]:
     """The mean and then each shrunken trend, their SEs, and the spread with its limits.
 
     The spread is by restricted likelihood, with profile limits. The mean's SE is Knapp and
     Hartung's, but never below the usual one. The shrunken trends average over the spreads by
     their likelihood, so that an estimated spread of zero does not make them all the same.
+    `shared` is the SD of an error that all strata have in common.
     """
     weights = 1 / (ses**2 + _SPREADS[:, None] ** 2)
     total = weights.sum(axis=1)
@@ -82,10 +90,10 @@ def _random_effects(trends: Array, ses: Array, z: float) -> tuple[Array, Array, 
     scatter = (weights * (trends - means[:, None]) ** 2).sum(axis=1)
     deviance = scatter + np.log(total) - np.log(weights).sum(axis=1)
     best, inside = deviance.argmin(), _SPREADS[deviance - deviance.min() <= z**2]
-    se = np.sqrt(max(scatter[best] / (len(trends) - 1), 1) / total[best])
+    se = np.hypot(t / z * np.sqrt(max(scatter[best] / (len(trends) - 1), 1) / total[best]), shared)
     pulled = ses**2 * weights
     shrunken = trends + pulled * (means[:, None] - trends)
-    variance = ses**2 * (1 - pulled) + pulled**2 / total[:, None]
+    variance = ses**2 * (1 - pulled) + pulled**2 * (1 / total[:, None] + shared**2)
     chance = np.exp((deviance.min() - deviance) / 2) * np.gradient(_SPREADS)
     chance /= chance.sum()
     centre = chance @ shrunken

@@ -87,12 +87,12 @@ class FirstDiagnoses:
         """The same noise for other rows on the same grid."""
         return replace(self, published=published)
 
-    def log_spread(self) -> float:
-        """The part of minus twice the log-likelihood that a deviance leaves out."""
-        exact = np.nan_to_num(self.published.rows["diagnoses"].to_numpy(float))
-        return float(np.log1p(self.phi / self._cells * exact).sum())
+    @property
+    def beyond_chance(self) -> float:
+        """The scatter of a single-year count beyond chance, as a share of it."""
+        return self.phi**0.5
 
-    def updated(self, rates: Array, fit: Misfit, covariance: Array) -> Self:
+    def updated(self, rates: Array, leaving: Array, fit: Misfit, covariance: Array) -> Self:
         """With the phi at which Pearson's statistic equals its degrees of freedom.
 
         Each count is weighted by how much it says about phi, so that cells with hardly a case,
@@ -111,9 +111,10 @@ class Caseloads:
     """Counts with the covariance A V A' + an error of each count's own.
 
     V is the variance of the first diagnoses per head at `rates`, which stay fixed while a model is
-    fitted: (1 + `churn`) times Poisson's, plus `phi` times their square. Churn stands for children
-    who leave and join unseen. A count's own error has the variance `own` mean^2, and one that is
-    known only within bounds is taken as spread evenly between them.
+    fitted: (1 + `churn`) times Poisson's, plus `phi` times their square. Those `leaving` add to it
+    in the same way. Churn stands for children who leave and join unseen. A count's own error has
+    the variance `own` mean^2, and one that is known only within bounds is taken as spread evenly
+    between them.
     """
 
     published: Published
@@ -121,6 +122,7 @@ class Caseloads:
     phi: float = 0.0
     churn: float = 0.0
     own: float = 0.0
+    leaving: Array | float = 0.0
 
     @cached_property
     def _groups(self) -> list[Array]:
@@ -133,9 +135,9 @@ class Caseloads:
     @cached_property
     def _components(self) -> list[Array]:
         """For each group, the covariances that `churn`, `phi` and `own` multiply."""
-        design, rates = self.published.design, self.rates.ravel()
-        by_cell = rates / self.published.cohort_sizes.ravel(), rates**2
-        mean, found = design @ rates, []
+        design, moving = self.published.design, (self.rates + self.leaving).ravel()
+        by_cell = moving / self.published.cohort_sizes.ravel(), moving**2
+        mean, found = design @ (self.rates - self.leaving).ravel(), []
         for rows, part in zip(self._groups, _blocks(design, self._groups), strict=True):
             cells, weights = part
             shared = [weights * variance[cells] @ weights.T for variance in by_cell]
@@ -157,11 +159,17 @@ class Caseloads:
     def _whiteners(self) -> list[Array]:
         return [np.linalg.inv(np.linalg.cholesky(block)) for block in self._covariances]
 
+    @cached_property
+    def _whitener(self) -> sparse.csr_array:
+        """All groups as one matrix, which is quicker than a loop over them."""
+        pairs = [(rows, *np.tril_indices(len(rows))) for rows in self._groups]
+        values = [w[i, j] for w, (_, i, j) in zip(self._whiteners, pairs, strict=True)]
+        places = np.hstack([(rows[i], rows[j]) for rows, i, j in pairs])
+        return sparse.csr_array((np.concatenate(values), tuple(places)))
+
     def misfit(self, mean: Array, jacobian: Array) -> Misfit:
-        both = np.column_stack([self.published.counts - mean, jacobian])
-        for rows, whitener in zip(self._groups, self._whiteners, strict=True):
-            both[rows] = whitener @ both[rows]
-        return Misfit(both[:, 0] @ both[:, 0] / 2, both[:, 0], both[:, 1:])
+        residual = self._whitener @ (self.published.counts - mean)
+        return Misfit(residual @ residual / 2, residual, self._whitener @ jacobian)
 
     def variance(self, mean: Array) -> Array:
         variance = np.empty(len(mean))
@@ -176,10 +184,11 @@ class Caseloads:
         """The same noise for other rows on the same grid."""
         return replace(self, published=published)
 
-    def log_spread(self) -> float:
-        return -2 * sum(np.log(np.diag(whitener)).sum() for whitener in self._whiteners)
+    @property
+    def beyond_chance(self) -> float:
+        return max(self.phi, self.own) ** 0.5
 
-    def updated(self, rates: Array, fit: Misfit, covariance: Array) -> Self:
+    def updated(self, rates: Array, leaving: Array, fit: Misfit, covariance: Array) -> Self:
         """At the new rates, after one Fellner-Schall step for each variance component."""
         seen, due = np.zeros(3), np.zeros(3)
         for rows, whitener, parts in zip(
@@ -190,7 +199,8 @@ class Caseloads:
             due += np.tensordot(parts, whitener.T @ whitener - slope @ covariance @ slope.T, 2)
         factor = np.clip(seen / np.maximum(due, 1e-300), 0.1, 10)
         churn, phi, own = np.array([1 + self.churn, self.phi, self.own]) * factor
-        return replace(self, rates=rates, churn=max(churn - 1, 0), phi=min(phi, 10), own=own)
+        moved = replace(self, rates=rates, leaving=leaving)
+        return replace(moved, churn=max(churn - 1, 0), phi=min(phi, 10), own=own)
 
 
 Noise = FirstDiagnoses | Caseloads

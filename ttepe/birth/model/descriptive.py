@@ -71,8 +71,8 @@ def net_drift(published: Published, level: float) -> pd.DataFrame:
     so their SE is at least what it would be if whole years, and not counts, were independent.
     """
     rows = published.rows
-    bands = rows.groupby(["age", "age_to"]).ngroup().to_numpy()
-    found = [(rows["age"].min(), published.max_age, "net", *_drift(published, bands, level))]
+    bands = _age_bands(published)
+    found = [(rows["age"].min(), published.max_age, "net", *overall_drift(published, level))]
     for band in np.unique(bands) if bands.max() else ():
         own = published.take(bands == band)
         ages = own.rows.at[0, "age"], own.rows.at[0, "age_to"]
@@ -81,6 +81,15 @@ def net_drift(published: Published, level: float) -> pd.DataFrame:
         found, columns=["age", "age_to", "drift", "estimate", "se", "lower", "upper"]
     )
     return table.astype({"age": int, "age_to": int})[["drift", *table.columns.drop("drift")]]
+
+
+def overall_drift(published: Published, level: float) -> tuple[float, ...]:
+    """The net drift with its SE and limits; NaN if the table has none."""
+    return _drift(published, _age_bands(published), level)
+
+
+def _age_bands(published: Published) -> Array:
+    return published.rows.groupby(["age", "age_to"]).ngroup().to_numpy()
 
 
 def _drift(published: Published, bands: Array, level: float) -> tuple[float, ...]:

@@ -153,7 +153,8 @@ def from_cells(cells: pd.DataFrame, cumulative: bool, options: ModelOptions) -> 
         # something only for a cohort with no exact count.
         last_hidden = np.where(hidden, since, -1).max(axis=0)
         hidden &= (since == last_hidden) & np.isnan(counts).all(axis=0)
-        counts, since = _differences(np.where(hidden, 0, counts), population, options.exit_rate)
+        exit_rate = options.exit_rate or 0.0
+        counts, since = _differences(np.where(hidden, 0, counts), population, exit_rate)
     seen = ~np.isnan(counts) | hidden
     counts, population = np.where(seen & ~hidden, counts, 0), np.where(seen, population, 0)
     if not (counts.any() or (low[hidden] > 0).any()):

@@ -183,6 +183,6 @@ def on_grid(
     return Published(rows, first_year, shape, matrix, cumulative, exit_rate)
 
 
-def of_single_years(frame: pd.DataFrame) -> Published:
-    """Exact first diagnoses, from `birth_year`, `age`, `diagnoses` and `population`."""
-    return on_grid(with_ranges(frame).assign(at_least=np.nan, at_most=np.nan))
+def of_single_years(frame: pd.DataFrame, cumulative: bool = False) -> Published:
+    """Exact counts, from `birth_year`, `age`, `diagnoses` and `population`."""
+    return on_grid(with_ranges(frame).assign(at_least=np.nan, at_most=np.nan), cumulative)

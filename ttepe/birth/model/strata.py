@@ -53,7 +53,7 @@ def published_counts(table: Diagnoses, stratum: str, options: Assumptions) -> Pu
     if finer is not None:
         finer = finer[finer["stratum"] == stratum]
     rows = usable_rows(rows_of(table, stratum), options.max_age)
-    published = on_grid(rows, table.counts == "cumulative", options.exit_rate, finer)
+    published = on_grid(rows, table.counts == "cumulative", options.exit_rate or 0.0, finer)
     if not published.bounds[0].any():
         raise InputError("no count is known to be above zero, so there are no diagnoses to fit")
     age = options.earliest_age

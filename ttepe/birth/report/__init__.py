@@ -9,6 +9,7 @@ from ttepe.birth.options import AnalyseJob
 from ttepe.birth.reading.table import Diagnoses
 from ttepe.birth.report import (
     answer,
+    assumption_sections,
     assumptions,
     flexible_sections,
     paper_sections,
@@ -27,11 +28,13 @@ _ALWAYS = {
     "goodness_of_fit": "by group cells chi_square df p",
     "flexible": "parameter estimate lower upper",
     "completeness": "completeness beta_bp lower upper support",
+    "assumptions": "assumption estimate lower upper bp_final deviance rejected",
+    "stories": "story birth_year bp completeness deviance rejected",
 }
 """The files that scripts and rules can count on. Where nothing was fitted, they have no values."""
 _USUAL = {
     "estimates": ["bp_final", "beta_bp", "pd_final", "beta_pd"],
-    "flexible": ["beta_bp", "completeness"],
+    "flexible": ["beta_bp", "completeness", "share_cases"],
 }
 
 
@@ -75,6 +78,7 @@ def birth_report(
 def _of_stratum(
     job: AnalyseJob, findings: Findings, name: str, stem: str = ""
 ) -> Iterator[Section]:
+    yield from assumption_sections.of_stratum(job, findings, name, stem)
     yield from flexible_sections.of_stratum(job, findings, name, stem)
     if "failure" not in findings.strata[name]:
         yield from paper_sections.of_stratum(job, findings, name, stem)

@@ -1,38 +1,30 @@
 """One stratum's answer in plain words."""
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ttepe.birth.findings import Findings
 from ttepe.birth.options import AnalyseJob
-from ttepe.birth.report import paper_answer
-from ttepe.birth.report.wording import is_signed, share, stated_share, yearly, yearly_range
+from ttepe.birth.report import assumption_sections, paper_answer
+from ttepe.birth.report.wording import (
+    Limits,
+    detection_assumed,
+    is_signed,
+    part_of,
+    share,
+    stated_share,
+    yearly,
+    yearly_range,
+)
 from ttepe.birth.surveys import surveys_of
-from ttepe.messages import Notice, listing
-from ttepe.report.formats import level, percent
+from ttepe.birth.thresholds import HIGHEST_BP
+from ttepe.messages import listing
+from ttepe.report.formats import level, number, percent
 
-_UNSAFE = {
-    "flexible_not_converged": "the fit did not converge",
-    "adult_ages": "the table runs far beyond childhood",
-    "implausible_bp": "the fit makes most of a cohort cases",
-    "low_completeness": "the data speak against the assumed completeness",
-    "survey_conflict": "the survey contradicts the register",
-    "flexible_poor_fit": "even the flexible model misses the counts by a wide margin",
-}
-"""Warnings under which the flexible model's interval is no answer, however narrow it is."""
-
-
-def unsafe(warnings: list[Notice]) -> list[str]:
-    codes = {notice.code for notice in warnings}
-    return [reason for code, reason in _UNSAFE.items() if code in codes]
-
-
-def has_answer(findings: Findings, name: str) -> bool:
-    """Whether the stratum has a flexible fit whose interval may be quoted."""
-    return "flexible" in findings.strata[name] and not unsafe(findings.warnings[name])
+_LIKE_A_RISE = "wider criteria or better recording"
+_LIKE_A_FALL = "narrower criteria or worse recording"
 
 
 def answer(job: AnalyseJob, findings: Findings, name: str) -> list[str]:
@@ -44,8 +36,10 @@ def answer(job: AnalyseJob, findings: Findings, name: str) -> list[str]:
         opening = f"These data cannot tell whether birth prevalence changed: {cause}."
         paper = [] if "failure" in facts else paper_answer.answer(job, findings, name)
         return list(filter(None, [opening, remedy and f"{remedy}.", described, *paper]))
-    completeness = " ".join(_completeness(job, facts, bool(unsafe(findings.warnings[name]))))
-    paragraphs = [headline(job, findings, name), completeness, described]
+    paragraphs = [headline(job, findings, name)]
+    if findings.has_answer(name):
+        paragraphs.append(" ".join(assumption_sections.told(findings, name)))
+    paragraphs += [" ".join(_completeness(job, findings, name)), described]
     if "failure" in facts:
         paragraphs.append(f"The paper's model could not be fitted: {facts['failure']}.")
     else:
@@ -54,33 +48,76 @@ def answer(job: AnalyseJob, findings: Findings, name: str) -> list[str]:
 
 
 def headline(job: AnalyseJob, findings: Findings, name: str) -> str:
-    fit, cohorts = findings.strata[name]["flexible"], findings.rows("flexible_cohorts", name)
-    trend, reasons = fit["beta_bp"], unsafe(findings.warnings[name])
-    born = f"{cohorts['birth_year'].min()} to {cohorts['birth_year'].max()}"
-    assuming = (
-        f"assuming that at least {stated_share(job.min_completeness)} of cases are diagnosed by "
-        f"age {fit['max_age']}"
-    ) + other_assumptions(job, findings, [name])
+    """The first sentence gives the verdict, the trend in diagnoses, its share of cases, and BP."""
+    facts, cohorts = findings.strata[name], findings.rows("flexible_cohorts", name)
+    fit, drift = facts["flexible"], facts["net_drift"]
+    trend, last = fit["beta_bp"], cohorts["birth_year"].max()
+    born = f"among those born {cohorts['birth_year'].min()} to {last}"
+    assuming = stated_assumptions(job, findings, [name])
     interval = f"{level(job.level)} interval"
-    cannot = f"These data cannot tell whether birth prevalence rose among those born {born}"
-    if reasons:
+    cannot = f"These data cannot tell whether birth prevalence rose {born}"
+    if reasons := findings.unsafe(name):
+        diagnoses = _diagnoses(drift)
         opening = (
             f"{cannot}, because {listing(reasons)}. Do not quote the model's {interval}, which is "
             f"{yearly_range(trend)} a year {assuming}."
-        )
-    elif not is_signed(trend):
-        opening = f"{cannot}: the {interval} is {yearly_range(trend)} a year, {assuming}."
+        ) + (f" {diagnoses.capitalize()}." if diagnoses else "")
     else:
-        verb = "rose" if trend["estimate"] > 0 else "fell"
-        opening = (
-            f"Birth prevalence {verb} {percent(abs(np.expm1(trend['estimate'])))} a year "
-            f"({interval} {yearly_range(trend)}) among those born {born}, {assuming}."
-        )
+        parts = [_diagnoses(drift), _share_of_cases(fit["share_cases"], drift)]
+        implied = ", ".join(filter(None, [*parts, f"and {_implied_bp(fit['bp_final'], last)}"]))
+        implied = implied.removeprefix("and ")
+        verdict = f"{cannot} ({interval} {yearly_range(trend)} a year)"
+        if is_signed(trend):
+            verb, twin = ("rose", _LIKE_A_RISE) if trend["lower"] > 0 else ("fell", _LIKE_A_FALL)
+            verdict = (
+                f"Birth prevalence {verb} {percent(abs(np.expm1(trend['estimate'])))} a year "
+                f"({interval} {yearly_range(trend)}) {born}, though {twin} would look the same"
+            )
+        opening = f"{verdict}: {implied}. That is {assuming}."
     return f"{opening} {paper_answer.beside(findings, name)}"
 
 
-def other_assumptions(job: AnalyseJob, findings: Findings, strata: Iterable[str]) -> str:
-    """What the estimates of these strata rest on, besides completeness."""
+def _diagnoses(drift: Limits) -> str:
+    """ "Rose" and "fell" are kept for birth prevalence, so that no quotation confuses the two."""
+    if pd.isna(drift["lower"]):
+        return ""
+    if not is_signed(drift):
+        return f"diagnoses show no clear trend ({yearly_range(drift)} a year)"
+    verb = "increased" if drift["estimate"] > 0 else "decreased"
+    return f"diagnoses {verb} {percent(abs(np.expm1(drift['estimate'])))} a year"
+
+
+def _share_of_cases(limits: Limits, drift: Limits) -> str:
+    if pd.isna(limits["lower"]):
+        return ""
+    cases = "more cases" if drift["estimate"] > 0 else "fewer cases"
+    return f"{part_of(limits['lower'], limits['upper'])} of that could be {cases}"
+
+
+def _implied_bp(limits: Limits, born: int) -> str:
+    lower, upper = (f"{number(100 * limits[key], 2)}%" for key in ("lower", "upper"))
+    if limits["upper"] > HIGHEST_BP:
+        return (
+            f"at least {lower} of those born in {born} would be cases, with no useful upper limit"
+        )
+    return f"{lower} to {upper} of those born in {born} would be cases"
+
+
+def stated_assumptions(job: AnalyseJob, findings: Findings, strata: Sequence[str]) -> str:
+    """All that the estimates of these strata rest on, as a clause."""
+    fits = [findings.strata[name]["flexible"] for name in strata]
+    ages = {fit["max_age"] for fit in fits}
+    clause = (
+        f"assuming that at least {stated_share(job.min_completeness)} of cases are diagnosed by "
+    )
+    clause += f"age {ages.pop()}" if len(ages) == 1 else "the last age"
+    if detection := detection_assumed(job, [fit["min_detection_trend"] for fit in fits]):
+        clause += f" and that {detection}"
+    return clause + _other_assumptions(job, findings, strata)
+
+
+def _other_assumptions(job: AnalyseJob, findings: Findings, strata: Iterable[str]) -> str:
+    """What the estimates of these strata rest on, besides completeness and detection."""
     by_stratum = surveys_of(job.survey, list(findings.strata))
     surveys = sum(len(by_stratum[name]) for name in strata)
     given = {
@@ -89,11 +126,11 @@ def other_assumptions(job: AnalyseJob, findings: Findings, strata: Iterable[str]
         "the changes of criteria": job.criteria,
     }
     named = [words for words, value in given.items() if value]
-    return f" and allowing for {listing(named)}" if named else ""
+    return f", and allowing for {listing(named)}" if named else ""
 
 
-def _completeness(job: AnalyseJob, facts: dict[str, Any], is_unsafe: bool) -> Iterator[str]:
-    fit = facts["flexible"]
+def _completeness(job: AnalyseJob, findings: Findings, name: str) -> Iterator[str]:
+    fit = findings.strata[name]["flexible"]
     found, trend, decisive = fit["completeness"], fit["beta_bp"], fit["decisive_completeness"]
     yield (
         "The trend in birth prevalence (BP) depends on completeness: the share of cases born in "
@@ -107,7 +144,7 @@ def _completeness(job: AnalyseJob, facts: dict[str, Any], is_unsafe: bool) -> It
             f"The data allow any value {allowed}. The lower end is the assumption and not a "
             "finding, so a weaker assumption can widen the interval."
         )
-    if is_unsafe:
+    if findings.unsafe(name):
         return
     if is_signed(trend):
         yield (
@@ -120,7 +157,7 @@ def _completeness(job: AnalyseJob, facts: dict[str, Any], is_unsafe: bool) -> It
             f"be diagnosed by that age; --min-completeness {decisive:g} shows it."
         )
     else:
-        yield "No completeness that the data allow would make the interval exclude zero."
+        yield "A stricter assumption about completeness would not settle it."
 
 
 def description(findings: Findings, name: str) -> Iterator[str]:

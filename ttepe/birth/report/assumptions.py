@@ -25,10 +25,15 @@ _LIMITS = (
 def limits(job: AnalyseJob, table: Diagnoses) -> list[str]:
     if table.counts != "cumulative":
         return list(_LIMITS)
-    leaving = f"{percent(job.exit_rate)} a year are" if job.exit_rate else "Nobody is"
+    leaving = (
+        "The flexible model estimates exits by age and takes them to be the same in all years, and "
+        "the paper's takes nobody to leave."
+    )
+    if job.exit_rate is not None:
+        leaving = f"Both models take {percent(job.exit_rate)} to leave each year, as stated."
     exits = (
-        f"A caseload does not show who left it. {leaving} taken to leave. If more go, BP comes out "
-        "too low and PD too high, with no sign in the fit; try other values of --exit-rate."
+        f"A caseload does not show who left it. {leaving} If more go, BP comes out too low and PD "
+        "too high. If people now stay longer, that looks like more cases or better detection."
     )
     return [*_LIMITS, exits]
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.model.flexible.diagnoses import to_scale
+from ttepe.birth.model.flexible.mixture import to_scale
 from ttepe.birth.reading.ranges import label
 from ttepe.report.style import BLUE, GREY, INK, ORANGE, band, named_ticks, whole_ticks
 
@@ -17,18 +17,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
+    from numpy.typing import ArrayLike
 
 _COMPLETENESS_TICKS = np.array([0.2, 0.5, 0.7, 0.9, 0.99])
 _MOST_LINES = 6
 
 
-def in_percent(beta: pd.Series | np.ndarray | float) -> np.ndarray:
+def in_percent(beta: ArrayLike) -> np.ndarray:
     return 100 * np.expm1(np.asarray(beta, dtype=float))
 
 
-def picture(
-    cohorts: pd.DataFrame, curve: pd.DataFrame, fit: dict, least_support: float, figure: Figure
-) -> None:
+def picture(cohorts: pd.DataFrame, curve: pd.DataFrame, fit: dict, figure: Figure) -> None:
     """BP beside the share diagnosed, and the completeness curve."""
     left, right = figure.subplots(1, 2)
     x, bp = cohorts["birth_year"], 1000 * cohorts[["bp", "lower", "upper", "diagnosed"]]
@@ -39,36 +38,41 @@ def picture(
     left.set_title("Cases and diagnoses, as fitted")
     left.legend(loc="upper left")
     whole_ticks(left.xaxis, 5)
-    completeness(right, curve, fit["min_completeness"], least_support)
+    completeness(right, curve, fit["min_completeness"])
     right.set_xlabel(f"Cases diagnosed by age {fit['max_age']} (%)")
     right.set_title("The trend at each completeness")
 
 
-def completeness(axes: Axes, curve: pd.DataFrame, least: float, least_support: float) -> None:
-    """Grey is the band at each completeness, and blue the region that the profile interval spans.
+def completeness(axes: Axes, curve: pd.DataFrame, least: float) -> None:
+    """The line is the best fit at each completeness, and blue the region that the interval spans.
 
-    The worse a completeness fits, the less is left of the critical value for the trend to use.
+    The worse a completeness fits, the less is left of the critical value for chance to use.
     """
     nodes = to_scale(curve["completeness"].to_numpy())
-    x = np.unique([*np.linspace(nodes[0], nodes[-1], 400), to_scale(least)])
-    beta, lower, upper = (
-        in_percent(np.interp(x, nodes, curve[k])) for k in ("beta_bp", "lower", "upper")
-    )
+    x = np.unique([*np.linspace(nodes[0], nodes[-1], 400), *nodes, to_scale(least)])
+    rows = curve.reindex(columns=["beta_bp", "se", "below", "above"], fill_value=0.0)
+    beta, se, below, above = (np.interp(x, nodes, rows[name]) for name in rows)
     deviance = np.interp(x, nodes, np.sqrt(-2 * np.log(np.maximum(curve["support"], 1e-300)))) ** 2
     assumed = x >= to_scale(least) - 1e-9
-    room = 1 - (deviance - deviance[assumed].min()) / (-2 * np.log(least_support))
-    low, high = (beta + np.sqrt(room.clip(0, 1)) * (limit - beta) for limit in (lower, upper))
-    axes.fill_between(x, lower, upper, color=GREY, alpha=0.15, linewidth=0)
-    allowed = assumed & (room >= 0)
-    axes.fill_between(x, low, high, allowed, color=BLUE, alpha=0.35, lw=0, label="Data allow")
-    axes.plot(x, beta, color=INK, lw=1)
-    axes.axhline(0, color=GREY, lw=0.6, ls=":")
+    room = critical_value(curve) ** 2 - deviance + deviance[assumed].min()
+    margin, allowed = se * np.sqrt(room.clip(0)), assumed & (room >= 0)
+    lower, upper = in_percent([beta - margin - below, beta + margin + above])
+    axes.fill_between(x, lower, upper, allowed, color=BLUE, alpha=0.35, lw=0, label="Data allow")
+    axes.plot(x, in_percent(beta), color=GREY, lw=0.8, ls=":")
+    axes.plot(x, np.where(allowed, in_percent(beta), np.nan), color=INK, lw=1, label="Best fit")
+    axes.axhline(0, color=GREY, lw=0.6)
     axes.axvline(float(to_scale(least)), color=ORANGE, lw=1.2, ls="--", label="Least assumed")
     ticks = _COMPLETENESS_TICKS[to_scale(_COMPLETENESS_TICKS) >= x[0] - 1e-9]
     named_ticks(axes.xaxis, to_scale(ticks), [f"{100 * tick:g}" for tick in ticks])
     axes.set_ylabel("Change in BP (% a year)")
     axes.locator_params(axis="y", nbins=5)
-    axes.legend(loc="lower right" if beta[-1] > (lower.min() + upper.max()) / 2 else "upper right")
+    axes.legend(loc="best")
+
+
+def critical_value(curve: pd.DataFrame) -> float:
+    """That of the curve's limits, which in a small table is Student's."""
+    row = curve.iloc[0]
+    return (row["beta_bp"] - row["lower"] - np.max(curve.get("below", 0))) / row["se"]
 
 
 def described(cumulative: pd.DataFrame, ages: pd.DataFrame | None, figure: Figure) -> None:

@@ -12,9 +12,7 @@ from ttepe.birth.priors import PRIORS
 from ttepe.birth.reading.ranges import label
 from ttepe.birth.reading.table import Diagnoses
 from ttepe.birth.report import flexible_figures
-from ttepe.birth.report.answer import has_answer
 from ttepe.birth.report.wording import share, trend_cell
-from ttepe.numerics.intervals import critical
 from ttepe.report.formats import level, percent
 from ttepe.report.page import Block, Plot, Section, Table
 
@@ -26,34 +24,33 @@ _MEANINGS = {
     "age_shift": "Change in that trend for each year of age; below 0, diagnosis moves younger",
     "frailty": "Variance among cases in how soon they are found",
     "screening": "Factor on the rate where screened",
+    "cf": "Factor on cases from that year",
+    "share_cases": "Share of the net drift that is a change in cases",
+    "detection_trend": "Yearly change in the log of the share of cases found by a given age",
+    "exit_rate": "Share of the caseload that leaves it each year, at that age",
 }
 _NOISE = "Scatter of a single-year count beyond chance, as a share of it"
 
 
 def picture(job: AnalyseJob, findings: Findings, name: str, stem: str = "") -> Plot | None:
     """The figure of the answer, or of the table itself where the flexible model gives none."""
-    if has_answer(findings, name):
+    if findings.has_answer(name):
         return _completeness_plot(job, findings, name, stem)
     return _described_plot(findings, name, stem)
 
 
 def _completeness_plot(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Plot:
     cohorts, curve = (findings.rows(key, name) for key in ("flexible_cohorts", "completeness"))
-    fit, support = findings.strata[name]["flexible"], least_support(job)
+    fit = findings.strata[name]["flexible"]
     return Plot(
         f"{stem}completeness",
-        "Left: birth prevalence (BP), and the share diagnosed. Right: the trend in BP at each "
-        f"completeness; the interval spans the blue part. Bands are {level(job.level)} intervals."
+        f"Left: birth prevalence (BP) with its {level(job.level)} interval, and the share "
+        "diagnosed. Right: the trend in BP at each completeness; its interval spans the blue part."
         + " This fit is unsafe; see the warnings."
-        * (not has_answer(findings, name)),
-        partial(flexible_figures.picture, cohorts, curve, fit, support),
+        * (not findings.has_answer(name)),
+        partial(flexible_figures.picture, cohorts, curve, fit),
         (7.5, 3.4),
     )
-
-
-def least_support(job: AnalyseJob) -> float:
-    """The relative likelihood below which the data rule a completeness out."""
-    return float(np.exp(-(critical(job.level) ** 2) / 2))
 
 
 def of_stratum(job: AnalyseJob, findings: Findings, name: str, stem: str = "") -> Iterator[Section]:
@@ -99,7 +96,7 @@ def _described(findings: Findings, name: str, stem: str) -> Section:
         "one age. Neither can tell more cases from more diagnosis.",
         Table("Net and local drifts", pd.DataFrame(rows), folded=len(drift) > 8),
     ]
-    if has_answer(findings, name) and (plot := _described_plot(findings, name, stem)):
+    if findings.has_answer(name) and (plot := _described_plot(findings, name, stem)):
         blocks.insert(1, plot)
     return Section("What the table itself shows", blocks)
 
@@ -107,12 +104,13 @@ def _described(findings: Findings, name: str, stem: str) -> Section:
 def _model(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Section:
     estimates, curve = findings.rows("flexible", name), findings.rows("completeness", name)
     priors = findings.rows("flexible_priors", name)
-    meanings = [_MEANINGS.get(p, "Factor on cases from that year") for p in estimates["parameter"]]
+    meanings = [_MEANINGS[p.rstrip("_0123456789")] for p in estimates["parameter"]]
     by_completeness = {
         "Completeness": curve["completeness"].map(share),
         "Change in BP, % a year": [trend_cell(row, "beta_bp") for _, row in curve.iterrows()],
         "Support, 0 to 1": curve["support"].map("{:.2f}".format),
     }
+    least_support = np.exp(-(flexible_figures.critical_value(curve) ** 2) / 2)
     shown_priors = {
         "Name": priors["prior"],
         "SD of": [PRIORS[key].meaning if key in PRIORS else _NOISE for key in priors["prior"]],
@@ -124,13 +122,11 @@ def _model(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Section
         [
             "The rate at which undiagnosed cases are found may take any shape over age, bend and "
             "jump over the years, and shift or surge at some ages. Cases may differ in how soon "
-            "they are found, and counts may scatter more than chance explains. Each interval is a "
-            "profile over every completeness that the assumption and the data allow.",
-            *(
-                []
-                if has_answer(findings, name)
-                else [_completeness_plot(job, findings, name, stem)]
-            ),
+            "they are found, and the harder ones may gain faster as the years pass, as two kinds "
+            "or along a spectrum of severity. Counts may scatter more than chance explains. Each "
+            "interval spans every fit that the assumptions and the data allow, and each estimate "
+            "is from a good fit near their middle.",
+            *([] if findings.has_answer(name) else [_completeness_plot(job, findings, name, stem)]),
             Table(
                 f"Estimates, with {level(job.level)} intervals",
                 estimates.set_axis(["Parameter", "Estimate", "Lower", "Upper"], axis=1).assign(
@@ -146,15 +142,17 @@ def _model(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Section
                 "The trend at each completeness",
                 pd.DataFrame(by_completeness),
                 folded=True,
-                note=f"Support is the likelihood relative to the best; below "
-                f"{least_support(job):.2f} the data rule that completeness out.",
+                note="Support is the likelihood relative to the best; below "
+                f"{least_support:.2f} the data rule that completeness out. The limits are "
+                "cautious. For those under a stricter assumption, give --min-completeness.",
             ),
             Table(
                 "Priors",
                 pd.DataFrame(shown_priors),
                 folded=True,
-                note="All but frailty are on the log scale. Where the data choose an SD, the "
-                "assumed one is a guess that counts as one observation. Change any with --prior.",
+                note="All but frailty and exits are on the log or logit scale. Where the data "
+                "choose an SD, the assumed one is a guess that counts as one observation. Change "
+                "any with --prior.",
             ),
         ],
     )

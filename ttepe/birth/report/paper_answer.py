@@ -25,11 +25,6 @@ _DOUBTS = {
 }
 
 
-def is_rejected(warnings: list[Notice]) -> bool:
-    """Whether the data fail the model's tests of fit."""
-    return any(notice.code == "poor_fit" for notice in warnings)
-
-
 def trend_in_bp(findings: Findings, name: str) -> pd.Series | None:
     trends = findings.table("trends", name)
     if trends is None or "beta_bp" not in set(trends["parameter"]):
@@ -46,7 +41,7 @@ def beside(findings: Findings, name: str) -> str:
     if trend is not None and pd.notna(trend["se"]):
         gives = f"gives {yearly(trend['estimate'])} ({yearly_range(trend)})"
     verdict = "and the data do not reject it"
-    if is_rejected(findings.warnings[name]):
+    if findings.rejects_papers_model(name):
         verdict = (
             "and the data reject it" if gives == "gives no trend" else "but the data reject it"
         )
@@ -180,7 +175,7 @@ def answer_for_strata(findings: Findings) -> list[str]:
     failed = sum("failure" in facts for facts in findings.strata.values())
     opening = (
         f"The paper's stricter model gives a trend in BP in {len(bp)} of {total} strata, and the "
-        f"data reject it in {sum(map(is_rejected, findings.warnings.values()))}."
+        f"data reject it in {sum(map(findings.rejects_papers_model, findings.strata))}."
         + (f" It could not be fitted in {failed}." if failed else "")
     )
     if bp.empty:

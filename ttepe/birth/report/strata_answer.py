@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.findings import Findings, by_consequence
+from ttepe.birth.groups.pooling import FEWEST_STRATA
 from ttepe.birth.options import AnalyseJob
 from ttepe.birth.report import answer, paper_answer
-from ttepe.birth.report.wording import is_signed, stated_share, yearly, yearly_range
+from ttepe.birth.report.wording import is_signed, part_of, yearly, yearly_range
 from ttepe.messages import Notice, listing
-from ttepe.report.formats import level, number, percent
+from ttepe.report.formats import level, number
 
 _MOST_NAMED = 3  # strata whose own results fit into the opening
 
@@ -25,20 +26,15 @@ def answer_for_strata(job: AnalyseJob, findings: Findings) -> list[str]:
         return [f"No stratum could be fitted, and {name} is an example. {opening}", *rest]
     paragraphs = [_headline(job, findings, fits), " ".join(_pooled(job, findings))]
     if len(findings.strata) <= _MOST_NAMED:
-        described = {name: " ".join(answer.description(findings, name)) for name in findings.strata}
-        paragraphs += [f"{name}: {text}" for name, text in described.items() if text]
+        each = {name: answer.answer(job, findings, name)[0] for name in findings.strata}
+        paragraphs += [f"{name}: {text}" for name, text in each.items()]
     paragraphs += [*_contrasts(job, findings), *paper_answer.answer_for_strata(findings)]
     return list(filter(None, paragraphs))
 
 
 def _headline(job: AnalyseJob, findings: Findings, fits: dict[str, dict]) -> str:
-    total, ages = len(findings.strata), sorted({fit["max_age"] for fit in fits.values()})
-    assuming = (
-        f"assuming that at least {stated_share(job.min_completeness)} of cases are diagnosed by "
-        + (f"age {ages[0]}" if len(ages) == 1 else "the last age")
-        + answer.other_assumptions(job, findings, fits)
-    )
-    unsafe = {name: answer.unsafe(findings.warnings[name]) for name in fits}
+    total, assuming = len(findings.strata), answer.stated_assumptions(job, findings, list(fits))
+    unsafe = {name: findings.unsafe(name) for name in fits}
     told = {n: f["beta_bp"] for n, f in fits.items() if is_signed(f["beta_bp"]) and not unsafe[n]}
     rose = sum(trend["estimate"] > 0 for trend in told.values())
     verdicts = {"rose": rose, "fell": len(told) - rose}
@@ -46,7 +42,11 @@ def _headline(job: AnalyseJob, findings: Findings, fits: dict[str, dict]) -> str
     if told:
         counted = listing(f"{verb} in {count}" for verb, count in verdicts.items() if count)
         rest = f", and the data cannot tell in {total - len(told)}" * (total > len(told))
-        opening = f"Of {total} strata, birth prevalence {counted}{rest}"
+        opening = (
+            f"Of {total} strata, birth prevalence {counted}, though "
+            f"{'wider criteria or better' if rose else 'a change in criteria or'} recording would "
+            f"look the same{rest}"
+        )
     if total <= _MOST_NAMED:
         each = "; ".join(f"{name}: {yearly_range(f['beta_bp'])} a year" for name, f in fits.items())
         intervals = f"{level(job.level)} intervals"
@@ -59,18 +59,22 @@ def _headline(job: AnalyseJob, findings: Findings, fits: dict[str, dict]) -> str
         doubted = listing(name for name in fits if unsafe[name])
         warning = f" Do not quote {doubted}." if doubted else ""
         return f"{opening}, by their {intervals} ({each}), {assuming}.{warning}"
-    if "pooled" not in findings.tables or all(unsafe.values()):
+    if "pooled" not in findings.tables:
         return f"{opening}, {assuming}."
     mean = findings.tables["pooled"].iloc[0]
+    whose = "them all" if mean["strata"] == total else f"the {mean['strata']} with a safe fit"
     return (
-        f"{opening}, {assuming}. Their mean trend is {yearly(mean['estimate'])} a year "
+        f"{opening}, {assuming}. The mean trend of {whose} is {yearly(mean['estimate'])} a year "
         f"({level(job.level)} interval {yearly_range(mean)}), but an error that all strata "
         "share would not average out."
     )
 
 
 def _pooled(job: AnalyseJob, findings: Findings) -> Iterator[str]:
+    left_out = [name for name in findings.strata if findings.unsafe(name)]
     if "pooled" not in findings.tables:
+        if left_out and len(findings.strata) >= FEWEST_STRATA:
+            yield "Too few strata have a safe fit for their trends to be pooled."
         return
     mean, spread = (row for _, row in findings.tables["pooled"].iterrows())
     points = [f"{100 * spread[key]:.1f}" for key in ("estimate", "lower", "upper")]
@@ -80,12 +84,13 @@ def _pooled(job: AnalyseJob, findings: Findings) -> Iterator[str]:
         f"have an SD of {points[0]} percentage points ({points[1]} to {points[2]})."
     )
     yield (
-        "An error that all strata share does not average out. The interval allows for one such "
-        "error, a wrong completeness. It does not allow for better recording or wider criteria "
-        "everywhere, or for a model that is wrong in the same way in every stratum."
+        "An error that all strata share does not average out. The interval allows for two such "
+        "errors: a wrong completeness, and milder cases coming to be found. It does not allow for "
+        "better recording or wider criteria everywhere, or for a model that is wrong in the same "
+        "way in every stratum."
     )
-    if doubted := sum(bool(answer.unsafe(notices)) for notices in findings.warnings.values()):
-        yield f"The fit is unsafe in {doubted} of the strata in this mean; see the warnings."
+    if left_out:
+        yield f"Left out of this mean, because the fit is unsafe: {listing(left_out)}."
 
 
 def _contrasts(job: AnalyseJob, findings: Findings) -> Iterator[str]:
@@ -109,7 +114,7 @@ def _contrast(job: AnalyseJob, findings: Findings, name: str, rows: pd.DataFrame
     if pd.isna(trend["estimate"]):
         yield f"{name} cannot be compared with {job.reference}, as one of them has no fit."
         return
-    if any(answer.unsafe(findings.warnings[key]) for key in (name, str(job.reference))):
+    if any(findings.unsafe(key) for key in (name, str(job.reference))):
         yield "The next comparison rests on a fit that is unsafe, so do not quote it."
     points = [f"{100 * trend[key]:+.1f}" for key in ("estimate", "lower", "upper")]
     yield (
@@ -133,9 +138,7 @@ def _contrast(job: AnalyseJob, findings: Findings, name: str, rows: pd.DataFrame
     if most <= 0:
         yield "None of that gap is later diagnosis: the gap in cases is at least as large."
         return
-    least_words = "none" if least <= 0 else "all" if least >= 1 else percent(least, 0)
-    most_words = "all" if most >= 1 else percent(most, 0)
-    amount = "All" if least >= 1 else f"From {least_words} to {most_words}"
+    amount = part_of(least, most).capitalize()
     yield f"{amount} of that gap could be later diagnosis rather than fewer cases."
 
 
@@ -164,6 +167,9 @@ _SUMMARIES = {
     "low_completeness": "The data favour a lower completeness than was assumed",
     "survey_conflict": "A survey contradicts the register",
     "two_solutions": "Two quite different fits do about equally well, so the interval spans both",
+    "implausible_bp": "The flexible fit makes too many of a cohort cases to be believed",
+    "detection_pressed": "The flexible model fits clearly better if detection got worse",
+    "many_exits": "Many leave the caseload, at a rate that is taken to be the same in all years",
     "falling_rate": "The rise in BP rests on cases being found more slowly each year",
     "flexible_poor_fit": "Even the flexible model misses the counts by a wide margin",
     "not_identified": "The paper's model cannot determine some parameters, which have no interval",

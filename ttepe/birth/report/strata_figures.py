@@ -33,28 +33,27 @@ def trends(
 ) -> None:
     """A forest plot of the flexible model's trends, each frame indexed by stratum."""
     axes = figure.subplots()
+    shrunken = None if shrunken is None else shrunken.reindex(own.index)  # unsafe ones have none
     order = (own if shrunken is None else shrunken).sort_values("estimate", ascending=False).index
     rows = np.arange(len(order), dtype=float)
     if mean is not None and shrunken is not None:
         axes.axvspan(*in_percent(mean[["lower", "upper"]]), color=ORANGE, alpha=0.15, lw=0)
         axes.axvline(float(in_percent(mean["estimate"])), color=ORANGE, label="Pooled mean")
-        _intervals(axes, rows + 0.18, in_percent(shrunken.loc[order, _LIMITS]), BLUE, "Shrunken")
+        intervals(axes, rows + 0.18, in_percent(shrunken.loc[order, _LIMITS]), BLUE, "Shrunken")
         rows = rows - 0.18
-    _intervals(axes, rows, in_percent(own.loc[order, _LIMITS]), GREY, "Fitted alone")
+    intervals(axes, rows, in_percent(own.loc[order, _LIMITS]), GREY, "Fitted alone")
     axes.axvline(0, color=INK, lw=0.6, ls=":")
     axes.set_xlabel("Change in birth prevalence (% a year)")
-    _name_rows(axes, [f"(unsafe) {name}" if name in unsafe else name for name in order])
+    name_rows(axes, [f"(unsafe) {name}" if name in unsafe else name for name in order])
     if mean is not None:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def curves(
-    named: dict[str, pd.DataFrame], least: float, least_support: float, figure: Figure
-) -> None:
+def curves(named: dict[str, pd.DataFrame], least: float, figure: Figure) -> None:
     """The completeness curves of a few strata, or of their pooled mean."""
     panels = figure.subplots(1, len(named), sharey=True, squeeze=False)[0]
     for axes, (name, curve) in zip(panels, named.items(), strict=True):
-        completeness(axes, curve, least, least_support)
+        completeness(axes, curve, least)
         axes.set(title=short(name), xlabel="Cases diagnosed by the last age (%)")
         axes.label_outer()
 
@@ -77,17 +76,17 @@ def contrasts(table: pd.DataFrame, figure: Figure) -> None:
     has_ratios = not np.isnan(by["bp_ratio"]).all()
     left, *others = figure.subplots(1, 1 + has_ratios, sharey=True, squeeze=False)[0]
     rows = np.arange(len(by["beta_bp"]))
-    _intervals(left, rows, 100 * by["beta_bp"], BLUE, "")
+    intervals(left, rows, 100 * by["beta_bp"], BLUE, "")
     left.axvline(0, color=INK, lw=0.6, ls=":")
     left.set(title="Difference in the trend in BP", xlabel="Percentage points a year")
-    _name_rows(left, table["stratum"].unique())
+    name_rows(left, table["stratum"].unique())
     if has_ratios:
         _ratios(others[0], rows, by)
 
 
 def _ratios(axes: Axes, rows: np.ndarray, by: dict[Any, np.ndarray]) -> None:
-    _intervals(axes, rows - 0.15, np.log(by["diagnoses_ratio"]), ORANGE, "Diagnoses")
-    _intervals(axes, rows + 0.15, np.log(by["bp_ratio"]), BLUE, "BP")
+    intervals(axes, rows - 0.15, np.log(by["diagnoses_ratio"]), ORANGE, "Diagnoses")
+    intervals(axes, rows + 0.15, np.log(by["bp_ratio"]), BLUE, "BP")
     axes.axvline(0, color=INK, lw=0.6, ls=":")
     low, high = axes.get_xlim()
     ticks = 2.0 ** (np.arange(-6, 7) * np.ceil((high - low) / 3.5))
@@ -103,19 +102,19 @@ def paper_trends(table: pd.DataFrame, order: Sequence[str], figure: Figure) -> N
     left, right = figure.subplots(1, 2, sharey=True)
     for axes, symbol, colour in ((left, "bp", BLUE), (right, "pd", GREEN)):
         own = table[table["parameter"] == f"beta_{symbol}"].set_index("stratum").reindex(order)
-        _intervals(axes, np.arange(len(order)), in_percent(own[_LIMITS]), colour, "")
+        intervals(axes, np.arange(len(order)), in_percent(own[_LIMITS]), colour, "")
         axes.axvline(0, color=GREY, lw=0.6, ls=":")
         axes.set_xlabel(f"Change in {symbol.upper()} (% a year)")
-    _name_rows(left, order)
+    name_rows(left, order)
 
 
-def _intervals(axes: Axes, rows: np.ndarray, limits: np.ndarray, colour: str, name: str) -> None:
+def intervals(axes: Axes, rows: np.ndarray, limits: np.ndarray, colour: str, name: str) -> None:
     known = ~np.isnan(limits[:, 1])
     axes.hlines(rows[known], *limits[known, 1:].T, color=colour, lw=1.2)
     axes.plot(limits[known, 0], rows[known], "o", color=colour, ms=3.2, label=name)
 
 
-def _name_rows(axes: Axes, names: Sequence[str]) -> None:
+def name_rows(axes: Axes, names: Sequence[str]) -> None:
     axes.set_ylim(len(names) - 0.4, -0.6)
     if len(names) <= MOST_NAMED:
         named_ticks(axes.yaxis, range(len(names)), map(short, names))

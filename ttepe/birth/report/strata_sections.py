@@ -8,8 +8,7 @@ import pandas as pd
 
 from ttepe.birth.findings import Findings
 from ttepe.birth.options import AnalyseJob
-from ttepe.birth.report import answer, paper_answer, strata_figures
-from ttepe.birth.report.flexible_sections import least_support
+from ttepe.birth.report import paper_answer, strata_figures
 from ttepe.birth.report.wording import share, trend_cell
 from ttepe.report.formats import level, number
 from ttepe.report.page import Block, Plot, Section, Table
@@ -35,21 +34,25 @@ def picture(job: AnalyseJob, findings: Findings) -> Plot | None:
 
 
 def _any_answer(findings: Findings) -> bool:
-    return any(answer.has_answer(findings, name) for name in findings.strata)
+    return any(findings.has_answer(name) for name in findings.strata)
 
 
 def _curves(job: AnalyseJob, findings: Findings) -> Plot:
     """The completeness curves of a few strata, and otherwise that of their pooled mean."""
+    safe = list(filter(findings.has_answer, findings.strata))
     curves = {str(name): rows for name, rows in findings.tables["completeness"].groupby("stratum")}
-    if len(curves) > _MOST_CURVES:
-        curves = {f"Mean of {len(curves)} strata": findings.tables["pooled_by_completeness"]}
+    if len(curves) > _MOST_CURVES and "pooled" in findings.tables:
+        count = findings.tables["pooled"].at[0, "strata"]
+        curves = {f"Mean of {count} strata": findings.tables["pooled_by_completeness"]}
+    curves = {n: curves[n] for n in sorted(curves, key=lambda n: n not in safe)[:_MOST_CURVES]}
+    has_unsafe = any(name in findings.strata and name not in safe for name in curves)
     return Plot(
         "completeness",
-        "The trend in birth prevalence (BP) at each completeness; the interval spans the blue "
-        f"part. Bands are {level(job.level)} intervals."
+        "The trend in birth prevalence (BP) at each completeness; the "
+        f"{level(job.level)} interval spans the blue part."
         + " Some of these fits are unsafe; see the warnings."
-        * any(map(answer.unsafe, findings.warnings.values())),
-        partial(strata_figures.curves, curves, job.min_completeness, least_support(job)),
+        * has_unsafe,
+        partial(strata_figures.curves, curves, job.min_completeness),
         (7.5, 3.4),
     )
 
@@ -86,9 +89,9 @@ def _row(findings: Findings, name: str) -> dict[str, str]:
     row["Net drift, % a year"] = trend_cell(facts.get("net_drift", {"lower": np.nan}))
     trend = paper_answer.trend_in_bp(findings, name)
     row["The paper's model, % a year"] = "" if trend is None else trend_cell(trend)
-    if paper_answer.is_rejected(findings.warnings[name]):
+    if findings.rejects_papers_model(name):
         row["The paper's model, % a year"] += ", rejected"
-    return row | {"Why it is unsafe": "; ".join(answer.unsafe(findings.warnings[name]))}
+    return row | {"Why it is unsafe": "; ".join(findings.unsafe(name))}
 
 
 def _forest(job: AnalyseJob, findings: Findings) -> Iterator[Plot]:
@@ -101,7 +104,7 @@ def _forest(job: AnalyseJob, findings: Findings) -> Iterator[Plot]:
         shrunken = findings.tables["shrunken"].set_index("stratum")
         mean = findings.tables["pooled"].iloc[0]
         caption += " A shrunken trend borrows from the other strata, the more so the less it knows."
-    unsafe = [name for name in own.index if not answer.has_answer(findings, name)]
+    unsafe = [name for name in own.index if not findings.has_answer(name)]
     draw = partial(strata_figures.trends, own, shrunken, mean, unsafe)
     yield Plot("flexible_forest", caption, draw, (8, strata_figures.height(len(own))))
 

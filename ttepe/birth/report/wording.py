@@ -1,11 +1,12 @@
 """Trends and shares as the report words them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from ttepe.birth.options import AnalyseJob
 from ttepe.report.formats import percent
 
 Limits: TypeAlias = Mapping[str, float] | pd.Series
@@ -36,6 +37,25 @@ def share(value: float) -> str:
 def stated_share(value: float) -> str:
     """A share that the user gave, with all its digits."""
     return f"{100 * value:g}%"
+
+
+def part_of(least: float, most: float) -> str:
+    """A range of shares in words. Below zero and above one, the rest runs the other way."""
+    low, high = (
+        "none" if x < 0.005 else "all" if x > 0.995 else percent(x, 0) for x in (least, most)
+    )
+    return low if low == high else f"from {low} to {high}"
+
+
+def detection_assumed(job: AnalyseJob, bounds: Sequence[float | None]) -> str:
+    """The assumption about detection, given each stratum's bound; empty if it is lifted."""
+    if job.min_detection_trend == "none":
+        return ""
+    if not any(bounds):
+        return "detection did not get worse"
+    if job.min_detection_trend == "auto":
+        return "detection got no worse than the diagnoses themselves show"
+    return f"the share of cases found changed by at least {yearly(job.min_detection_trend)} a year"
 
 
 def is_signed(limits: Limits) -> bool:

@@ -62,11 +62,33 @@ class Truth(Options):
     surge: Drift = option(0.0, "Further yearly growth in the log rate, at older ages.")
     surge_year: int | None = option(None, "The year after which the surge grows.")
     surge_age: Age = option(0, "The youngest age that the surge reaches.")
+    hard_share: float = option(
+        0.0, "Two kinds: the share of cases who are harder to find.", ge=0, lt=1
+    )
+    severity: Spread = option(
+        0.0, "Or a spectrum: change in the logit of the rate per SD of severity."
+    )
+    hard_gap: float = option(
+        0.0, "Log factor on the harder cases' rate at age 6, in the last year.", ge=-20, le=20
+    )
+    hard_gain: Drift = option(0.0, "Further yearly growth in the log of their rate.")
+    hard_lateness: Drift = option(0.0, "Further rise in it with each year of age, up to 12.")
+    exit_rate: Annotated[float, Field(ge=0, lt=1)] | None = option(
+        None, "If given, the table holds caseloads, and this share leaves them each year."
+    )
+    exit_age: Age = option(0, "The first age at which anyone leaves.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.screening != 1 and (self.screening_year is None or not self.screening_ages):
             raise ValueError("screening needs both screening_year and screening_ages")
+        if self.hard_share and self.severity:
+            raise ValueError("give hard_share for two kinds or severity for a spectrum, not both")
+        unequal = self.hard_gap or self.hard_gain or self.hard_lateness
+        if unequal and not (self.hard_share or self.severity):
+            raise ValueError("say who the harder cases are, with hard_share or severity")
+        if self.exit_age and self.exit_rate is None:
+            raise ValueError("exit_age needs exit_rate")
         if self.surge and self.surge_year is None:
             raise ValueError("a surge needs surge_year")
         last_cohort = self.first_year + self.cohorts - 1

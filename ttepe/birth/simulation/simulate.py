@@ -31,17 +31,21 @@ def simulate(seed: int | None = 1, **truth: Any) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        `birth_year`, `age`, `diagnoses` and `population`.
+        `birth_year`, `age`, `diagnoses` and `population`. With `exit_rate`, `caseload` stands in
+        place of `diagnoses`.
     """
     settings = Truth.parse(truth)
     lexis = expected(settings) if seed is None else sample(settings, seed, range(1))
     cohort, age = np.nonzero(lexis.seen.T)
-    counts = lexis.counts[age, cohort, 0]
+    is_caseload = settings.exit_rate is not None
+    counts = (lexis.counts.cumsum(axis=0) if is_caseload else lexis.counts)[age, cohort, 0]
     return pd.DataFrame(
         {
             "birth_year": lexis.birth_years[cohort],
             "age": age,
-            "diagnoses": counts if seed is None else counts.astype(int),
+            "caseload" if is_caseload else "diagnoses": counts
+            if seed is None
+            else counts.astype(int),
             "population": settings.population,
         }
     )
@@ -49,6 +53,22 @@ def simulate(seed: int | None = 1, **truth: Any) -> pd.DataFrame:
 
 def expected(truth: Truth, rng: np.random.Generator | None = None) -> Lexis:
     """The counts without sampling. Random departures are drawn from `rng`, or else left out."""
+    grid = _first_diagnoses(truth, rng)
+    if truth.exit_rate is None:
+        return grid
+    return _as_published(truth, grid, departures.caseloads(truth, grid.counts, None))
+
+
+def _as_published(truth: Truth, grid: Lexis, caseloads: Array) -> Lexis:
+    """Each caseload's change since the cohort's count before, as a table of caseloads is fitted."""
+    seen = grid.seen & (grid.years >= (truth.observed_from or truth.first_year))
+    changes = np.diff(caseloads * seen[..., None], axis=0, prepend=0)
+    since = np.where(seen.cumsum(axis=0) == 1, 0, grid.since)
+    return replace(grid, counts=changes, since=since).keep(seen)
+
+
+def _first_diagnoses(truth: Truth, rng: np.random.Generator | None = None) -> Lexis:
+    """In the years observed, and for caseloads in the years before them too."""
     years = truth.first_year + np.arange(truth.cohorts) + np.arange(truth.max_age + 1)[:, None]
     size = np.full((1, 1, 1), float(truth.population))
     grid = from_arrays(np.where(years <= truth.last_year, 0, np.nan)[..., None], size, years[0, 0])
@@ -82,7 +102,7 @@ def expected(truth: Truth, rng: np.random.Generator | None = None) -> Lexis:
     rates = found * (recorded * grid.seen)[..., None]
     if max(fastest, rates.sum(axis=0).max(), model.cases(theta).value.max()) > 1 + 1e-9:
         raise InputError("this truth takes BP or PD above 1; lower its levels or its trends")
-    first = truth.first_year if truth.observed_from is None else truth.observed_from
+    first = (truth.exit_rate is None and truth.observed_from) or truth.first_year
     return replace(grid, counts=rates * size).keep(years >= first)
 
 
@@ -91,15 +111,21 @@ def sample(truth: Truth, seed: int, replicates: range) -> Lexis:
 
     A replicate's stream depends on the seed, the truth and its own number, and on nothing else.
     """
-    mean = expected(truth)
+    mean = _first_diagnoses(truth)
     scenario, draws = truth.model_dump_json(exclude_defaults=True), []
     chances = _chances(mean, truth)
     for replicate in replicates:
         rng = stream(seed, scenario, replicate)
         if departures.are_random(truth):
-            chances = _chances(expected(truth, rng), truth)
-        draws.append(rng.multinomial(truth.population, chances))
-    return replace(mean, counts=np.ascontiguousarray(np.array(draws).T[:-1], dtype=float))
+            chances = _chances(_first_diagnoses(truth, rng), truth)
+        first = rng.multinomial(truth.population, chances).T[:-1]
+        draws.append(first if truth.exit_rate is None else departures.caseloads(truth, first, rng))
+    counts = np.ascontiguousarray(np.moveaxis(np.array(draws), 0, -1), dtype=float)
+    return (
+        replace(mean, counts=counts)
+        if truth.exit_rate is None
+        else _as_published(truth, mean, counts)
+    )
 
 
 def _chances(mean: Lexis, truth: Truth) -> Array:
@@ -159,7 +185,7 @@ def true_flexible_values(truth: Truth, max_age: int | None) -> dict[str, float]:
     values = {"beta_bp": round(float(trend), 14), "bp_final": bp[cohorts[-1]]}
     plain = not (truth.criteria or truth.widening or truth.false_positive_rate)
     if plain and not departures.are_random(truth):
-        whole = expected(truth.but(observed_from=None, recorded_share=1, recording_drift=0))
+        whole = _first_diagnoses(truth.but(observed_from=None, recorded_share=1, recording_drift=0))
         reference = cohorts[grid.seen[-1]][-1]
         diagnosed = whole.counts[: grid.max_age + 1, reference].sum() / truth.population
         values["completeness"] = diagnosed / bp[reference]

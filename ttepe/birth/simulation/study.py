@@ -53,9 +53,8 @@ def draw(
             for number, options in enumerate(job.fits.values()):
                 seen = lexis.up_to_age(options.max_age)
                 if options.model == "flexible":
-                    frame = _flexible_frame(
-                        seen, FlexibleOptions.of(options), range(len(block))[own]
-                    )
+                    wanted, cumulative = range(len(block))[own], truth.exit_rate is not None
+                    frame = _flexible_frame(seen, cumulative, FlexibleOptions.of(options), wanted)
                 else:
                     frame = _frame(fit_batch(seen, ModelOptions.of(options))).iloc[own]
                 frames.setdefault(f"scenario_{index}_fit_{number}", []).append(frame)
@@ -73,7 +72,9 @@ def _frame(batch: Batch) -> pd.DataFrame:
     return pd.DataFrame({"converged": batch.converged, "ae_star": batch.ae_star, **columns})
 
 
-def _flexible_frame(lexis: Lexis, options: FlexibleOptions, replicates: range) -> pd.DataFrame:
+def _flexible_frame(
+    lexis: Lexis, cumulative: bool, options: FlexibleOptions, replicates: range
+) -> pd.DataFrame:
     """A profile interval has no SE, so its half width in critical values stands in for one."""
     from ttepe.birth.model.flexible.result import fit_published  # most studies never load it
 
@@ -82,11 +83,13 @@ def _flexible_frame(lexis: Lexis, options: FlexibleOptions, replicates: range) -
     cells = pd.DataFrame(places).assign(population=lexis.population[age, cohort, 0])
     check_shape(with_ranges(cells))
     surveys, rows = surveys_of(options.survey, ["all"])["all"], []
+    grids = lexis.counts.cumsum(axis=0) if cumulative else lexis.counts
     for replicate in replicates:
-        counts = lexis.counts[age, cohort, replicate]
+        counts = grids[age, cohort, replicate]
         rows.append({"converged": False, "ae_star": np.nan})
         if counts.any():
-            fit = fit_published(of_single_years(cells.assign(diagnoses=counts)), options, surveys)
+            published = of_single_years(cells.assign(diagnoses=counts), cumulative)
+            fit = fit_published(published, options, surveys)
             found = fit.estimates.eval(f"se = (upper - lower) / {2 * critical(options.level)}")
             found.loc[:, ["se", "lower", "upper"]] *= 1 if fit.converged else np.nan
             rows[-1] |= {f"{name}:{k}": found.loc[name, k] for name in found.index for k in _KEPT}
@@ -149,7 +152,9 @@ def _measures(draws: pd.DataFrame, truth: dict[str, float]) -> Iterator[dict[str
 
 def _null(name: str) -> float:
     """The value that means no effect, for the parameters that have one."""
-    if name.startswith(("beta_", "curve_", "age_effect", "age_shift", "false_positive")):
+    if name.startswith(
+        ("beta_", "detection_trend", "curve_", "age_effect", "age_shift", "false_positive")
+    ):
         return 0.0
     return 1.0 if name.startswith(("cf_", "screening", "pd_ratio")) else np.nan
 

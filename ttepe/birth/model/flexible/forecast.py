@@ -10,7 +10,16 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.model.count_noise import Caseloads
-from ttepe.birth.model.flexible.estimate import Point, Problem, carry_on, expected_counts, first_fit
+from ttepe.birth.model.flexible import search, smoothness
+from ttepe.birth.model.flexible.mixture import Diagnosed
+from ttepe.birth.model.flexible.problem import (
+    Point,
+    Problem,
+    design_by_cohort,
+    expected_counts,
+    solve,
+)
+from ttepe.birth.model.flexible.terms import KINDS, trend_weights
 from ttepe.birth.model.published import Published, nearly_known, on_grid
 from ttepe.birth.options import FlexibleOptions
 from ttepe.birth.reading.ranges import is_band
@@ -47,12 +56,19 @@ def forecast(published: Published, options: FlexibleOptions, holdout: int) -> Fo
     targets, earlier = _targets(whole)
     known = np.arange(len(whole.rows)) < len(published.rows)
     origins = dates[_FEWEST_DATES - 1 :][dates[_FEWEST_DATES - 1 :] <= dates[-1] - holdout]
-    fit, parts = None, []
+    loosest, start, parts = None, None, []
     for origin in [*origins[-ORIGINS:], dates[-1]]:
         training = whole.take(known & (whole.rows["year_to"] <= origin))
         if not training.bounds[0].any():
             continue
-        fit = carry_on(*fit, training, options) if fit else first_fit(training, options, whole)
+        if loosest is None or start is None:
+            loosest = smoothness.set_up(training, options, whole.last_year)
+            start = smoothness.first_fit(loosest)
+        terms = replace(loosest.terms, trend_weights=trend_weights(training))
+        loosest = replace(loosest, terms=terms, noise=loosest.noise.on(training))
+        loosest, start = smoothness.choose_smoothness(loosest, start.theta, options)
+        problem, alike = smoothness.with_detection_bound(loosest, start, options)
+        fit = _best_form(replace(problem, min_completeness=options.min_completeness), alike)
         end = whole.last_year if origin == dates[-1] else origin + holdout
         end = max(end, whole.rows["year_to"][whole.rows["year_to"] > origin].min())
         end = end if origin == dates[-1] else min(end, dates[-1])
@@ -66,6 +82,12 @@ def forecast(published: Published, options: FlexibleOptions, holdout: int) -> Fo
         backtest=pd.concat(past, ignore_index=True) if past else None,
         counts="caseloads" if targets.cumulative else "first diagnoses",
     )
+
+
+def _best_form(problem: Problem, start: Point) -> tuple[Problem, Point]:
+    alike = solve(problem, "alike", start.theta)
+    others = (search.with_kinds(problem, form, alike) for form in search.FORMS[1:])
+    return problem, search.best_of([alike, *others])
 
 
 def errors(backtest: pd.DataFrame) -> dict[str, float]:
@@ -144,15 +166,17 @@ def _predict(
     if not chosen.any():
         return pd.DataFrame()
     part, naive = targets.take(chosen), naive[chosen].to_numpy()
-    flexible, slope = expected_counts(part, problem.terms, problem.recorded)(point.theta)
+    state = Diagnosed(point.form, problem.terms, point.theta)
+    flexible, slope = expected_counts(design_by_cohort(part), state)
     noise = problem.noise
     if isinstance(noise, Caseloads) and not part.cumulative:
-        chance = (1 + noise.churn) * flexible + noise.phi * flexible**2
+        moving = design_by_cohort(part) @ (state.first + state.leaving).ravel()
+        chance = (1 + noise.churn) * moving + noise.phi * moving**2
         chance += 2 * noise.own * caseloads[chosen] ** 2
     else:
         exact = replace(part, rows=part.rows.assign(diagnoses=flexible))
         chance = noise.on(exact).variance(flexible)
-    covariance, z = np.linalg.pinv(point.information, hermitian=True), critical(level)
+    covariance, z = point.covariance(KINDS if point.form == "alike" else ()), critical(level)
 
     def limits(groups: Array) -> tuple[Array, Array, Array]:
         """The model's own uncertainty, chance, and how far the mean lies from the model."""

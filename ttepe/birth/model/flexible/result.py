@@ -1,18 +1,21 @@
 """`fit_flexible`: the flexible model's estimates for one stratum, as tables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from ttepe.birth.checks import flexible_warnings
-from ttepe.birth.model.flexible.completeness import Curve, along, spanning, walk
-from ttepe.birth.model.flexible.diagnoses import Sums, first_diagnoses, from_scale, log_bp
-from ttepe.birth.model.flexible.estimate import Point, Problem, corrected, estimate
-from ttepe.birth.model.flexible.terms import COMPLETENESS, FRAILTY
+from ttepe.birth.model.descriptive import overall_drift
+from ttepe.birth.model.flexible import assumptions, smoothness, stories
+from ttepe.birth.model.flexible.answer import answer_under
+from ttepe.birth.model.flexible.completeness import by_completeness
+from ttepe.birth.model.flexible.mixture import Diagnosed
+from ttepe.birth.model.flexible.problem import Point, Problem
+from ttepe.birth.model.flexible.quantities import LIMITS, intervals
+from ttepe.birth.model.flexible.search import Profile
 from ttepe.birth.model.published import Published
 from ttepe.birth.model.strata import (
     check_change_years,
@@ -28,16 +31,11 @@ from ttepe.birth.reading.ranges import RANGES
 from ttepe.birth.reading.table import Diagnoses, strata_of
 from ttepe.birth.surveys import Survey, surveys_of
 from ttepe.messages import InputError, Notice
-from ttepe.numerics import Array
-from ttepe.numerics.intervals import critical
-
-LIMITS = ["estimate", "lower", "upper"]
-_FEWEST_DF = 3  # with fewer, the priors and not the residuals decide the intervals
 
 
 @dataclass(frozen=True)
 class FlexibleFit:
-    """One stratum's flexible fit. Every interval is a profile along completeness.
+    """One stratum's flexible fit. Every interval allows for all the forms of the model.
 
     Attributes
     ----------
@@ -56,10 +54,22 @@ class FlexibleFit:
     reference_cohort, max_age : int
         Completeness is the share of that birth cohort's cases diagnosed by that age.
     decisive_completeness : float
-        If the interval of `beta_bp` includes 0, the least `min_completeness` that the data allow
-        and under which it would not; otherwise NaN.
+        If the interval of `beta_bp` includes 0, the least completeness of `by_completeness` that
+        the data allow and under which, as `min_completeness`, it would not; otherwise NaN.
     converged : bool
     warnings : tuple of Notice
+    assumptions : DataFrame
+        `beta_bp` under each set of assumptions, weakest first, and the `bp_final` that goes with
+        it. `deviance` is how much worse the best fit is than under the set before, and `rejected`
+        whether that is more than chance.
+    stories : DataFrame
+        BP and completeness by cohort in the best fit with no trend in BP, and in the best with no
+        trend in detection, each with its `deviance` and whether the data have `rejected` it.
+    screening_study : dict or None
+        If the data allow both stories: the `birth_year` and the number of `people` to screen, and
+        each story's nearest BP there. It is empty if no one cohort would tell them apart.
+    min_detection_trend : float
+        The bound that was used; minus infinity for none.
     """
 
     estimates: pd.DataFrame
@@ -72,6 +82,10 @@ class FlexibleFit:
     decisive_completeness: float
     converged: bool
     warnings: tuple[Notice, ...]
+    assumptions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    stories: pd.DataFrame = field(default_factory=pd.DataFrame)
+    screening_study: dict[str, float] | None = None
+    min_detection_trend: float = -np.inf
 
     def __repr__(self) -> str:
         head = f"Flexible fit; completeness is by age {self.max_age}, born {self.reference_cohort}"
@@ -82,7 +96,7 @@ class FlexibleFit:
 def fit_flexible(
     table: Diagnoses, min_completeness: float = 0.5, *, stratum: str | None = None, **options: Any
 ) -> FlexibleFit:
-    """Fit the flexible model to one stratum, and profile it along completeness.
+    """Fit the flexible model to one stratum, with a profile interval for the trend in BP.
 
     Parameters
     ----------
@@ -94,7 +108,7 @@ def fit_flexible(
         Needed if the table has several.
     **options
         Those of `ttepe analyse` for both models and for the flexible one, such as `max_age=10`,
-        `criteria=[2013]`, `prior={"surge": 0.1}` or `survey="2005=0.026,0.019,0.034"`.
+        `criteria=[2013]`, `min_detection_trend="none"` or `survey="2005=0.026,0.019,0.034"`.
 
     Returns
     -------
@@ -125,135 +139,74 @@ def fit_published(
                 f"--survey is of children born in {survey.birth_year}, but the table's are born "
                 f"{cohorts[0]} to {cohorts[-1]}; correct the year, or leave the survey out"
             )
-    ridges = [_ridge(*fit, options) for fit in estimate(published, options, surveys)]
-    problem, best, names, _ = ridges[0]
-    used = problem.terms.size - 1 - (best.covariance * problem.precision).sum()
-    z = critical(options.level, max(len(published.rows) - used, _FEWEST_DF))
-    curve = spanning([ridge.curve for ridge in ridges], z)
-    fine = curve.assuming(options.min_completeness)
-    found = pd.DataFrame(fine.profile(z).T, names, LIMITS)
-    estimates = _estimates(found, fine, z, cohorts[-1])
-    by_completeness = _by_completeness(curve, names, cohorts[problem.terms.reference], z)
+    loosest = smoothness.set_up(published, options, published.last_year, surveys)
+    loosest, start = smoothness.choose_smoothness(
+        loosest, smoothness.first_fit(loosest).theta, options
+    )
+    answer = answer_under(*smoothness.with_detection_bound(loosest, start, options), options)
+    problem, found, central = answer.problem, answer.profile, answer.central
+    state = Diagnosed(central.form, problem.terms, central.theta)
+    limits = intervals(problem, found, central, found.inside)
+    estimates = _estimates(problem, found, central, limits, options.level)
+    curve = by_completeness(answer.walked, found, options.min_completeness)
+    ladder = assumptions.ladder(answer, loosest, start, options)
     warnings = [
-        *flexible_warnings.about_fit(problem, best, by_completeness, options, z),
-        *flexible_warnings.about_trends(estimates),
-        *flexible_warnings.about_rivals([ridge.best for ridge in ridges]),
+        *flexible_warnings.about_fit(problem, central, state),
+        *flexible_warnings.about_assumptions(problem, found, curve, ladder),
+        *flexible_warnings.about_estimates(estimates, found),
     ]
     return FlexibleFit(
         estimates=estimates,
-        by_completeness=by_completeness,
-        cohorts=_cohorts(problem, best, found),
-        cells=_cells(problem, best),
+        by_completeness=curve,
+        cohorts=_cohorts(published, state, limits),
+        cells=_cells(problem, state),
         priors=_priors(problem, options),
         reference_cohort=int(cohorts[problem.terms.reference]),
         max_age=published.max_age,
-        decisive_completeness=_decisive(curve, fine, z),
-        converged=best.converged,
+        decisive_completeness=assumptions.decisive_completeness(problem, found, curve),
+        converged=found.best.converged or central.converged,
         warnings=tuple(warnings),
+        assumptions=ladder,
+        stories=stories.stories_table(problem, found, answer.stories),
+        screening_study=stories.screening_study(problem, found, answer.stories, options.level),
+        min_detection_trend=problem.min_detection_trend,
     )
 
 
-class _Ridge(NamedTuple):
-    """One optimum followed along completeness; `best` is its best fit under the assumption."""
-
-    problem: Problem
-    best: Point
-    names: list[Any]
-    curve: Curve
-
-
-def _ridge(problem: Problem, start: Point, options: FlexibleOptions) -> _Ridge:
-    problem, points = walk(problem, start, options)
-    points = [point for point in points if np.isfinite(point.deviance)]
-    completeness = from_scale(np.array([point.theta[COMPLETENESS] for point in points])).round(10)
-    allowed = np.flatnonzero(completeness >= round(options.min_completeness, 10))
-    if not allowed.size:
-        raise InputError("the flexible model cannot produce these counts; check the options")
-    terms = problem.terms
-    of_reference = np.indices(terms.shape)[1].reshape(1, -1) == terms.reference
-    diagnosed = Sums(terms, sparse.csr_array(of_reference, dtype=float))
-    quantities = [_quantities(problem, corrected(problem, point), diagnosed) for point in points]
-    names = list(quantities[0])
-    values, gradients = (np.array([[q[n][i] for n in names] for q in quantities]) for i in (0, 1))
-    best = min((points[i] for i in allowed), key=lambda point: point.deviance)
-    return _Ridge(problem, best, names, along(points, completeness, values, gradients))
-
-
-def _quantities(problem: Problem, theta: Array, diagnosed: Sums) -> dict[Any, tuple[float, Array]]:
-    """All that gets an interval, each with its gradient. A birth year stands for its log BP."""
-    terms, unit = problem.terms, np.eye(problem.terms.size)
-    singles = ["beta_bp", "beta_rate", "age_shift", "screening", *(t.name for t in terms.criteria)]
-    index = {name: terms.slices[name].start for name in singles if name in terms.slices}
-    found: dict[Any, Any] = {n: (theta[i], unit[i]) for n, i in index.items()}
-    found["frailty"] = theta[FRAILTY], unit[FRAILTY]
-    (share,), (slope,) = diagnosed(theta)
-    found["diagnosed"] = np.log(share), slope / share
-    by_cohort = zip(*log_bp(terms, theta), strict=True)
-    return found | dict(zip(problem.published.birth_years.tolist(), by_cohort, strict=True))
-
-
-def _estimates(found: pd.DataFrame, fine: Curve, z: float, last_cohort: int) -> pd.DataFrame:
-    supported = fine.completeness[fine.deviance <= z**2]
-    most = 1.0 if supported[-1] == fine.completeness[-1] else supported[-1]
-    factors = [name for name in found.index if str(name).startswith(("cf_", "screening"))]
+def _estimates(
+    problem: Problem, found: Profile, central: Point, limits: pd.DataFrame, level: float
+) -> pd.DataFrame:
+    trend = np.array([central.trend, found.lower, found.upper])
+    drift, _, lower, upper = overall_drift(problem.published, level)
+    share = trend / drift if lower > 0 or upper < 0 else np.full(3, np.nan)
+    least, most = found.completeness
+    names = [str(name) for name in limits.index]
     rows = {
-        "beta_bp": found.loc["beta_bp"],
-        "completeness": [fine.completeness[fine.deviance.argmin()], supported[0], most],
-        "bp_final": np.exp(np.minimum(found.loc[last_cohort], 0)),
-        "beta_rate": found.loc["beta_rate"],
-        "age_shift": found.loc["age_shift"],
-        "frailty": np.maximum(found.loc["frailty"], 0),
-        **{name: np.exp(found.loc[name]) for name in factors},
+        "beta_bp": trend,
+        "completeness": [central.completeness, least, most],
+        "bp_final": np.exp(np.minimum(limits.iloc[-1], 0)),
+        "beta_rate": limits.loc["beta_rate"],
+        "age_shift": limits.loc["age_shift"],
+        "frailty": np.maximum(limits.loc["frailty"], 0),
+        **{n: np.exp(limits.loc[n]) for n in names if n.startswith(("cf_", "screening"))},
+        "share_cases": [share[0], *np.sort(share[1:])],
+        "detection_trend": np.maximum(limits.loc["detection_trend"], problem.min_detection_trend),
+        **{n: -np.expm1(-limits.loc[n].clip(0)) for n in names if n.startswith("exit_rate_")},
     }
     values = np.array([np.asarray(row, dtype=float) for row in rows.values()])
     return pd.DataFrame(values, pd.Index(list(rows), name="parameter"), LIMITS)
 
 
-def _by_completeness(curve: Curve, names: list[Any], reference: int, z: float) -> pd.DataFrame:
-    beta, bp, diagnosed = map(names.index, ("beta_bp", reference, "diagnosed"))
-    lower, upper = curve.band(z)[..., beta]
-    table = {
-        "completeness": curve.completeness,
-        "beta_bp": curve.value[:, beta],
-        "lower": lower,
-        "upper": upper,
-        "support": np.exp(-curve.deviance / 2),
-        "deviance": curve.deviance,
-        "se": curve.se[:, beta],
-        "bp": np.exp(curve.value[:, bp]),
-        "log_bp_se": curve.se[:, bp],
-        "diagnosed": np.exp(curve.value[:, diagnosed]),
-        "log_diagnosed_se": curve.se[:, diagnosed],
-    }
-    return pd.DataFrame(table).drop_duplicates("completeness", ignore_index=True)
-
-
-def _decisive(curve: Curve, fine: Curve, z: float) -> float:
-    def signed(part: Curve) -> bool:
-        _, lower, upper = part.profile(z)[:, 0]
-        return lower > 0 or upper < 0
-
-    if signed(fine):
-        return np.nan
-    most = fine.completeness[fine.deviance <= z**2][-1]
-    candidates = np.arange(1, 100) / 100
-    candidates = candidates[(candidates > fine.completeness[0]) & (candidates <= most)]
-    return next((float(c) for c in candidates if signed(curve.assuming(c))), np.nan)
-
-
-def _cohorts(problem: Problem, best: Point, found: pd.DataFrame) -> pd.DataFrame:
-    published = problem.published
-    bp = np.exp(np.minimum(found.loc[published.birth_years.tolist()].to_numpy(), 0))
+def _cohorts(published: Published, state: Diagnosed, limits: pd.DataFrame) -> pd.DataFrame:
+    bp = np.exp(np.minimum(limits.loc[published.birth_years.tolist()].to_numpy(), 0))
     followed = published.years[-1] <= published.last_year
-    diagnosed = first_diagnoses(problem.terms, best.theta).sum(axis=0)
     table = {"birth_year": published.birth_years, "bp": bp[:, 0], "lower": bp[:, 1]}
-    table |= {"upper": bp[:, 2], "diagnosed": np.where(followed, diagnosed, np.nan)}
+    table |= {"upper": bp[:, 2], "diagnosed": np.where(followed, state.ever_diagnosed, np.nan)}
     return pd.DataFrame(table)
 
 
-def _cells(problem: Problem, best: Point) -> pd.DataFrame:
-    rows = problem.published.rows
-    expected = problem.expected(best.theta)[0]
+def _cells(problem: Problem, state: Diagnosed) -> pd.DataFrame:
+    rows, expected = problem.published.rows, problem.expected(state)
     residual = (rows["diagnoses"] - expected) / np.sqrt(problem.noise.variance(expected))
     fitted = {"observed": rows["diagnoses"], "expected": expected, "residual": residual}
     return rows[[*RANGES, "population"]].assign(**fitted)

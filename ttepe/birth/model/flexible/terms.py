@@ -1,4 +1,10 @@
-"""The flexible model's terms on a grid: their designs, and the covariances of their priors."""
+"""The flexible model's terms on a grid: their designs, and the covariances of their priors.
+
+For birth year b, age a and year y = b + a:
+
+    log BP(b)  = level + beta_BP b + u(b)
+    log h(b,a) = f(a) + gamma y + s(y) + v(y) + w(y) + delta y a + t(a,y)
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,21 +12,24 @@ from functools import cached_property
 import numpy as np
 
 from ttepe.birth.model.published import Published
+from ttepe.birth.model.recording import recorded_share
 from ttepe.birth.options import FlexibleOptions
 from ttepe.birth.priors import INFANCY, INFANT_STEP
 from ttepe.numerics import Array
 from ttepe.numerics.splines import even_cubic_splines
 
-COMPLETENESS, FRAILTY, LEVEL, BETA_BP = range(4)
-"""The first four parameters. Completeness c is fitted as log(-log(1 - c)), and the level as the log
-of the share of the reference cohort that is diagnosed by the last age. The data fix that share
+COMPLETENESS, FRAILTY, SPREAD, GAP, GAIN, LATENESS, DETECTION, LEVEL, BETA_BP = range(9)
+"""The first parameters. Completeness c is fitted as log(-log(1 - c)), and the level as the log of
+the share of the reference cohort that is diagnosed by the last age. The data fix that share
 whatever c is, so a fit at one completeness is a good start for the next."""
+KINDS = (SPREAD, GAP, GAIN, LATENESS)
 
 _BP_SHAPES = 12  # BP is smooth, so the fastest waves of its random walk are left out
 _AGE_SPLINES, _YEAR_SPLINES = 7, 9
 # Past childhood, and that many years before a table's first count, a term has a value only every
 # few years. The data hardly see more, and a fit's time grows with the square of their number.
 _CHILDHOOD, _COARSE_STEP = 21, 5
+FIRST_EXIT_AGE, EXIT_STEP = 5, 6  # the exit rate has a value at 5, 11, 17 and so on
 
 
 @dataclass(frozen=True)
@@ -38,33 +47,42 @@ class Term:
     def size(self) -> int:
         return self.design.shape[-1]
 
-    def scaled(self, oddness: Array | float) -> dict[str, Array]:
-        """`shapes`, with the variance of each year's shock multiplied by that year's `oddness`."""
-        return {k: s * oddness if k == "year_shock" else s for k, s in self.shapes.items()}
+    def scaled(self, shock_scales: Array | float) -> dict[str, Array]:
+        """`shapes`, with the variance of each year's shock multiplied by that year's scale."""
+        return {k: s * shock_scales if k == "year_shock" else s for k, s in self.shapes.items()}
 
 
 @dataclass(frozen=True)
 class Terms:
     """All terms, in the order of the parameters after completeness, frailty and the level.
 
-    `cases` add to the log of the cases per head, and `rate` to the log rate of diagnosis.
-    `reference` is the column of the cohort whose completeness is meant: the youngest that is
-    followed to the last age. `offset` is the known part of the log of the cases.
+    `bp` and `criteria` add to the log of the cases per head, `exits` to the rate of leaving a
+    caseload, and `rate` to the log rate of diagnosis. `reference` is the cohort whose completeness
+    is meant: the youngest that is followed to the last age. `offset` is the known part of the log
+    of the cases, and `recorded` [cohort, age] the share of diagnoses that reaches the table.
+    `ease_design` and `trend_weights` are described where they are made.
     """
 
     bp: list[Term]
     criteria: list[Term]
+    exits: list[Term]
     rate: list[Term]
     offset: Array
+    recorded: Array
+    ease_design: Array
+    trend_weights: Array
     reference: int
     shape: tuple[int, int]
     earliest_age: int
 
+    @property
+    def all(self) -> list[Term]:
+        return [*self.bp, *self.criteria, *self.exits, *self.rate]
+
     @cached_property
     def slices(self) -> dict[str, slice]:
-        terms = [*self.bp, *self.criteria, *self.rate]
-        ends = BETA_BP + np.cumsum([term.size for term in terms])
-        return {t.name: slice(end - t.size, end) for t, end in zip(terms, ends, strict=True)}
+        ends = BETA_BP + np.cumsum([term.size for term in self.all])
+        return {t.name: slice(end - t.size, end) for t, end in zip(self.all, ends, strict=True)}
 
     @cached_property
     def size(self) -> int:
@@ -76,7 +94,8 @@ class Terms:
 
     @cached_property
     def criteria_parameters(self) -> slice:
-        return np.s_[self.rate_parameters.start - len(self.criteria) : self.rate_parameters.start]
+        start = self.slices[self.bp[-1].name].stop
+        return np.s_[start : start + len(self.criteria)]
 
     @cached_property
     def infancy(self) -> Array:
@@ -84,21 +103,38 @@ class Terms:
         return INFANT_STEP * np.minimum(np.arange(self.shape[0]) - INFANCY, 0)
 
     @cached_property
-    def can_fall(self) -> bool:
-        """Whether a cohort's cases can become fewer as it ages."""
+    def up_to_age(self) -> Array:
+        """The matrix that sums over age."""
+        return np.tri(self.shape[0])
+
+    @cached_property
+    def since_age_before(self) -> Array:
+        """Its inverse, which takes differences."""
+        return np.eye(self.shape[0]) - np.eye(self.shape[0], k=-1)
+
+    @cached_property
+    def cases_change_with_age(self) -> bool:
         return bool(self.offset.any() or self.criteria)
 
     @cached_property
     def bp_design(self) -> Array:
-        """[cohort, coefficient], zero in the reference cohort."""
-        design = np.concatenate([term.design[0] for term in self.bp], axis=-1)
-        return design - design[self.reference]
+        """[cohort, parameter], zero in the reference cohort."""
+        design = np.zeros((self.shape[1], self.size))
+        for term in self.bp:
+            design[:, self.slices[term.name]] = term.design[0] - term.design[0, self.reference]
+        return design
 
     @cached_property
     def criteria_design(self) -> Array:
-        """[age, cohort, change], with a single age where there is no change to estimate."""
-        designs = [term.design for term in self.criteria] or [np.empty((1, self.shape[1], 0))]
-        return np.concatenate(designs, axis=-1)
+        """[cohort, age, change]."""
+        designs = [np.empty((*self.shape, 0)), *(term.design for term in self.criteria)]
+        return np.concatenate(designs, axis=-1).swapaxes(0, 1)
+
+    @cached_property
+    def exit_design(self) -> Array:
+        """The exit rate summed since diagnosis, [age, age at diagnosis, coefficient]."""
+        summed = self.exits[0].design[:, 0].cumsum(axis=0)
+        return (summed[:, None] - summed) * self.up_to_age[..., None]
 
     @cached_property
     def rate_design(self) -> Array:
@@ -106,13 +142,30 @@ class Terms:
         designs = [np.broadcast_to(t.design, (*self.shape, t.size)) for t in self.rate]
         return np.ascontiguousarray(np.concatenate(designs, axis=-1).swapaxes(0, 1))
 
-    def precision(self, sds: dict[str, float], oddness: Array | float) -> Array:
-        """The inverse of the priors' covariance, over all parameters."""
+    @cached_property
+    def chain(self) -> Array:
+        """The derivatives [cohort, value, parameter] of the values that a cohort depends on.
+
+        Those are frailty, the four parameters of the kinds, the log rate at each age, the level of
+        the rates, log BP, each change of criteria and each exit rate. The rows of the level and of
+        log BP depend on the parameters, and are left empty.
+        """
+        ages, cohorts = self.shape
+        unit = np.broadcast_to(np.eye(self.size), (cohorts, self.size, self.size))
+        rates = np.zeros((cohorts, ages + 2, self.size))
+        rates[:, :ages, self.rate_parameters] = self.rate_design
+        others = unit[:, self.criteria_parameters.start : self.rate_parameters.start]
+        return np.concatenate([unit[:, FRAILTY : LATENESS + 1], rates, others], axis=1)
+
+    def precision(self, sds: dict[str, float], shock_scales: Array | float) -> Array:
+        """The inverse of the priors' covariance, with the spread of the form with two kinds."""
         precision = np.zeros((self.size, self.size))
-        precision[FRAILTY, FRAILTY] = sds["frailty"] ** -2
-        for term in (*self.bp, *self.criteria, *self.rate):
+        first = ("frailty", "hard_share", "hard_gap", "hard_gain", "hard_lateness")
+        for index, prior in enumerate(first, FRAILTY):
+            precision[index, index] = sds[prior] ** -2
+        for term in self.all:
             own = self.slices[term.name]
-            covariance = sum(sds[prior] ** 2 * s for prior, s in term.scaled(oddness).items())
+            covariance = sum(sds[prior] ** 2 * s for prior, s in term.scaled(shock_scales).items())
             precision[own, own] = np.linalg.inv(covariance)
         return (precision + precision.T) / 2
 
@@ -144,7 +197,45 @@ def lay_out(published: Published, options: FlexibleOptions, last_year: int) -> T
         rate.append(_single("screening", screened, "factor"))
     last_age = np.flatnonzero(published.covered.any(axis=1))[-1]
     reference = int(np.flatnonzero(published.covered[last_age])[-1])
-    return Terms(bp, criteria, rate, offset, reference, published.shape, options.earliest_age)
+    made = published.rough_rates * published.population
+    return Terms(
+        bp=bp,
+        criteria=criteria,
+        exits=[_exits(ages)] if published.cumulative and options.exit_rate is None else [],
+        rate=rate,
+        offset=offset,
+        recorded=recorded_share(published.years, published.covered, made, options).T,
+        ease_design=_ease_design(ages, years - published.last_year),
+        trend_weights=trend_weights(published),
+        reference=reference,
+        shape=published.shape,
+        earliest_age=options.earliest_age,
+    )
+
+
+def _ease_design(ages: Array, since_last_year: Array) -> Array:
+    """[cohort, age, 3]: what multiplies the gap, the gain and the lateness of the harder cases."""
+    columns = np.broadcast_arrays(1.0, since_last_year, np.minimum(ages, 12) - 6)
+    return np.ascontiguousarray(np.array(columns).T)
+
+
+def trend_weights(published: Published) -> Array:
+    """Weights [cohort, age] whose sum with a log gives its slope over the years at a given age.
+
+    A published cell counts as much as the children who were diagnosed by then. Otherwise the
+    first ages, at which hardly anyone is, would let the priors set the slope.
+    """
+    weights = published.rough_rates.cumsum(axis=0) * published.population
+    total = np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+    years = published.years - (weights * published.years).sum(axis=1, keepdims=True) / total
+    return (weights * years).T / max((weights * years**2).sum(), 1e-6)
+
+
+def _exits(ages: Array) -> Term:
+    """The exit rate: a value every few years of age, with straight lines between."""
+    knots = np.arange(FIRST_EXIT_AGE, ages.max() + EXIT_STEP, EXIT_STEP)
+    between = np.stack([np.interp(ages, knots, unit) for unit in np.eye(len(knots))], axis=-1)
+    return Term("exits", between, {"exits": np.eye(len(knots))})
 
 
 def _single(name: str, grid: Array, prior: str) -> Term:
