@@ -192,7 +192,13 @@ def test_californias_21_counts_give_no_absurd_rise(reference):
     assert (
         estimates.at["share_cases", "upper"] < 1.2 and estimates.at["bp_final", "estimate"] < 0.06
     )
-    assert "detection_pressed" in ind.codes(report.warnings)
+    assert report.answer[0].startswith("These data cannot tell")
+
+
+def test_a_caseload_with_one_miscounted_year_gets_no_verdict(reference):
+    where = {"state": "New Jersey", "category": "orthopedic impairment", "year": "2005..2011"}
+    table = ttepe.read_diagnoses(reference / "idea-autism/categories-2005-2018.csv", where=where)
+    assert "offsetting_trends" in ind.codes(ttepe.fit_flexible(table).warnings)
 
 
 def test_small_counts_in_bands_that_scatter_by_chance_raise_no_alarm(reference):

@@ -105,6 +105,7 @@ UNSAFE = {
     "implausible_bp": "the fit makes too many of a cohort cases",
     "survey_conflict": "the survey contradicts the register",
     "low_completeness": "the data speak against the assumed completeness",
+    "offsetting_trends": "the fit rests on opposite trends in cases and in detection",
     "flexible_poor_fit": "even the flexible model misses the counts by a wide margin",
 }
 """Warnings under which the flexible model's interval is no answer, however narrow it is."""

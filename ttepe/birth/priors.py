@@ -53,6 +53,8 @@ PRIORS = {
     "trend": Prior(0.25, "Yearly trend in BP, and in the rate; wide, to keep a fit finite"),
     "factor": Prior(1.0, "Effect of a declared change of criteria, or of screening"),
 }
+IN_CASELOADS = {"age_shift": 0.012, "surge": 0.15}
+"""Who is served at which age follows the rules of a service, which change more than diagnosis."""
 
 
 def known_priors(changes: dict[str, float]) -> dict[str, float]:
@@ -61,6 +63,7 @@ def known_priors(changes: dict[str, float]) -> dict[str, float]:
     return changes
 
 
-def prior_sds(changes: dict[str, float]) -> dict[str, float]:
+def prior_sds(changes: dict[str, float], cumulative: bool = False) -> dict[str, float]:
     """Every prior's SD, with the user's changes. A zero becomes just large enough to invert."""
-    return {name: max(changes.get(name, prior.sd), 1e-5) for name, prior in PRIORS.items()}
+    sds = {name: prior.sd for name, prior in PRIORS.items()} | (IN_CASELOADS if cumulative else {})
+    return {name: max(sd, 1e-5) for name, sd in (sds | changes).items()}

@@ -45,6 +45,8 @@ HIGHEST_BP = 0.25
 """No condition that the method suits is that common."""
 MOST_UNSEEN = 5
 """A BP of this many times the highest share diagnosed in the table is nearly all extrapolation."""
+BEYOND_DRIFT = 0.005
+"""How far an interval may lie outside the range from zero to the net drift: enough to matter."""
 MANY_EXITS = 0.1
 """At this yearly rate a caseload halves in seven years, so it says as much of who stays in it as
 of who is diagnosed."""

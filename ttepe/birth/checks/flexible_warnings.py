@@ -86,6 +86,20 @@ def about_assumptions(
         )
 
 
+def about_drift(problem: Problem, found: Profile, drift: float) -> Iterator[Notice]:
+    """Real caseloads with an odd year or a change of rules are fitted in this way."""
+    beyond = max(found.lower - max(drift, 0), min(drift, 0) - found.upper)
+    is_bounded = np.isfinite(problem.min_detection_trend)
+    if problem.published.cumulative and is_bounded and beyond > thresholds.BEYOND_DRIFT:
+        yield Notice(
+            "offsetting_trends",
+            f"The caseload changed by {np.expm1(drift):+.1%} a year, and the flexible model has BP "
+            "and detection moving in opposite directions to give that. In a caseload, a change in "
+            "who is served at which age, or one miscounted year, is the likelier cause. Look at "
+            "the counts by year, and leave out odd years or ages with --where.",
+        )
+
+
 def about_estimates(estimates: pd.DataFrame, found: Profile) -> Iterator[Notice]:
     bp, rate = estimates.loc["beta_bp"], estimates.loc["beta_rate"]
     if bp["lower"] > 0 > rate["upper"]:

@@ -147,12 +147,14 @@ def fit_published(
     problem, found, central = answer.problem, answer.profile, answer.central
     state = Diagnosed(central.form, problem.terms, central.theta)
     limits = intervals(problem, found, central, found.inside)
-    estimates = _estimates(problem, found, central, limits, options.level)
+    drift = overall_drift(published, options.level)
+    estimates = _estimates(problem, found, central, limits, drift)
     curve = by_completeness(answer.walked, found, options.min_completeness)
     ladder = assumptions.ladder(answer, loosest, start, options)
     warnings = [
         *flexible_warnings.about_fit(problem, central, state),
         *flexible_warnings.about_assumptions(problem, found, curve, ladder),
+        *flexible_warnings.about_drift(problem, found, drift[0]),
         *flexible_warnings.about_estimates(estimates, found),
     ]
     return FlexibleFit(
@@ -174,11 +176,11 @@ def fit_published(
 
 
 def _estimates(
-    problem: Problem, found: Profile, central: Point, limits: pd.DataFrame, level: float
+    problem: Problem, found: Profile, central: Point, limits: pd.DataFrame, drift: tuple[float, ...]
 ) -> pd.DataFrame:
     trend = np.array([central.trend, found.lower, found.upper])
-    drift, _, lower, upper = overall_drift(problem.published, level)
-    share = trend / drift if lower > 0 or upper < 0 else np.full(3, np.nan)
+    estimate, _, lower, upper = drift
+    share = trend / estimate if lower > 0 or upper < 0 else np.full(3, np.nan)
     least, most = found.completeness
     names = [str(name) for name in limits.index]
     rows = {
@@ -213,7 +215,7 @@ def _cells(problem: Problem, state: Diagnosed) -> pd.DataFrame:
 
 
 def _priors(problem: Problem, options: FlexibleOptions) -> pd.DataFrame:
-    assumed = prior_sds(options.prior)
+    assumed = prior_sds(options.prior, problem.published.cumulative)
     rows = [(name, assumed[name], problem.sds[name], p.estimated) for name, p in PRIORS.items()]
     rows.append(("noise", np.nan, problem.noise.phi**0.5, True))
     return pd.DataFrame(rows, columns=["prior", "assumed", "used", "estimated"])

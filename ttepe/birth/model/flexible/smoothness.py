@@ -58,7 +58,7 @@ def set_up(
     """The problem before smoothness is chosen, with terms that run on to `last_year`."""
     keep_freed_memory()
     # Started small, these stay small, because the noise takes up their share in the first round.
-    sds = prior_sds(options.prior)
+    sds = prior_sds(options.prior, published.cumulative)
     sds |= {name: max(sds[name], min(10 * sds[name], 0.05)) for name in ("year_walk", "year_shock")}
     return Problem(
         terms=lay_out(published, options, last_year),
@@ -85,7 +85,8 @@ def choose_smoothness(
     problem: Problem, theta: Array, options: FlexibleOptions
 ) -> tuple[Problem, Point]:
     """Alternate fits with Fellner-Schall updates of the priors' SDs and of the noise."""
-    guesses, before = prior_sds(options.prior), np.array([np.inf, np.inf])
+    guesses = prior_sds(options.prior, problem.published.cumulative)
+    before = np.array([np.inf, np.inf])
     for rounds_left in reversed(range(_ROUNDS)):
         point = solve(problem, "alike", theta)
         theta, covariance = point.theta, point.covariance([COMPLETENESS, *KINDS])
