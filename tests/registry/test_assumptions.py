@@ -142,5 +142,6 @@ def test_cox_and_kaplan_meier_against_statsmodels_with_many_ties(cases):
     theirs = PHReg(months, x.to_numpy(), died, ties="efron").fit()
     assert ours.beta == approx(theirs.params, rel=1e-5)  # where each stops
     assert ours.covariance == approx(theirs.cov_params(), rel=1e-5)
+    assert ours.residuals.sum(axis=0) == approx([0, 0], abs=1e-2)  # where the fit stops
     curve, (_, survival, se) = SurvfuncRight(months, died), product_limit(months, died)
     assert survival[1:] == approx(curve.surv_prob) and se[1:] == approx(curve.surv_prob_se)

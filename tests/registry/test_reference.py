@@ -107,8 +107,8 @@ def test_kaplan_meier_matches_survfit(checks, r):
 def test_cox_checks_match_coxph_and_rms(checks, r):
     age = checks.cox.iloc[0]
     assert [age["estimate"], age["se"]] == approx([r["cox"]["coef"], r["cox"]["se"]], abs=1e-7)
-    # R's current test uses exact variances where Grambsch and Therneau's uses their mean.
-    assert age["p_proportional"] == approx(r["cox"]["zph_current"]["p"], abs=0.01)
+    zph = r["cox"]["zph_current"]["chisq"]
+    assert age["proportional_chi_square"] == approx(zph, rel=1e-4)  # where each fit stops
     assert checks.age_effect.likelihood_ratio == approx(r["rcs"]["lr"], abs=SAME_FIT)
     assert checks.age_effect.nonlinear_ratio == approx(r["rcs"]["nonlinearity_lr"], abs=SAME_FIT)
 

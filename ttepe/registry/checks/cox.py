@@ -1,5 +1,6 @@
 """Cox models: proportional hazards, the shape of the age effect, and change with year of entry."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,7 @@ class Cox:
 
     `death_days`, Schoenfeld's `residuals` and Breslow's cumulative `hazard` at the covariates'
     means have one entry a death, in order of time. `likelihood_ratio` is against no effect.
+    `information` takes a weight for each death, and gives the information so weighted.
     """
 
     terms: list[str]
@@ -32,6 +34,7 @@ class Cox:
     residuals: Array
     hazard: Array
     likelihood_ratio: float
+    information: Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
@@ -69,15 +72,16 @@ def fit_cox(days: Array, died: Array, columns: dict[str, Array]) -> Cox | None:
             return None
         if not (np.sqrt(np.diag(covariance)) < _RUNAWAY_SE).all():
             return None
-    at_risk, _ = sets.sums(np.exp(sets.x @ beta))
+    risk = np.exp(sets.x @ beta)
     return Cox(
         list(columns),
         beta / units,
         covariance / np.outer(units, units),
         sets.days[sets.died],
-        (sets.x[sets.died] - at_risk[:, 1:] / at_risk[:, :1]) * units,
-        np.cumsum(1 / at_risk[:, 0]),
+        sets.residuals(risk) * units,
+        np.cumsum(1 / sets.sums(risk)[0][:, 0]),
         2 * (log_likelihood - null),
+        lambda weights: sets.information(risk, weights) * np.outer(units, units),
     )
 
 
@@ -103,26 +107,41 @@ class _RiskSets:
         at_risk = np.cumsum(terms[::-1], axis=0)[::-1][self.start]
         return at_risk, np.add.reduceat(terms[self.died], self.first)[self.tie]
 
-    def partial_likelihood(self, beta: Array) -> tuple[float, Array, Array]:
-        """Its logarithm, the score and the observed information."""
-        risk = np.exp(self.x @ beta)
+    def _efron(self, risk: Array) -> tuple[Array, Array]:
+        """For each death, the total risk of those still there, and their mean of x."""
         at_risk, tied = self.sums(risk)
         sums = at_risk - self.gone[:, None] * tied
-        total, means = sums[:, 0], sums[:, 1:] / sums[:, :1]
-        hazard = np.append(0, np.cumsum(1 / total))[self.deaths_so_far]
-        hazard[self.died] -= np.add.reduceat(self.gone / total, self.first)[self.tie]
-        dead = self.x[self.died].sum(axis=0)
-        information = self.x.T * (risk * hazard) @ self.x - means.T @ means
-        return dead @ beta - np.log(total).sum(), dead - means.sum(axis=0), information
+        return sums[:, 0], sums[:, 1:] / sums[:, :1]
+
+    def residuals(self, risk: Array) -> Array:
+        """Schoenfeld's, which sum to the score. Tied deaths share the average of their means."""
+        means = np.add.reduceat(self._efron(risk)[1], self.first) / np.bincount(self.tie)[:, None]
+        return self.x[self.died] - means[self.tie]
+
+    def information(self, risk: Array, weights: Array | float = 1.0) -> Array:
+        """The sum over the deaths of the covariance of x among those at risk, times `weights`."""
+        total, means = self._efron(risk)
+        hazard = np.append(0, np.cumsum(weights / total))[self.deaths_so_far]
+        hazard[self.died] -= np.add.reduceat(self.gone * weights / total, self.first)[self.tie]
+        return self.x.T * (risk * hazard) @ self.x - means.T * weights @ means
+
+    def partial_likelihood(self, beta: Array) -> tuple[float, Array, Array]:
+        """Its logarithm, the score and the observed information."""
+        risk, dead = np.exp(self.x @ beta), self.x[self.died].sum(axis=0)
+        total, means = self._efron(risk)
+        return dead @ beta - np.log(total).sum(), dead - means.sum(axis=0), self.information(risk)
 
 
 def cox_table(cox: Cox, scale: Array, level: float) -> pd.DataFrame:
-    """Coefficients, and Grambsch and Therneau's test of each against the time `scale`."""
+    """Coefficients, and the score test of a change in each along the time `scale`.
+
+    It is Grambsch and Therneau's test with the exact information, as in R's cox.zph.
+    """
     se = np.sqrt(np.diag(cox.covariance))
     centred = scale - scale.mean()
-    drift = centred @ cox.residuals @ cox.covariance
-    spread = np.mean(centred**2) or np.nan
-    statistic = drift**2 / (se**2 * spread)
+    shared = cox.information(centred)
+    variance = np.diag(cox.information(centred**2) - shared @ cox.covariance @ shared)
+    statistic = (centred @ cox.residuals) ** 2 / np.where(np.ptp(scale), variance, np.nan)
     margin = critical(level) * se
     columns = {
         "term": cox.terms,
