@@ -1,4 +1,4 @@
-"""Coverage of `--shape auto`, and of intervals from hidden counts, on simulated serosurveys.
+"""Coverage of `--shape smooth`, and of intervals from hidden counts, on simulated serosurveys.
 
 python -m benchmarks.incidence_shapes [--replicates N] [WORD ...]
 
@@ -21,9 +21,9 @@ TARGET = (0.92, 0.98)
 PEOPLE = 6000  # about 200 at each age
 RARE = Serosurvey(lambda age: 0.002 * np.exp(0.05 * age))  # under 10 cases at half of the ages
 SETTINGS = {
-    "flat": (FLAT, "auto", 0),
-    "rising": (RISING, "auto", 0),
-    "peaked": (PEAKED, "auto", 0),
+    "flat": (FLAT, "smooth", 0),
+    "rising": (RISING, "smooth", 0),
+    "peaked": (PEAKED, "smooth", 0),
     "rare, counts under 10 hidden": (RARE, "exponential", 10),
 }
 

@@ -97,7 +97,7 @@ def test_too_few_groups_are_not_identified(tmp_path):
     assert "cannot tell" in report.answer[0]
     assert result.incidence["estimate"].isna().all()
     assert not codes(estimate_incidence(decades([50, 150]), onset_age=0))
-    assert estimate_incidence(decades([50, 150]), shape="auto").incidence["estimate"].isna().all()
+    assert estimate_incidence(decades([50, 150]), shape="smooth").incidence["estimate"].isna().all()
 
 
 def test_an_empty_stratum_does_not_stop_the_others():
@@ -168,7 +168,7 @@ def test_mistakes_name_their_remedy(options, message):
     shares=st.lists(st.sampled_from([0, 0.01, 0.2, 0.5, 1]), min_size=2, max_size=8),
     people=st.sampled_from([2, 100, 10**7]),
     options=st.sampled_from(
-        [{}, {"shape": "auto"}, {"shape": "spline"}, {"method": "plugin"}, {"method": "logit"}]
+        [{}, {"shape": "smooth"}, {"shape": "spline"}, {"method": "plugin"}, {"method": "logit"}]
     ),
 )
 def test_any_counts_give_an_interval_a_warning_or_a_refusal(shares, people, options):

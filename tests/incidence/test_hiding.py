@@ -18,7 +18,7 @@ from ttepe.report.render import render
 BELOW = 10
 MODELS = [
     {},
-    {"shape": "auto"},
+    {"shape": "smooth"},
     {"shape": "spline", "onset_age": 0},
     {"shape": "constant"},
     {"method": "plugin"},

@@ -25,12 +25,14 @@ def test_roughness_is_the_integral_of_the_squared_second_derivative():
 
 def test_a_childhood_peak_is_followed_and_shown_when_the_default_fails():
     survey = PEAKED.survey(stream(1, "peak"), 60_000)
-    auto, default = estimate_incidence(survey, shape="auto"), estimate_incidence(survey)
+    auto, default = estimate_incidence(survey, shape="smooth"), estimate_incidence(survey)
     rows = auto.incidence.query("2 <= age <= 15")
     assert (abs(rows["estimate"] - PEAKED.incidence(rows["age"])) < 4 * rows["se"]).all()
     assert rows["se"].max() < 0.015  # so that four of them are a fraction of the peak, 0.27
     assert auto.fits["peak_age"][0] == 5 and auto.smooth is None
-    assert default.warnings[0].code == "poor_fit" and "--shape auto" in default.warnings[0].message
+    assert (
+        default.warnings[0].code == "poor_fit" and "--shape smooth" in default.warnings[0].message
+    )
     pd.testing.assert_frame_equal(default.smooth.incidence, auto.incidence)
     report = incidence_report(default)
     peak = 1000 * auto.incidence["estimate"].max()
@@ -39,7 +41,7 @@ def test_a_childhood_peak_is_followed_and_shown_when_the_default_fails():
 
 
 def test_a_flat_incidence_is_given_no_peak():
-    result = estimate_incidence(FLAT.survey(stream(1, "flat"), 6000), shape="auto")
+    result = estimate_incidence(FLAT.survey(stream(1, "flat"), 6000), shape="smooth")
     assert np.isnan(result.fits["peak_age"][0])
     # At a rate of 0.08, the ages of those at risk are exponential, cut off at 1 and 30.
     quantiles = 1 - np.log1p(np.array([0.1, 0.5, 0.9]) * np.expm1(-0.08 * 29)) / 0.08
@@ -75,14 +77,22 @@ def test_a_manifest_of_the_first_release_keeps_its_default_shape():
 
 
 def test_mumps_peaks_where_mgcv_has_it(reference):
-    result = estimate_incidence(reference / "serosurveys/mumps_uk_1986_1987.csv", shape="auto")
+    result = estimate_incidence(reference / "serosurveys/mumps_uk_1986_1987.csv", shape="smooth")
     assert result.fits["peak_age"][0] == 5 and result.fits["p_value"][0] > 0.05
     # mgcv gives about 0.33, with another basis; the standard error is 0.03.
     assert result.incidence["estimate"].max() == approx(0.33, abs=0.03)
 
 
-@pytest.mark.parametrize("shape", [None, "auto"])
+@pytest.mark.parametrize("shape", [None, "smooth"])
 def test_an_epidemic_gets_no_figure_in_its_headline(reference, shape):
     result = estimate_incidence(reference / "serosurveys/chik2015.csv", shape=shape)
     headline = incidence_report(result).answer[0]
     assert "cannot tell" in headline and not any(map(str.isdigit, headline))
+
+
+def test_auto_gives_the_smooth_curve_and_says_which_name_gives_which():
+    survey = FLAT.survey(stream(1, "flat"), 6000)
+    smooth, auto = (estimate_incidence(survey, shape=name) for name in ("smooth", "auto"))
+    assert auto.incidence.equals(smooth.incidence)
+    (said,) = set(auto.warnings) - set(smooth.warnings)
+    assert "--shape smooth" in said.message and "leave the option out" in said.message

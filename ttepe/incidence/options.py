@@ -9,6 +9,9 @@ from ttepe.config.base import Job, Level, Numbers, Options, option
 from ttepe.config.reading import Span
 from ttepe.incidence.reading.options import MortalityFiles, SurveyOptions
 
+Shape = Literal["exponential", "constant", "spline", "polynomial", "smooth", "auto"]
+"""`auto` is the older name of `smooth`."""
+
 
 class IncidenceOptions(Options):
     model_config = ConfigDict(title="Incidence model")
@@ -19,11 +22,11 @@ class IncidenceOptions(Options):
         "solves for incidence; logit does so with a least-squares line. auto takes ml for one "
         "survey and plugin for several years.",
     )
-    shape: Literal["auto", "exponential", "constant", "spline", "polynomial"] | None = option(
+    shape: Shape | None = option(
         None,
         "Of incidence for ml (exponential, constant or spline), or of logit prevalence for plugin "
-        "(spline or polynomial). By default, the first of each. auto lets the data choose how "
-        "smooth a spline is, and with ml can follow a childhood peak.",
+        "(spline or polynomial). By default, the first of each. smooth lets the data choose how "
+        "much a spline bends, and with ml can follow a childhood peak.",
     )
     age_terms: int | None = option(
         None,
@@ -77,7 +80,9 @@ class IncidenceOptions(Options):
             ),
             "--method logit is a straight line; leave out --shape, --age-terms and --year-terms": (
                 self.method == "logit"
-                and (self.shape not in (None, "auto") or self.age_terms or self.year_terms)
+                and (
+                    self.shape not in (None, "smooth", "auto") or self.age_terms or self.year_terms
+                )
             ),
             "--age-terms needs --shape spline or polynomial": of_incidence and self.age_terms,
             "a polynomial is unstable beyond degree 6; give fewer terms, or --shape spline": (

@@ -23,6 +23,13 @@ from ttepe.tables.reading import Source
 
 _TABLES = ("incidence", "by_year", "parameters", "groups", "fits")
 
+_SHAPE_AUTO = Notice(
+    "shape_auto",
+    "The shape auto was taken as smooth, a spline whose smoothness the data choose. In ttepe 0.1, "
+    "auto meant the default shape. Give --shape smooth for this result, or leave the option out "
+    "for the default.",
+)
+
 
 def estimate_incidence(
     table: Surveys | Source,
@@ -64,6 +71,9 @@ def estimate_incidence(
     warnings += [*table.warnings, *left_out, *(w for m in life_tables for w in m.warnings)]
     if not given.mortality_sex:
         warnings += dict.fromkeys(w for m in life_tables for w in m.check_sexes(table.sex_codes))
+    if given.shape == "auto":
+        given = given.but(shape="smooth")
+        warnings.append(_SHAPE_AUTO)
     settings = _choose_method(given, cells)
     if settings.method == "ml" and cells.groupby("stratum")["year"].nunique().max() > 1:
         message = "The years are fitted as one steady state; --method plugin follows their trend."
@@ -86,8 +96,8 @@ def estimate_incidence(
         known = KnownRates(settings, general, cases, sex, closed_to)
         results[name] = result = estimate_stratum(stratum, known)
         rejected = any(warning.code == "poor_fit" for warning in result.warnings)
-        if rejected and settings.method == "ml" and settings.shape != "auto":
-            penalised = replace(known, options=settings.but(shape="auto", age_terms=None))
+        if rejected and settings.method == "ml" and settings.shape != "smooth":
+            penalised = replace(known, options=settings.but(shape="smooth", age_terms=None))
             smooth[name] = estimate_stratum(stratum, penalised)
         warnings += [replace(w, message=prefix + w.message) for w in result.warnings]
         strata[name] = (*shared, *by_consequence(result.warnings))
@@ -173,7 +183,7 @@ def _choose_method(given: IncidenceOptions, cells: pd.DataFrame) -> IncidenceOpt
     if method == "auto":
         steady = shape in ("exponential", "constant") or given.onset_age is not None
         method = "plugin" if shape == "polynomial" or (trend and not steady) else "ml"
-    if shape in (None, "auto") and method != "logit":
+    if shape in (None, "smooth") and method != "logit":
         # The plug-in's spline already has as many terms as the number of cases supports.
         shape = "spline" if method == "plugin" or given.age_terms else shape or "exponential"
     return given.but(method=method, shape=shape)

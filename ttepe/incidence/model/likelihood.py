@@ -73,7 +73,7 @@ def fit_equation(
     outflow = known.outflow(nodes, year)
 
     # Unless the groups outnumber the exponential's parameters, only the prior would shape a bend.
-    penalised = options.shape == "auto" and cells["age"].nunique() > 2 + (onset is None)
+    penalised = options.shape == "smooth" and cells["age"].nunique() > 2 + (onset is None)
     if penalised:
         basis = penalised_spline(cells)
     elif options.shape == "spline":  # integrating incidence adds a degree of freedom of its own

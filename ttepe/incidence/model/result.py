@@ -37,7 +37,7 @@ class IncidenceResult:
     strata
         The warnings of each stratum, even of one that has no estimate.
     smooth
-        The result of ``shape="auto"`` for the strata in which another shape failed its test.
+        The result of ``shape="smooth"`` for the strata in which another shape failed its test.
     by
         The columns that define the strata.
     """

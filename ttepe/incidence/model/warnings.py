@@ -44,15 +44,15 @@ def of_fit(
         )
     if test.p_value < significance(options.level):
         remedy = "a narrower range of --ages"
-        model = "model" if options.shape in (None, "auto") else f"{options.shape} model"
+        model = "model" if options.shape in (None, "smooth") else f"{options.shape} model"
         if options.method == "logit":
             remedy = "--method ml or plugin"
         elif options.method == "plugin":
             remedy = (
                 f"more --age-terms or {remedy}" if options.shape == "spline" else "--shape spline"
             )
-        elif options.shape != "auto":
-            remedy = "--shape auto, whose curve the report shows"
+        elif options.shape != "smooth":
+            remedy = "--shape smooth, whose curve the report shows"
         yield Notice(
             "poor_fit",
             f"The {model} does not fit the counts, so its incidence may be far out. Chi-square is "
@@ -82,7 +82,7 @@ def of_incidence(by_year: pd.DataFrame, options: IncidenceOptions) -> Iterator[N
     vague = ~is_identified(by_year, log_scale)
     if vague.any():
         remedies = ["--shape constant" if options.shape == "exponential" else "fewer terms"]
-        if options.shape in ("auto", "constant"):
+        if options.shape in ("smooth", "constant"):
             remedies = ["a narrower range of --ages"]
         if log_scale and options.onset_age is None:
             remedies.append("--onset-age if it is known")

@@ -120,5 +120,5 @@ def _files(strata: list[Stratum]) -> list[str]:
         return []
     return [
         "incidence.csv holds the curve that does not fit, and incidence_smooth.csv the penalised "
-        "spline. Give --shape auto to make the spline the result."
+        "spline. Give --shape smooth to make the spline the result."
     ]
