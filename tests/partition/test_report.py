@@ -7,7 +7,10 @@ import pytest
 
 from tests.partition.populations import World, bookkeeping, with_noise
 from ttepe import store
+from ttepe.numerics.splines import BSplines
 from ttepe.partition.chain import compute, describe
+from ttepe.partition.model.curves import Plane
+from ttepe.partition.model.hidden import with_expected_counts
 from ttepe.partition.model.trend import Partition, partition_trend
 from ttepe.partition.options import PartitionJob
 from ttepe.partition.reading.counts import read_partition
@@ -104,3 +107,40 @@ def test_the_level_is_printed_as_given_and_sets_the_replicates_needed(counts):
     said = " ".join([*page.answer, *page.reading, page.picture.caption])
     assert "97.5% interval" in said and "98%" not in said and "95%" not in said
     assert page.warnings[-1].code == "few_bootstraps" and "79 or more" in page.warnings[-1].message
+
+
+@pytest.mark.parametrize("deaths", ["deaths", "noncase_deaths"])
+def test_inputs_that_differ_only_in_hidden_counts_give_the_same_bytes(counts, tmp_path, deaths):
+    if deaths == "noncase_deaths":
+        counts[deaths] = counts.pop("deaths") - counts["case_deaths"]
+    rng, files = np.random.default_rng(1), []
+    counts.loc[counts.index[::17], "diagnoses"] = 3
+    counts["case_deaths"] = counts["case_deaths"].mask(counts.index % 5 == 0, 2)
+    for name in "ab":
+        for column in ("diagnoses", "case_deaths"):
+            small = counts[column].between(1, 4)
+            counts.loc[small, column] = rng.integers(1, 5, small.sum())
+        (tmp_path / name).mkdir()
+        counts.to_csv(tmp_path / name / "counts.csv", index=False)
+        settings = {"hide_below": 5, "bootstraps": 40, "years": "2006-2010"}
+        job = PartitionJob.parse({"tables": tmp_path / name / "counts.csv", **settings})
+        files.append(render(describe(job, compute(job)), figures=False))
+    assert (tmp_path / "a/counts.csv").read_bytes() != (tmp_path / "b/counts.csv").read_bytes()
+    assert files[0] == files[1]
+
+
+def test_hidden_counts_are_fitted_through_their_bounds(counts):
+    """The middle of the bounds would make these diagnoses about twice as many as they are."""
+    rng = np.random.default_rng(2)
+    counts["diagnoses"] = rng.poisson(2.0 * counts["person_years"] / counts["person_years"].mean())
+    table = read_partition(counts, hide_below=10)
+    plane = Plane(
+        BSplines(table.edges[0], table.edges[-1], 4), BSplines(2005, table.years[-1] + 1, 4)
+    )
+    found = with_expected_counts(table, plane)
+    # Only the share of zeros tells the rate; its SE is about 8% in this many cells.
+    assert found.diagnoses.sum() == pytest.approx(counts["diagnoses"].sum(), rel=0.2)
+    mean = 2.0
+    variance = mean / (1 - np.exp(-mean)) * (1 + mean - mean / (1 - np.exp(-mean)))
+    shares = found.worth["diagnoses"][0][table.diagnoses > 0]
+    assert np.median(shares) == pytest.approx(1 - variance / mean, abs=0.07)

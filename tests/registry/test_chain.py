@@ -7,12 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
+from scipy import stats
 
 from benchmarks.registry_world import INDEX, life_table
-from ttepe import store
+from ttepe import check_survival, read_registry, store
 from ttepe.messages import InputError
 from ttepe.registry.chain import Result, compute, describe, example
-from ttepe.registry.model.disclosure import _cover
+from ttepe.registry.model.complements import cover
 from ttepe.registry.model.estimate import estimate_prevalence
 from ttepe.registry.options import RegistryJob
 from ttepe.report.render import render
@@ -103,7 +104,7 @@ def test_small_counts_cannot_be_read_or_subtracted(tmp_path):
 def test_hidden_parts_never_add_up_to_a_small_count(parts):
     counts = np.array(parts)
     small = (counts > 0) & (counts < 5)
-    hidden = _cover(counts, small, 5)
+    hidden = cover(counts, small, 5)
     assert hidden[small].all() and hidden.any() == small.any() and hidden.sum() != 1
     assert hidden.all() or not 0 < counts[hidden].sum() < 5
 
@@ -142,3 +143,28 @@ def test_a_mistyped_year_of_exit_is_pointed_out():
     assert "exit_gap" not in [w.code for w in estimate_prevalence(cases, **options).warnings]
     cases.loc[0, "exit_date"] = "2091-06-01"
     assert "exit_gap" in [w.code for w in estimate_prevalence(cases, **options).warnings]
+
+
+def test_the_published_counts_and_statistics_leave_the_hidden_years_open(tmp_path):
+    """Every split of the hidden years' sum is tried against what is published of the counts."""
+    cases = example(1)
+    year = pd.to_datetime(cases["entry_date"]).dt.year
+
+    def published(in_2012):
+        rank = cases.groupby(year).cumcount()
+        kept = ((year != 2012) | (rank < in_2012)) & ((year != 2015) | (rank < 19 - in_2012))
+        table = read_registry(cases[kept], hide_below=10)
+        options = {"index_date": "2020-01-01", "by": "none", "backtest_years": 0}
+        found = estimate_prevalence(table, bootstraps=100, **options).incidence
+        curves = check_survival(table, **options).kaplan_meier.query("split == 'entry'")
+        assert not {"2012", "2015"} & set(curves["group"])
+        columns = ["cases", "estimate", "lower", "chi_square", "p_over", "p_under", "p_over_trend"]
+        return found.yearly["cases"].fillna(-1).tolist(), found.rates.loc[0, columns].tolist()
+
+    counts, statistics = true = published(7)
+    assert counts.count(-1) == 2 and np.isfinite(statistics).all()
+    assert [count for count in range(1, 10) if published(count) == true] == list(range(1, 10))
+    # The statistic is Pearson's, with the two years as one cell of twice the length.
+    cells = np.array([*(count for count in counts if count > 0), 19])
+    expected = np.array([1] * 8 + [2]) * cells.sum() / 10
+    assert statistics[3] == pytest.approx(stats.chisquare(cells, expected).statistic, rel=1e-2)

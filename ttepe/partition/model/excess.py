@@ -29,8 +29,7 @@ def fit_by_age_and_year(table: PartitionTable, plane: Plane, mortality: Curve) -
 
     It is a positive excess, unless a ratio of hazards, which may be under 1, is clearly better.
     """
-    count, years = table.case_deaths, table.case_person_years
-    assert count is not None
+    count, years = table.to_fit("case_deaths", table.case_person_years)
     design = plane.grid(table.ages, table.times)
     expected = years * _general(table, mortality.draws(slice(1)))[0]
     added = fit_rate(Counts(count, years, expected), design, plane.roughness())
@@ -118,16 +117,15 @@ def fit_by_duration(table: PartitionTable, model: Model) -> ExcessFit:
     -------
     ExcessFit
     """
-    start, count = model.survival, table.case_deaths
+    start, (count, years) = model.survival, table.to_fit("case_deaths", table.case_person_years)
     assert isinstance(start, ExcessHazard) and isinstance(start.curve.basis, Plane)
-    assert count is not None
     plane, estimate = start.curve.basis, model.draws(slice(1))
     tracing = Tracing.of(table, model.region, plane, model.boundary, start.general is not None)
     duration = fit_duration(
         tracing,
         tracing.given(estimate.incidence, estimate.mortality),
         count,
-        table.case_person_years,
+        years,
         _general(table, estimate.mortality)[0],
         start.curve.theta[:, 0],
     )

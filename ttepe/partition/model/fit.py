@@ -16,6 +16,7 @@ from ttepe.partition.model.boundary import fit_boundary
 from ttepe.partition.model.curves import Curve, Edge, Plane, age_basis, year_basis
 from ttepe.partition.model.excess import fit_by_age_and_year, fit_by_duration
 from ttepe.partition.model.follow_up import Groups, assign
+from ttepe.partition.model.hidden import with_expected_counts
 from ttepe.partition.model.lexis import Region
 from ttepe.partition.model.rates import Counts, RateFit, fit_rate
 from ttepe.partition.model.survival import WeibullSurvival
@@ -31,7 +32,8 @@ class Fitted:
 
     `traced` is that of `Boundary`. With records, `groups` holds the individual cases. With counts,
     the draws of `alternatives` are the estimate and then other falls in mortality after diagnosis
-    that the counts allow, and `case_hazard` is cases' modelled death rate [age, year].
+    that the counts allow, and `case_hazard` is cases' modelled death rate [age, year]. `table` has
+    its hidden counts as the fit expects them.
     """
 
     model: Model
@@ -40,6 +42,7 @@ class Fitted:
     groups: Groups | None
     alternatives: Model | None
     case_hazard: Array | None
+    table: PartitionTable
 
 
 def fit_model(table: PartitionTable, options: PartitionOptions) -> Fitted:
@@ -64,6 +67,7 @@ def fit_model(table: PartitionTable, options: PartitionOptions) -> Fitted:
         data_requirements.check_groups(groups, table, region)
     smooth = Plane(age_basis(region), year_basis(region, options.knot_years))
     straight = Plane(BSplines(region.x0, region.x_max, 2), smooth.year)
+    table = with_expected_counts(table, smooth)
 
     linear = options.incidence_model == "linear"
     incidence, incidence_fit = _incidence(table, straight if linear else smooth, options)
@@ -90,24 +94,24 @@ def fit_model(table: PartitionTable, options: PartitionOptions) -> Fitted:
     model = Model(region, first_pass, incidence, mortality, survival)
     others = case_hazard = None
     if not groups:
-        assert table.case_deaths is not None
         excess = fit_by_duration(table, model)
         fits["excess mortality"] = excess.level
-        replicate = partial(_case_deaths, table.case_deaths, excess.level.dispersion, options)
+        deaths = table.to_fit("case_deaths", table.case_person_years)[0]
+        replicate = partial(_case_deaths, deaths, excess.level.dispersion, options)
         survival = excess.draws(replicate, stream(options.seed, "partition", "excess"))
         others, case_hazard = excess.alternatives(options.level), excess.hazard()
     boundary = boundary_from(incidence, survival, rng, first_pass)
     fits["boundary prevalence"] = boundary.fit
     model = replace(model, boundary=boundary.curve, survival=survival)
     alternatives = replace(model.draws(slice(1)), survival=others) if others else None
-    return Fitted(model, fits, boundary.traced, groups, alternatives, case_hazard)
+    return Fitted(model, fits, boundary.traced, groups, alternatives, case_hazard, table)
 
 
 def _incidence(
     table: PartitionTable, plane: Plane, options: PartitionOptions
 ) -> tuple[Curve, RateFit]:
     log = options.incidence_model == "spline"
-    cells = Counts(table.diagnoses, table.person_years)
+    cells = Counts(*table.to_fit("diagnoses", table.person_years))
     fit = fit_rate(cells, plane.grid(table.ages, table.times), plane.roughness(), log)
     if not log and not (fit.smooth.converged and (fit.rate() > 0).all()):
         raise InputError(
@@ -130,15 +134,15 @@ def _mortality(
     if table.life_rates is not None:
         fit = fit_rate(Counts(table.life_rates * people, people), design, plane.roughness())
         return Curve(plane, np.tile(fit.smooth.theta[:, None], options.bootstraps + 1)), fit
-    assert table.deaths is not None
-    fit = fit_rate(Counts(table.deaths, people), design, plane.roughness())
+    deaths, people = table.to_fit("deaths", people)
+    fit = fit_rate(Counts(deaths, people), design, plane.roughness())
     # Cases' deaths are among all deaths, so both models see the same draw of them.
-    of_cases = 0 * people if table.case_deaths is None else table.case_deaths
+    of_cases = 0 * people if table.case_deaths is None else np.minimum(table.case_deaths, deaths)
     rng = stream(options.seed, "partition", "deaths")
     replicates = (
         Counts(
             _case_deaths(of_cases, fit.dispersion, options, i)
-            + resample(table.deaths - of_cases, fit.dispersion, rng),
+            + resample(deaths - of_cases, fit.dispersion, rng),
             people,
         )
         for i in range(options.bootstraps)

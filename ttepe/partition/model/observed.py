@@ -77,9 +77,8 @@ def _incidence_by_year(table: PartitionTable, model: Model) -> pd.DataFrame:
     rule = Rule(order=1, panel=1.0, age_order=2)
     above, weight = across_ages(region, table.edges, table.standard, region.y_max, rule)
     rate = model.incidence(region.x0 + above[:, None], table.times)[0][..., 0]
-    # With every other age shown, the adjusted rate would give away a lone hidden cell.
-    lone = is_small(table.diagnoses, table.hide_below).sum(axis=0) == 1
-    observed = np.where(lone, np.nan, adjusted(table, table.diagnoses))
+    has_hidden = is_small(table.diagnoses, table.hide_below).any(axis=0)
+    observed = np.where(has_hidden, np.nan, adjusted(table, table.diagnoses))
     return pd.DataFrame({"year": table.years, "model": weight @ rate, "observed": observed})
 
 

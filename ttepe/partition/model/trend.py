@@ -59,6 +59,7 @@ def _one_population(
     table: PartitionTable, period: tuple[int, int], options: PartitionOptions
 ) -> Partition:
     fitted, level = fit_model(table, options), options.level
+    table = fitted.table
     terms = Terms(fitted.model, table)
     frames = {name: yearly_table(table.years, c, level) for name, c in terms.by_year().items()}
     for name, count in (("prevalence", table.case_person_years), ("mortality", table.case_deaths)):

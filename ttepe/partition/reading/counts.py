@@ -17,6 +17,7 @@ from ttepe.tables import columns
 from ttepe.tables.axes import AGES
 from ttepe.tables.groups import without_totals
 from ttepe.tables.headers import key, quoted
+from ttepe.tables.hiding import is_small
 from ttepe.tables.mortality import Mortality
 from ttepe.tables.reading import Source, read_sheet
 from ttepe.tables.roles import CASES, PEOPLE, YEAR, Role
@@ -81,6 +82,8 @@ def read_partition(
     rows = _counts(sheet)
     warn_of_counts(sheet, rows, place, settings)
     counts = {name: np.bincount(place, row).reshape(shape) for name, row in rows.items()}
+    bounds = _hidden(sheet, counts, settings.hide_below)
+    counts |= {role: limits.mean(axis=0) for role, limits in bounds.items()}
     people = counts["person_years"].sum(axis=0)
     if not people.any():
         raise InputError(f"{sheet.source}: person_years is 0 in every cell. Check that column.")
@@ -102,6 +105,7 @@ def read_partition(
             records=cases.get(name),
             hide_below=settings.hide_below,
             opening=openings.get(name),
+            bounds={r: b[:, i] for r, b in bounds.items() if np.ptp(b[:, i], axis=0).any()},
             **{role: block[i] for role, block in counts.items()},
         )
         for i, name in enumerate(names)
@@ -127,6 +131,31 @@ def _require(sheet: Sheet, has_records: bool, has_mortality: bool) -> None:
         sheet.require_all(*needs)
     except InputError as error:
         raise InputError(f"{error}{''.join(instead)}") from None
+
+
+def _bounds(counts: Array, hide_below: int) -> Array:
+    small = is_small(counts, hide_below)
+    return np.array([np.where(small, 1, counts), np.where(small, hide_below - 1, counts)])
+
+
+def _hidden(sheet: Sheet, counts: dict[str, Array], hide_below: int) -> dict[str, Array]:
+    """The bounds of the events, which are all that any later step knows of the small ones."""
+    if hide_below < 2:
+        return {}
+    events = [name for name in ("diagnoses", "deaths", "case_deaths") if name in counts]
+    bounds: dict[str, Array] = {name: _bounds(counts[name], hide_below) for name in events}
+    if sheet.has(_NONCASE_DEATHS.name):
+        others = (counts["deaths"] - counts["case_deaths"]).round(6)
+        bounds["deaths"] = _bounds(others, hide_below) + bounds["case_deaths"]
+    if any(
+        is_small(limits[1], hide_below).any() or np.ptp(limits, 0).any()
+        for limits in bounds.values()
+    ):
+        sheet.note(
+            f"Counts from 1 to {hide_below - 1} were replaced by those bounds on reading. Where an "
+            "observed rate adds up such a count, it takes the value that the fit expects."
+        )
+    return bounds
 
 
 def _describe(sheet: Sheet, edges: Array, years: Array, counts: dict[str, Array]) -> None:
@@ -160,7 +189,10 @@ def _openings(
     if not len(first) or not all(map(first.is_numeric, names)):
         return {}
     sums = pd.DataFrame({name: first.numbers(name) for name in names})
-    sums = sums.groupby(first.strata(options.by), observed=True).sum(skipna=False).dropna()
+    keys = [first.strata(options.by), age_edges(first)[1]]
+    sums = sums.groupby(keys, observed=True).sum(skipna=False)
+    sums["diagnoses"] = _bounds(sums["diagnoses"].to_numpy(), options.hide_below).mean(axis=0)
+    sums = sums.groupby(level=0, observed=True).sum(skipna=False).dropna()
     return {str(name): (int(year.min()), time, new) for name, time, new in sums.itertuples()}
 
 

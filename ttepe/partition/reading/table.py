@@ -1,6 +1,6 @@
 """What the partition works from, once it has been read and checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,19 @@ class PartitionTable:
     opening: tuple[int, float, float] | None = None
     """If `--years` starts after the file does: its first year, with that year's case
     person-years and diagnoses at the chosen ages."""
+    bounds: dict[str, Array] = field(default_factory=dict)
+    """The least and the most [2, age group, year] of each kind of count that has hidden cells. The
+    count itself then holds a stand-in between the two, and never the true value."""
+    worth: dict[str, Array] = field(default_factory=dict)
+    """For those kinds: each cell's information as a share of a known count's, and the count to fit
+    with that share of its person-years. See `model/hidden.py`."""
+
+    def to_fit(self, name: str, years: Array) -> tuple[Array, Array]:
+        """The counts of this name and their person-years, as the likelihood takes them."""
+        if name not in self.worth:
+            return getattr(self, name), years
+        share, count = self.worth[name]
+        return count, share * years
 
     @property
     def ages(self) -> Array:

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,7 @@ from ttepe.registry.checks.sensitivity import Sensitivity, SizedNotice
 from ttepe.registry.model import entries
 from ttepe.registry.model.bootstrap import poisson_interval
 from ttepe.registry.model.cohort import ALL, Cohort, day, year_edges
+from ttepe.registry.model.complements import hidden_years
 from ttepe.registry.options import RegistryOptions
 from ttepe.registry.thresholds import FEWEST_FOR_TREND, significance
 from ttepe.tables.values.dates import YEAR
@@ -37,10 +40,16 @@ class IncidenceChecks:
     warnings: tuple[SizedNotice, ...]
 
 
-def check_incidence(sensitivity: Sensitivity, margin: float) -> IncidenceChecks:
-    """`margin` is half the width of the answer's interval, in people."""
-    cohort, options = sensitivity.models.cohort, sensitivity.options
-    window = cohort.window
+class YearlyCounts(NamedTuple):
+    """`cases` [stratum, year] in the complete `years`, all strata together first."""
+
+    years: list[tuple[date, date]]
+    cases: Array
+    hidden: Array
+
+
+def yearly_counts(cohort: Cohort, options: RegistryOptions, hide_below: int) -> YearlyCounts:
+    window, strata = cohort.window, {ALL: cohort.entered, **cohort.strata}.values()
     # A year that lacks one day is kept, since users take 31 December for the end of a year.
     years = [
         (first, last)
@@ -48,12 +57,22 @@ def check_incidence(sensitivity: Sensitivity, margin: float) -> IncidenceChecks:
         if first >= window.start and (last - window.end).days <= 1
     ]
     far, near = (np.array([window.before(year[i]) for year in years]) for i in (0, 1))
-    rates, yearly = [], []
-    for name, rows in {ALL: cohort.entered, **cohort.strata}.items():
-        since = cohort.since[rows, None]
-        counts = ((since > near) & (since <= far)).sum(axis=0)
-        rates.append({"stratum": name, **_rate(cohort, rows, options), **_tests(counts)})
-        starts = [first.isoformat() for first, _ in years]
+    within = (cohort.since[:, None] > near) & (cohort.since[:, None] <= far)
+    cases = np.array([within[rows].sum(axis=0) for rows in strata])
+    totals = np.array([len(rows) for rows in strata])
+    return YearlyCounts(years, cases, hidden_years(cases, totals, hide_below))
+
+
+def check_incidence(sensitivity: Sensitivity, margin: float) -> IncidenceChecks:
+    """`margin` is half the width of the answer's interval, in people."""
+    cohort, options = sensitivity.models.cohort, sensitivity.options
+    window, hide_below = cohort.window, sensitivity.hide_below
+    years, cases, hidden = yearly_counts(cohort, options, hide_below)
+    rates, yearly, starts = [], [], [first.isoformat() for first, _ in years]
+    strata = {ALL: cohort.entered, **cohort.strata}.items()
+    for (name, rows), counts, is_hidden in zip(strata, cases, hidden, strict=True):
+        tests = _tests(counts, ~is_hidden, len(rows), window.far - window.near)
+        rates.append({"stratum": name, **_rate(cohort, rows, options), **tests})
         yearly.append(pd.DataFrame({"stratum": name, "year_start": starts, "cases": counts}))
     since = cohort.since[cohort.entered]
     quartiles = np.quantile(window.far - since, [0.25, 0.5, 0.75]).round(1)
@@ -61,9 +80,9 @@ def check_incidence(sensitivity: Sensitivity, margin: float) -> IncidenceChecks:
         pd.DataFrame(rates),
         pd.concat(yearly, ignore_index=True),
         _smooth(cohort, since, options.level),
-        _ages(cohort.traits["age"].iloc[cohort.entered].dropna().to_numpy()),
+        age_bands(cohort.traits["age"].iloc[cohort.entered].dropna().to_numpy(), hide_below),
         tuple(quartiles.tolist()),
-        tuple(_warnings(pd.DataFrame(rates), len(years), sensitivity, margin)),
+        tuple(_warnings(pd.DataFrame(rates), int((~hidden[0]).sum()), sensitivity, margin)),
     )
 
 
@@ -87,17 +106,28 @@ def _rate(cohort: Cohort, rows: Array, options: RegistryOptions) -> dict[str, fl
     }
 
 
-def _tests(counts: Array) -> dict[str, float]:
-    """Pearson's dispersion test of the yearly counts, about their mean and about their trend."""
-    flat, sloped = np.nan, np.nan
-    if len(counts) > 1 and counts.any():
-        flat = ((counts - counts.mean()) ** 2).sum() / counts.mean()
+def _tests(counts: Array, shown: Array, total: int, years: float) -> dict[str, float]:
+    """Pearson's dispersion test of the yearly counts, about their mean and about their trend.
+
+    A statistic of a hidden count would give it back. So those years are merged into one cell, the
+    `total` less the years shown, and the test about the trend does without them.
+    """
+    cells, lengths, flat, sloped = counts[shown], np.ones(shown.sum()), np.nan, np.nan
+    if not shown.all():
+        cells, lengths = (
+            np.append(cells, total - cells.sum()),
+            np.append(lengths, years - shown.sum()),
+        )
+    if len(cells) > 1 and cells.any():
+        expected = lengths * cells.sum() / lengths.sum()
+        flat = ((cells - expected) ** 2 / expected).sum()
+    times, counts = np.linspace(-1, 1, len(counts))[shown], counts[shown]
     if len(counts) > 2 and np.count_nonzero(counts) > 1:
-        design = np.vander(np.linspace(-1, 1, len(counts)), 2, increasing=True)
+        design = np.vander(times, 2, increasing=True)
         fit = entries.fit_process((counts @ design)[None], design, np.ones(len(counts)))
         expected = np.exp(design @ fit.theta[0])
         sloped = ((counts - expected) ** 2 / expected).sum()
-    p_over = float(chi_square_p(flat, len(counts) - 1))
+    p_over = float(chi_square_p(flat, len(cells) - 1))
     return {
         "chi_square": flat,
         "p_over": p_over,
@@ -128,10 +158,10 @@ def _smooth(cohort: Cohort, since: Array, level: float) -> pd.DataFrame:
     return frame
 
 
-def _ages(ages: Array) -> pd.DataFrame:
+def age_bands(ages: Array, hide_below: int) -> pd.DataFrame:
     """Cases by five-year band. The outer bands are open, so that they single nobody out."""
     bands = np.sort(ages // 5).astype(int)
-    inward = min(_FEWEST_IN_TAIL - 1, (len(bands) - 1) // 2)
+    inward = min(max(_FEWEST_IN_TAIL, hide_below) - 1, (len(bands) - 1) // 2)
     first, last = bands[inward], bands[-1 - inward]
     starts = 5 * np.arange(first, last + 1)
     labels = [f"{start}-{start + 4}" for start in starts]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ttepe.numerics.splines import natural_spline
 from ttepe.registry import thresholds
 from ttepe.registry.checks import cox
 from ttepe.registry.checks.cox import AgeEffect
+from ttepe.registry.checks.entries import age_bands, yearly_counts
 from ttepe.registry.checks.kaplan_meier import curve_on_grid, product_limit
 from ttepe.registry.checks.sensitivity import Sensitivity, SizedNotice, ranked
 from ttepe.registry.model.cohort import ALL, Cohort, prepare, year_edges
@@ -22,6 +23,7 @@ from ttepe.registry.model.survival import ENTRY_YEAR, design
 from ttepe.registry.model.survivors import Lifespan, case_mix
 from ttepe.registry.options import RegistryOptions
 from ttepe.registry.reading.cases import Registry, read_registry
+from ttepe.tables.hiding import is_small
 from ttepe.tables.mortality import Mortality, read_mortality
 from ttepe.tables.reading import Source
 from ttepe.tables.values.dates import YEAR
@@ -73,7 +75,7 @@ def check_survival(
     by_age = cox.fit_cox(days, died, {"age": age})
 
     grid, curves = _grid(days.max() / YEAR, settings), []
-    for split, label, members in _groups(cohort, rows, settings):
+    for split, label, members in _groups(cohort, rows, settings, table.hide_below):
         curve = curve_on_grid(days[members], died[members], grid, settings.level, table.hide_below)
         if curve.empty:
             continue
@@ -116,20 +118,30 @@ def _grid(longest: float, settings: RegistryOptions) -> Array:
 
 
 def _groups(
-    cohort: Cohort, rows: Array, settings: RegistryOptions
+    cohort: Cohort, rows: Array, settings: RegistryOptions, hide_below: int
 ) -> Iterator[tuple[str, str, Array]]:
+    """A curve with its SE gives away how many it is of, so no group may be a hidden count."""
     yield ALL, ALL, np.ones(len(rows), dtype=bool)
     age = cohort.traits["age"].to_numpy()[rows]
     quartiles = np.quantile(age, [0.25, 0.5, 0.75])
     unit = 5 if np.ptp(quartiles) > 10 else 1
     cuts = settings.age_bands or np.setdiff1d((quartiles / unit).round() * unit, [0])
-    for low, high in pairwise([0, *cuts, np.inf]):
+    hides_a_band = is_small(age_bands(age, hide_below)["cases"], hide_below).any()
+    for low, high in () if hides_a_band else pairwise([0, *cuts, np.inf]):
         label = f"{low:g} to under {high:g}".removeprefix("0 to ").replace(" to under inf", "+")
         yield "age", label, (age >= low) & (age < high)
     since, window = cohort.since[rows], cohort.window
+    years, _, hidden = yearly_counts(cohort, settings, hide_below)
+    shown, others = list(compress(years, ~hidden[0])), np.zeros(len(rows), dtype=bool)
     for first, last in pairwise(year_edges(window, settings.year_start)):
         label = str(first.year) if settings.year_start == "01-01" else f"from {first}"
-        yield "entry", label, (since <= window.before(first)) & (since > window.before(last))
+        members = (since <= window.before(first)) & (since > window.before(last))
+        if hide_below > 1 and (first, last) not in shown:
+            others |= members
+        else:
+            yield "entry", label, members
+    if others.any():
+        yield "entry", "other years", others
 
 
 def _model_curve(models: Models, lifespan: Lifespan, rows: Array, years: Array) -> Array:

@@ -9,6 +9,7 @@ from ttepe.numerics import Array
 from ttepe.registry.checks.backtest import Backtest
 from ttepe.registry.checks.entries import IncidenceChecks
 from ttepe.registry.model.cohort import ALL
+from ttepe.registry.model.complements import among_strata, cover, hidden_years, nested
 from ttepe.registry.model.results import Prevalence
 from ttepe.tables.hiding import is_small
 
@@ -24,7 +25,7 @@ def hide_small_counts(result: Prevalence, below: int) -> Prevalence:
     ):
         # The registry's own years are one more period, nested among the horizons.
         by_horizon = result.prevalence[count].to_numpy().reshape(len(agreement), -1)
-        hidden = _nested(np.column_stack([by_horizon, result.agreement[count]]), below)
+        hidden = nested(np.column_stack([by_horizon, result.agreement[count]]), below)
         prevalence = _blank(prevalence, hidden[:, :-1].ravel(), given_away)
         agreement = _blank(agreement, hidden[:, -1], given_away)
     note = f"Counts under {below}, and those that would give them away, are hidden."
@@ -73,50 +74,12 @@ def _backtest(
 def _incidence(checks: IncidenceChecks, below: int) -> IncidenceChecks:
     totals, ages = checks.rates["cases"].to_numpy(), checks.ages["cases"].to_numpy()
     yearly = checks.yearly["cases"].to_numpy(int).reshape(len(totals), -1)
-    # The incomplete years are a cell too: the total less the years shown.
-    cells = np.column_stack([yearly, totals - yearly.sum(axis=1)])
-    hidden, before = is_small(cells, below), -1
-    while hidden.sum() > before:
-        before = hidden.sum()
-        for row in range(len(cells)):
-            hidden[row, :-1] = _cover(cells[row, :-1], hidden[row, :-1], below, cells[row, -1])
-        for year in range(cells.shape[1]):
-            hidden[:, year] = _strata(cells[:, year], hidden[:, year], below)
     return replace(
         checks,
-        rates=_blank(checks.rates, _strata(totals, is_small(totals, below), below)),
-        yearly=_blank(checks.yearly, hidden[:, :-1].ravel()),
-        ages=_blank(checks.ages, _cover(ages, is_small(ages, below), below)),
+        rates=_blank(checks.rates, among_strata(totals, is_small(totals, below), below)),
+        yearly=_blank(checks.yearly, hidden_years(yearly, totals, below).ravel()),
+        ages=_blank(checks.ages, cover(ages, is_small(ages, below), below)),
     )
-
-
-def _nested(counts: Array, below: int) -> Array:
-    """For [stratum, period]: also hide a count that is close to that of a shorter period."""
-    hidden, shown = np.zeros(counts.shape, dtype=bool), np.zeros(len(counts))
-    for period in np.argsort(counts[0], kind="stable"):
-        added = counts[:, period] - shown
-        hidden[:, period] = _strata(added, is_small(added, below), below)
-        shown = np.where(hidden[:, period], shown, counts[:, period])
-    return hidden
-
-
-def _strata(counts: Array, hidden: Array, below: int) -> Array:
-    """Which counts to hide, where the first is the total of the strata that follow it."""
-    strata = _cover(counts[1:], hidden[1:], below)
-    if hidden[0] and not strata.any():
-        strata = np.ones_like(strata)
-    return np.append(hidden[0] or (len(strata) == 1 and strata[0]), strata)
-
-
-def _cover(counts: Array, hidden: Array, below: int, unlisted: int = 0) -> Array:
-    """Hide the next smallest parts of a known sum until what is missing from it is not small."""
-    hidden = hidden.copy()
-    for cell in np.lexsort([counts, counts == 0]):
-        alone = hidden.sum() == 1 and not unlisted
-        if not (alone or is_small(counts[hidden].sum() + unlisted, below)):
-            break
-        hidden[cell] = True
-    return hidden
 
 
 def _blank(frame: pd.DataFrame, rows: Array, columns: list[str] | None = None) -> pd.DataFrame:
