@@ -1,6 +1,6 @@
-"""The two ways in which ttepe tells a user that something is wrong."""
+"""How ttepe tells a user that something is wrong, or what it is busy with."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -15,6 +15,16 @@ class Notice:
 
     code: str
     message: str
+
+
+listeners: list[Callable[[str], object]] = []
+"""Each is called with every step that `doing` names."""
+
+
+def doing(step: str) -> None:
+    """Name the step that a long fit has come to. Nothing is shown unless a command listens."""
+    for listener in listeners:
+        listener(step)
 
 
 def nearest(word: str, valid: Iterable[str]) -> str:

@@ -7,8 +7,7 @@ from scipy import optimize, special, stats
 
 import ttepe
 from ttepe.birth.model.flexible import terms as t
-from ttepe.birth.model.flexible.mixture import Diagnosed, to_scale
-from ttepe.birth.model.flexible.search import FORMS
+from ttepe.birth.model.flexible.mixture import FORMS, Diagnosed, to_scale
 from ttepe.birth.model.flexible.stories import sample_size
 from ttepe.birth.model.published import of_single_years
 from ttepe.birth.options import FlexibleOptions

@@ -92,7 +92,8 @@ def test_exits_are_estimated_unless_their_rate_is_given():
     exits = found.estimates.filter(like="exit_rate", axis=0)
     assert holds(found.estimates.loc["beta_bp"], 0.03) and "many_exits" in ind.codes(found.warnings)
     # Straight lines between ages 5, 11 and 17 can only come near the true step at age 9.
-    assert holds(exits.loc["exit_rate_11"], 0.15) and exits.at["exit_rate_5", "upper"] < 0.15
+    assert holds(exits.loc["exit_rate_11"], 0.15)
+    assert exits.at["exit_rate_5", "estimate"] < exits.at["exit_rate_11", "lower"]
     assert stated.estimates.filter(like="exit_rate", axis=0).empty
 
 

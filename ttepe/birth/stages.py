@@ -25,7 +25,7 @@ from ttepe.birth.model.selection import (
 from ttepe.birth.options import FitOptions, ModelOptions, RefitOptions
 from ttepe.birth.reading.table import Diagnoses
 from ttepe.lazy import loader
-from ttepe.messages import InputError
+from ttepe.messages import InputError, doing
 
 
 def detailed(options: RefitOptions, table: Diagnoses) -> list[str]:
@@ -44,6 +44,7 @@ def eligibility(options: ModelOptions, table: Diagnoses, strata: Sequence[str]) 
     """E free at every age, for the report, and E held at 1 from each age on, for `select`."""
 
     def work(name: str, lexis: Lexis) -> Findings:
+        doing("the paper's model, eligibility")
         free = estimate(lexis, with_eligibility(options, "free", tolerance=ROUGH), 0)
         models = None
         if options.uses_ae and oldest_candidate(lexis) >= 0:
@@ -73,6 +74,7 @@ def fit(
 ) -> Findings:
     def work(name: str, lexis: Lexis) -> Findings:
         evidence = selection.table("ae_selection", name)
+        doing("the paper's model, its fit")
         main = main_fit(lexis, options, evidence)
         result = summarise(lexis, options, main, evidence, name)
         tables = {
@@ -105,6 +107,7 @@ def refit(
 
     def work(name: str, lexis: Lexis) -> Findings:
         evidence = selection.table("ae_selection", name)
+        doing("the paper's model, under other choices")
         main = restore_fit(lexis, options, fitted.working[name])
         tables = {
             "refits": sensitivity.refits(lexis, main, evidence),

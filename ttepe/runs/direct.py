@@ -18,7 +18,7 @@ from ttepe.report.parallel import on_cores
 from ttepe.report.render import prepare
 from ttepe.runs import inputs, resources
 from ttepe.runs import task as tasks
-from ttepe.runs.progress import Progress, counter
+from ttepe.runs.progress import Progress, counter, hearing
 
 _STRATA_A_FRESH_PROCESS = 3  # with fewer, its imports cost more than the process saves
 
@@ -109,11 +109,18 @@ def by_stratum(
     ]
     advance, found = counter(progress, "Fitting strata", len(strata)), dict[str, list[Any]]()
     results = on_cores(call, work, cores, meanwhile, _STRATA_A_FRESH_PROCESS * len(branches))
-    for count, stages in enumerate(results, start=1):
-        for name, result in stages.items():
-            found.setdefault(name, []).append(result)
-        if count % len(branches) == 0:
-            advance(1)
+    count = 0
+
+    def show(step: str) -> None:
+        if count < len(branches):  # from then on, the count of strata shows the pace
+            progress(f"Fitting strata ({step})", 0, len(strata))
+
+    with hearing(show):
+        for count, stages in enumerate(results, start=1):
+            for name, result in stages.items():
+                found.setdefault(name, []).append(result)
+            if count % len(branches) == 0:
+                advance(1)
     return found
 
 

@@ -17,7 +17,7 @@ from ttepe.messages import Notice
 from ttepe.numerics.intervals import chi_square_p
 
 
-def about_fit(problem: Problem, fit: Point, state: Diagnosed) -> Iterator[Notice]:
+def about_fit(problem: Problem, found: Profile, fit: Point, state: Diagnosed) -> Iterator[Notice]:
     published = problem.published
     if not fit.converged:
         yield Notice(
@@ -43,17 +43,18 @@ def about_fit(problem: Problem, fit: Point, state: Diagnosed) -> Iterator[Notice
             "chance. Its interval allows for that as independent noise, but not as a pattern. Look "
             "at its residuals for a change in how the data were collected.",
         )
-    bp = np.exp(state.log_bp.max())
+    # The answer quotes the last cohort's BP, and a fall also rests on the first cohort's.
+    bp = np.exp(state.log_bp.max() if found.upper < 0 else state.log_bp[-1])
     seen = (state.net / problem.terms.recorded).cumsum(axis=1)[published.covered.T].max()
     # Someone who assumes less than the default has asked for more cases than are seen.
     most_unseen = thresholds.MOST_UNSEEN * max(0.5 / problem.min_completeness, 1)
     if bp > min(thresholds.HIGHEST_BP, most_unseen * seen):
         yield Notice(
             "implausible_bp",
-            f"The flexible fit makes {min(bp, 1):.1%} of a cohort cases, and the table shows at "
-            f"most {seen:.1%} diagnosed. That is too high to believe. Check the populations, and "
-            "whether the counts are first diagnoses or caseloads. If they are right, then who "
-            "counts as a case has probably widened, and the model cannot allow for that.",
+            f"The flexible fit makes {100 * min(bp, 1):.3g}% of a cohort cases, and the table "
+            f"shows at most {100 * seen:.3g}% diagnosed. That is too high to believe. Check the "
+            "populations, and whether the counts are first diagnoses or caseloads. If they are "
+            "right, then who counts as a case has probably widened.",
         )
     for survey in problem.surveys:
         yield from _about_survey(problem, fit, state, survey)

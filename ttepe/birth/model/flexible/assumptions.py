@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.model.flexible.answer import Answer, answer_under
-from ttepe.birth.model.flexible.mixture import Form
+from ttepe.birth.model.flexible.mixture import FORMS, Form
 from ttepe.birth.model.flexible.problem import Point, Problem, solve
 from ttepe.birth.model.flexible.quantities import LIMITS
 from ttepe.birth.model.flexible.search import (
-    FORMS,
     GRID,
     Profile,
     central_fit,
@@ -36,6 +35,8 @@ def ladder(
 ) -> pd.DataFrame:
     """`loosest` and `start` have the smoothness that was chosen without a bound on detection."""
     problem = answer.problem
+    if len(problem.forms) == 1:
+        return _table({ALIKE: (answer, 0.0, 1)}, options.level)
     lifted = replace(loosest, min_completeness=problem.min_completeness)
     if problem.noise is loosest.noise:
         without = _changed(answer, lifted, [start])
@@ -56,14 +57,13 @@ def ladder(
     }
     if np.isinf(problem.min_detection_trend):
         del rungs[HEADLINE]
+    return _table(rungs, options.level)
+
+
+def _table(rungs: dict[str, tuple[Answer, float, int]], level: float) -> pd.DataFrame:
+    """Each rung comes with its rise in deviance, and the degrees of freedom of that."""
     rows = [
-        (
-            name,
-            *rung.limits,
-            rung.bp_final,
-            max(rise, 0),
-            bool(chi_square_p(rise, df) < 1 - options.level),
-        )
+        (name, *rung.limits, rung.bp_final, max(rise, 0), bool(chi_square_p(rise, df) < 1 - level))
         for name, (rung, rise, df) in rungs.items()
     ]
     return pd.DataFrame(rows, columns=["assumption", *LIMITS, "bp_final", "deviance", "rejected"])

@@ -23,7 +23,7 @@ from ttepe.birth.model.flexible.terms import KINDS, trend_weights
 from ttepe.birth.model.published import Published, nearly_known, on_grid
 from ttepe.birth.options import FlexibleOptions
 from ttepe.birth.reading.ranges import is_band
-from ttepe.messages import InputError
+from ttepe.messages import InputError, doing
 from ttepe.numerics import Array
 from ttepe.numerics.intervals import critical
 
@@ -58,6 +58,7 @@ def forecast(published: Published, options: FlexibleOptions, holdout: int) -> Fo
     origins = dates[_FEWEST_DATES - 1 :][dates[_FEWEST_DATES - 1 :] <= dates[-1] - holdout]
     loosest, start, parts = None, None, []
     for origin in [*origins[-ORIGINS:], dates[-1]]:
+        doing(f"the forecast from {origin}")
         training = whole.take(known & (whole.rows["year_to"] <= origin))
         if not training.bounds[0].any():
             continue
@@ -86,7 +87,7 @@ def forecast(published: Published, options: FlexibleOptions, holdout: int) -> Fo
 
 def _best_form(problem: Problem, start: Point) -> tuple[Problem, Point]:
     alike = solve(problem, "alike", start.theta)
-    others = (search.with_kinds(problem, form, alike) for form in search.FORMS[1:])
+    others = (search.with_kinds(problem, form, alike) for form in problem.forms[1:])
     return problem, search.best_of([alike, *others])
 
 

@@ -36,6 +36,7 @@ from ttepe.birth.model.recursion import Surface, diagnose
 from ttepe.numerics import Array
 
 Form = Literal["alike", "two kinds", "severity"]
+FORMS: tuple[Form, ...] = ("alike", "two kinds", "severity")
 
 _SEVERITIES = special.ndtri((np.arange(13) + 0.5) / 13)
 _LEAST_FRAILTY = 1e-7  # stands for none, so that one formula serves

@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 
 from ttepe.birth.model.count_noise import Misfit, Noise
 from ttepe.birth.model.flexible import mixture
-from ttepe.birth.model.flexible.mixture import Diagnosed, Form
+from ttepe.birth.model.flexible.mixture import FORMS, Diagnosed, Form
 from ttepe.birth.model.flexible.terms import (
     BETA_BP,
     COMPLETENESS,
@@ -25,6 +25,7 @@ from ttepe.birth.model.flexible.terms import (
 )
 from ttepe.birth.model.published import Published
 from ttepe.birth.surveys import Survey
+from ttepe.birth.thresholds import OLDEST_AE
 from ttepe.numerics import Array
 from ttepe.numerics.ridge import Residuals, follow_ridge
 
@@ -58,6 +59,11 @@ class Problem:
     @property
     def published(self) -> Published:
         return self.noise.published
+
+    @property
+    def forms(self) -> tuple[Form, ...]:
+        """A table of adults gets no verdict, so it is spared the minutes that the kinds take."""
+        return FORMS[:1] if self.published.max_age > OLDEST_AE else FORMS
 
     @cached_property
     def precision(self) -> Array:

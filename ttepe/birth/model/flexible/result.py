@@ -152,7 +152,7 @@ def fit_published(
     curve = by_completeness(answer.walked, found, options.min_completeness)
     ladder = assumptions.ladder(answer, loosest, start, options)
     warnings = [
-        *flexible_warnings.about_fit(problem, central, state),
+        *flexible_warnings.about_fit(problem, found, central, state),
         *flexible_warnings.about_assumptions(problem, found, curve, ladder),
         *flexible_warnings.about_drift(problem, found, drift[0]),
         *flexible_warnings.about_estimates(estimates, found),

@@ -12,22 +12,20 @@ from functools import cached_property
 
 import numpy as np
 
-from ttepe.birth.model.flexible.mixture import Form, from_scale, to_scale
+from ttepe.birth.model.flexible.mixture import FORMS, Form, from_scale, to_scale
 from ttepe.birth.model.flexible.problem import Point, Problem, laplace_shift, moved, solve
 from ttepe.birth.model.flexible.terms import BETA_BP, COMPLETENESS, DETECTION, FRAILTY, KINDS
 from ttepe.birth.thresholds import DECISIVE, EQUAL_FORMS
-from ttepe.messages import InputError
+from ttepe.messages import InputError, doing
 from ttepe.numerics import Array
 
 GRID = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.87, 0.92, 0.96, 0.98, 0.99, 0.999)
 COARSE_GRID = (0.2, 0.5, 0.7, 0.87, 0.96, 0.99)  # for the slower forms
-FORMS: tuple[Form, ...] = ("alike", "two kinds", "severity")
 # The spread, gap, gain and lateness at the start: kinds that differ a little, and then a lot.
 _STARTS = {
     "two kinds": ((0, -0.5, 0.03, 0.05), (1, -1.5, 0.1, 0.15)),
     "severity": ((1.5, 1.5, 0.03, 0.05), (3, 0, 0.1, 0.1)),
 }
-_PULL = 2.0  # the deviance that `central_fit` charges at the end of an interval
 _WIDEST_PULL = 0.02  # in beta_BP; over a table's cohorts this already moves BP by a third
 _PUSHES = 12
 _CLOSE = 0.6  # of the deviance; from this near its level, a limit is found from the slope
@@ -46,7 +44,7 @@ def explore(problem: Problem, start: Array) -> list[Point]:
     points = [alike, *walk(problem, alike, GRID, np.inf)]
     # Optima with many cases still unfound can lie beyond a barrier, so they get a start too.
     low = min(points, key=lambda point: abs(point.completeness - problem.min_completeness))
-    for form in FORMS[1:]:
+    for form in problem.forms[1:]:
         optima = [with_kinds(problem, form, alike), with_kinds(problem, form, low, strong=True)]
         best = best_of(optima)
         points += optima
@@ -69,6 +67,9 @@ def walk(
     for side in (values[values < start.completeness][::-1], values[values > start.completeness]):
         last = start
         for value in to_scale(side):
+            doing(
+                f"the flexible model, {last.form}, at completeness {100 * from_scale(value):.3g}%"
+            )
             points.append(last := moved(problem, last, COMPLETENESS, value, held))
             if not last.deviance < worst:
                 break
@@ -183,7 +184,7 @@ def central_fit(problem: Problem, found: Profile) -> Point:
     least, most = np.minimum(found.completeness, GRID[-1])
     middle = float(to_scale((least + most) / 2))
     halves = np.array([(found.upper - found.lower) / 2, middle - to_scale(least)])
-    trend_sd, completeness_sd = np.maximum(halves, 1e-4) / _PULL**0.5
+    trend_sd, completeness_sd = np.maximum(halves, 1e-4)
     pulls = [
         (BETA_BP, (found.lower + found.upper) / 2, min(trend_sd, _WIDEST_PULL)),
         (COMPLETENESS, middle, completeness_sd),
@@ -234,6 +235,7 @@ def _limit(problem: Problem, fits: list[Point], level: float, side: int) -> floa
     def furthest(worst: float) -> Point:
         return max((p for p in fits if p.deviance < worst), key=lambda point: side * point.trend)
 
+    doing(f"the flexible model, {fits[0].form}, {'upper' if side > 0 else 'lower'} limit")
     point, inside, outside = furthest(level + _CLOSE), furthest(level), None
     for _ in range(_PUSHES):
         if abs(point.deviance - level) < _CLOSE and _is_best(problem, point, (BETA_BP,)):

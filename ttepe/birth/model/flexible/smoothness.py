@@ -26,6 +26,7 @@ from ttepe.birth.model.published import Published
 from ttepe.birth.options import FlexibleOptions
 from ttepe.birth.priors import GUESS_WEIGHT, PRIORS, SHOCK_DF, prior_sds
 from ttepe.birth.surveys import Survey
+from ttepe.messages import doing
 from ttepe.numerics import Array
 from ttepe.numerics.memory import keep_freed_memory
 
@@ -88,6 +89,7 @@ def choose_smoothness(
     guesses = prior_sds(options.prior, problem.published.cumulative)
     before = np.array([np.inf, np.inf])
     for rounds_left in reversed(range(_ROUNDS)):
+        doing(f"the flexible model, smoothness round {_ROUNDS - rounds_left}")
         point = solve(problem, "alike", theta)
         theta, covariance = point.theta, point.covariance([COMPLETENESS, *KINDS])
         now = np.array([(covariance * problem.precision).sum(), point.deviance])
