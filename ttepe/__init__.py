@@ -2,7 +2,7 @@
 
 from ttepe.lazy import loader
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     "InputError": "messages",

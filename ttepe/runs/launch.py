@@ -1,6 +1,7 @@
 """`ttepe run`: the workflow that ships with the package, started from any folder."""
 
 import errno
+import io
 import json
 import os
 import re
@@ -9,7 +10,7 @@ import subprocess
 import sys
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
@@ -92,8 +93,8 @@ def run(
         snapshot = out.resolve() / folder.PRIVATE / "config.json"
         atomic.write(snapshot, json.dumps(config.model_dump(mode="json"), indent=2).encode())
         # With another executor, --cores would cap the cores of the whole cluster.
-        elsewhere = any(word.partition("=")[0] in _ELSEWHERE for word in extra)
-        own = [] if elsewhere and not cores else ["--cores", str(cores or "all")]
+        elsewhere, has_cores = _where(extra)
+        own = [] if (elsewhere or has_cores) and not cores else ["--cores", str(cores or "all")]
         variables = {HOLDS_LOCK: "1", "PYTHONIOENCODING": "utf-8"}
         if elsewhere and (prefix := slurm.prefix(out)):
             own += ["--slurm-jobname-prefix", prefix]
@@ -107,6 +108,24 @@ def run(
     if any(line.startswith("Nothing to be done") for line in lines):
         notes.append("Nothing to be done, as the results are up to date.")
     return Outcome(status, finished, *((lines, notes) if progress else ([], [])))
+
+
+def _where(extra: Sequence[str]) -> tuple[bool, bool]:
+    """Whether the jobs run on other machines, and whether Snakemake has been told the cores.
+
+    Its own parser knows every way of saying so, but takes half a second to load.
+    """
+    named = any(word.partition("=")[0] in _ELSEWHERE for word in extra)
+    if not (named or os.environ.get("SNAKEMAKE_PROFILE")):
+        return False, False
+    from snakemake.cli import parse_args
+
+    try:
+        with redirect_stderr(io.StringIO()):
+            given = parse_args(["--workflow-profile", "none", *extra])[1]
+    except (Exception, SystemExit):  # Snakemake meets the same mistake, and says what it is
+        return True, False
+    return given.executor not in (None, "local", "dryrun", "touch"), given.cores is not None
 
 
 def _arguments(snapshot: Path, out: Path) -> list[str]:

@@ -1,14 +1,34 @@
 # The plan of the run, and the functions that the rules share.
 
 import re
+import shlex
 import sys
 import time
+from importlib.util import find_spec
 from pathlib import Path
 
 # In a clone, the code beside the workflow is the one to run, whether or not it is installed.
 CLONE = Path(str(workflow.current_basedir)).parent.parent
 if (CLONE / "ttepe" / "__init__.py").is_file():
     sys.path.insert(0, str(CLONE))
+
+# These rules are written for one version of the package, which a remote module does not bring.
+VERSION = "0.3.0"
+INSTALLED = find_spec("ttepe") and getattr(__import__("ttepe"), "__version__", None)
+if INSTALLED != VERSION:
+    SOURCE = workflow.current_basedir
+    PACKAGE = f"PATH-OF-A-CLONE-OF-TTEPE-{VERSION}"
+    if hasattr(SOURCE, "repo"):
+        PACKAGE = f"git+https://{SOURCE.host}/{SOURCE.repo}@{SOURCE.ref}"
+    elif hasattr(SOURCE, "repo_path"):
+        PACKAGE = f"git+{Path(SOURCE.repo_path).resolve().as_uri()}@{SOURCE.ref}"
+    print(
+        f"ttepe: error: this workflow needs the package ttepe {VERSION} beside Snakemake, which "
+        f"has {INSTALLED or 'none'}. Install it with:\n"
+        f"{shlex.join([sys.executable, '-m', 'pip', 'install', PACKAGE])}",
+        file=sys.stderr,
+    )
+    raise SystemExit(2)
 
 from ttepe.audit.folder import COPIES
 from ttepe.methods import METHODS
