@@ -6,8 +6,6 @@ Each folder of `RELEASES` was written by that commit through `record.py`, and is
 import hashlib
 import json
 import shutil
-import tomllib
-from fnmatch import fnmatch
 from pathlib import Path
 
 import pandas as pd
@@ -16,9 +14,10 @@ import pytest
 import ttepe
 from tests.cli.invoke import invoke, ok
 from tests.compatibility import interface
+from ttepe.audit import corrections, manifest
+from ttepe.audit.compare import changes
 from ttepe.runs import launch
 from ttepe.runs.config import RunConfig
-from ttepe.runs.rerun import rerun
 
 HERE = Path(__file__).parent
 RELEASES = {"6d7bfd6": HERE / "released", "172e1c9": HERE / "released-172e1c9"}
@@ -26,9 +25,6 @@ RUNS = {
     commit: json.loads((folder / "results/manifest.json").read_text())
     for commit, folder in RELEASES.items()
 }
-CORRECTIONS = tomllib.loads((HERE / "corrections.toml").read_text()).get("correction", [])
-# A fit stops within 0.003 SE of its optimum, and just where depends on the processor's rounding.
-TOLERANCE = 1e-5
 
 
 def edit_manifest(folder, change):
@@ -87,9 +83,11 @@ def test_a_released_config_means_what_it_meant(stored, release):
     then = RunConfig.parse(RUNS[release]["config"])
     for (_, part, job), (_, old_part, old) in zip(now.jobs(), then.jobs(), strict=True):
         assert part == old_part
-        if getattr(job, "exit_rate", 0) is None:  # releases recorded an unstated rate as 0
-            job = job.but(exit_rate=0)
-        assert job.model_dump(exclude={"tables"}) == old.model_dump(exclude={"tables"})
+        settings = (manifest.flatten(each.model_dump(exclude={"tables"})) for each in (job, old))
+        # Releases recorded an exit rate that was not given as 0, and their results keep that.
+        assert {(k.rpartition(".")[2], *v) for k, v in changes(*settings).items()} <= {
+            ("exit_rate", None, 0)
+        }
 
 
 def test_a_released_run_verifies_but_for_the_files_that_are_not_stored(release):
@@ -103,17 +101,69 @@ def test_a_released_run_verifies_but_for_the_files_that_are_not_stored(release):
     ("release", "part"), [(commit, part) for commit, run in RUNS.items() for part in run["parts"]]
 )
 def test_a_rerun_has_every_released_file_column_warning_and_number(stored, part):
-    faults = []
-    for name, found in rerun(stored / "results" / part, None, TOLERANCE, 1, lambda *_: 0).items():
-        own = [c for c in CORRECTIONS if fnmatch(f"{part}/{name}", c["file"]) and c["reason"]]
-        patterns = [pattern for correction in own for pattern in correction["columns"]]
-        moved = {move.row if name == "summary.json" else move.column for move in found.moves}
-        faults += [f"{name}: {c} moved" for c in moved if not any(fnmatch(c, p) for p in patterns)]
-        rows_may_go = any(correction.get("rows") for correction in own)
-        faults += [] if rows_may_go else [f"{name}: {text}" for text in found.shape]
-        if not (rows_may_go and name == "summary.json"):
-            faults += [f"{name}: lost {what}" for what in found.only_first]
-    assert not faults, "if the released numbers were wrong, say so in corrections.toml"
+    """If a released number was wrong, list its correction in ttepe/audit/corrections.toml."""
+    ok(invoke("verify", stored / "results" / part, "--rerun", "--cores", 1))
+
+
+def tamper(folder, name, row, shift):
+    """Move one estimate, and mend its hash."""
+    table = pd.read_csv(folder / name, dtype=str, keep_default_na=False)
+    table.loc[row, "estimate"] = repr(float(table.loc[row, "estimate"]) + shift(table.loc[row]))
+    table.to_csv(folder / name, index=False)
+    sha256 = hashlib.sha256((folder / name).read_bytes()).hexdigest()
+    edit_manifest(folder, lambda m: m["outputs"].update({name: sha256}))
+
+
+@pytest.mark.parametrize(
+    ("release", "part", "name"),
+    [
+        ("6d7bfd6", "analyses/resampled", "estimates.csv"),
+        ("6d7bfd6", "incidence/survey", "incidence.csv"),
+        ("172e1c9", "registry/cases", "cox.csv"),
+        ("172e1c9", "analyses/caseloads", "flexible.csv"),  # a value that a correction changes
+    ],
+)
+def test_an_estimate_edited_by_a_tenth_of_its_se_fails(stored, part, name):
+    def tenth(row):
+        return float(row["se"]) / 10 if "se" in row else (float(row.upper) - float(row.lower)) / 40
+
+    tamper(stored / "results" / part, name, 0, tenth)
+    done = invoke("verify", stored / "results" / part, "--rerun", "--cores", 1)
+    assert done.returncode == 1 and f"{name}: 1 of" in done.stdout.partition("No correction")[2]
+
+
+def test_between_versions_rounding_passes_and_the_precision_is_stated(stored):
+    folder = stored / "results/incidence/survey"
+    tamper(folder, "incidence.csv", 0, lambda row: 1e-6 * float(row["estimate"]))
+    said = ok(invoke("verify", folder, "--rerun")).stdout
+    assert "Rounding: " in said and "agree (between versions, to 0.01 of an estimate's SE" in said
+    assert invoke("verify", folder, "--rerun", "--tolerance", 1e-8).returncode == 1
+    edit_manifest(folder, lambda m: m["software"].update(version=ttepe.__version__))
+    assert invoke("verify", folder, "--rerun").returncode == 1, "one version is held strictly"
+
+
+@pytest.mark.parametrize("release", ["172e1c9"])
+def test_compare_names_the_correction_whichever_result_comes_first(stored):
+    words = [stored / "caseloads.csv", "--synthetic", "--no-figures", "--out", stored / "today"]
+    ok(invoke("analyse", *words))
+    pair = stored / "results/analyses/caseloads", stored / "today"
+    for first, second in (pair, pair[::-1]):
+        said = ok(invoke("compare", first, second)).stdout
+        assert "Correction unequal-gains, in version 0.3.0" in said and "apart from the" in said
+    edit_manifest(pair[0], lambda m: m["config"].update(level=0.9))
+    assert invoke("compare", *pair).returncode == 1, "the settings may explain it"
+
+
+def test_a_correction_excuses_only_the_jobs_that_it_concerns(stored):
+    job = manifest.read(stored / "results/registry/cases")
+
+    def names(job, notes=""):
+        return {c.name for c in corrections.listed() if c.concerns(job, notes)}
+
+    hiding = job.model_copy(update={"config": job.config | {"hide_below": 5}})
+    assert names(job) == {"proportional-hazards"}
+    assert names(hiding) - names(job) == {"merge-hidden-years"}
+    assert names(job, "Some dates have no day") - names(job) == {"month-only-dates"}
 
 
 def test_a_released_job_file_runs_as_a_step(stored):
@@ -130,7 +180,9 @@ def test_a_released_job_file_runs_as_a_step(stored):
 def test_what_a_later_version_adds_is_listed_and_is_no_disagreement(stored):
     """The study is the result that the fewest corrections could touch."""
     new = stored / "results/studies/power"
-    edit_manifest(new, lambda m: m["software"].update(code_sha256="earlier"))
+    edit_manifest(
+        new, lambda m: m["software"].update(code_sha256="earlier", version=ttepe.__version__)
+    )
     old = shutil.copytree(new, stored / "results/studies/older")
     table = pd.read_csv(old / "performance.csv", dtype=str).drop(columns="power")
     table.to_csv(old / "performance.csv", index=False)
@@ -150,5 +202,5 @@ def test_a_released_result_agrees_with_todays_of_the_same_command(stored):
     words = [stored / "survey.csv", "--onset-age", 20, "--synthetic", "--no-figures"]
     ok(invoke("incidence", *words, "--out", stored / "today"))
     pair = stored / "results/incidence/survey", stored / "today"
-    said = ok(invoke("compare", *pair, "--tolerance", TOLERANCE)).stdout
+    said = ok(invoke("compare", *pair)).stdout
     assert "Settings:\n  figures: True -> False\nSoftware:" in said

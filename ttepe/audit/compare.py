@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ttepe.audit import manifest, numbers, verify
+from ttepe.audit import corrections, manifest, numbers, verify
+from ttepe.audit.corrections import Explanation
 from ttepe.audit.manifest import Manifest
 from ttepe.audit.numbers import Difference
 
@@ -19,7 +20,8 @@ _SIDES = ("only_first", "only_second")
 class Comparison:
     """`damaged` lists files that are not as their manifest says, and `files` counts those compared.
 
-    `added` is what only the later version of ttepe wrote, which is no disagreement.
+    `added` is what only the later version of ttepe wrote, which is no disagreement. Nor is what
+    the `explanation` of a difference between two versions accounts for.
     """
 
     inputs: Changes
@@ -29,6 +31,7 @@ class Comparison:
     added: dict[str, Difference]
     damaged: list[str]
     files: int
+    explanation: Explanation | None = None
 
     @property
     def agree(self) -> bool:
@@ -36,9 +39,16 @@ class Comparison:
 
 
 def compare(
-    first: Path, second: Path, tolerance: float, settings_of: Callable[[Manifest], dict[str, Any]]
+    first: Path,
+    second: Path,
+    tolerance: float,
+    settings_of: Callable[[Manifest], dict[str, Any]],
+    rounding: bool = True,
 ) -> Comparison:
-    """`settings_of` gives a manifest's config as this version reads it, new defaults included."""
+    """`settings_of` gives a manifest's config as this version reads it, new defaults included.
+
+    `rounding` says whether two versions may differ by more than `tolerance` where a fit stops.
+    """
     records = manifest.read(first), manifest.read(second)
     a, b = (record.model_copy(update={"config": settings_of(record)}) for record in records)
     files_a, files_b = read_numbers(first, a), read_numbers(second, b)
@@ -48,9 +58,23 @@ def compare(
     settings = changes(_settings(a, b), _settings(b, a))
     results, added = differences(files_a, files_b, tolerance), dict[str, Difference]()
     # With the same data and settings, only the version can explain why one side has more.
-    same_job = not inputs and all(key.rpartition(".")[2] in _NO_EFFECT for key in settings)
+    candidates, explanation = corrections.between(a.software, b.software), None
+    unset = {key: {old, None} for c in candidates for key, old in c.unset.items()}
+    same_job = not inputs and a.parts == b.parts
+    for key, pair in settings.items():
+        name = key.rpartition(".")[2]
+        same_job &= name in _NO_EFFECT or (name in unset and set(pair) == unset[name])
     one_sided = not all(any(getattr(d, side) for d in results.values()) for side in _SIDES)
-    if same_job and one_sided and a.parts == b.parts and not same_code(a.software, b.software):
+    versions = [corrections.version_of(record.software) for record in records]
+    if same_job and versions[0] != versions[1]:
+        is_first = versions[0] < versions[1]
+        results, added = without_additions(results, _SIDES[is_first])
+        folder, later = (first, files_b) if is_first else (second, files_a)
+        explanation = corrections.explain(
+            results, folder, later, candidates, earlier_is_first=is_first, rounding=rounding
+        )
+        results = explanation.unexplained
+    elif same_job and one_sided and not same_code(a.software, b.software):
         results, added = without_additions(results, *_SIDES)
     return Comparison(
         inputs=inputs,
@@ -64,6 +88,7 @@ def compare(
             for name, fault in verify.outputs(folder, record).items()
         ],
         files=len(files_a.keys() & files_b.keys() if added else files_a | files_b),
+        explanation=explanation,
     )
 
 

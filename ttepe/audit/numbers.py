@@ -15,12 +15,13 @@ SUFFIXES = (".csv", ".parquet", "summary.json")
 FLOOR = 1e-12
 """Differences below this are rounding, also where the true value is 0, as some biases are."""
 _WARNING = ": code "
+_LIMITS = ("estimate", "lower", "upper")
 _COORDINATES = ("age", "year", "years", "birth_year")
 
 
 @dataclass(frozen=True)
 class Move:
-    """One value that differs. `se` is the first result's SE, where the value is an estimate."""
+    """One value that differs. For an estimate or its limit, `se` is the smaller of the two SEs."""
 
     row: str
     column: str
@@ -139,11 +140,24 @@ def _moves(a: pd.DataFrame, b: pd.DataFrame, column: str, tolerance: float) -> I
     with np.errstate(invalid="ignore"):
         gap = np.abs(x - y)
         close = np.isfinite(gap) & (gap <= tolerance * np.maximum(np.abs(x), np.abs(y)) + FLOOR)
-    se = _numbers(a["se"]) if column == "estimate" and "se" in a else np.full(len(a), np.nan)
+    se = np.minimum(_se(a), _se(b)) if column in _LIMITS else np.full(len(a), np.nan)
     for i in np.flatnonzero(~close & (a[column] != b[column]).to_numpy()):
         first = a[column].iloc[i] if np.isnan(x[i]) else float(x[i])
         second = b[column].iloc[i] if np.isnan(y[i]) else float(y[i])
         yield Move(a.index[i], column, first, second, se[i])
+
+
+def _se(table: pd.DataFrame) -> np.ndarray:
+    """Each row's SE, or failing that a quarter of the width of its interval."""
+    if not {"estimate", "se"} <= set(table) and not set(_LIMITS) <= set(table):
+        return np.full(len(table), np.nan)
+    with np.errstate(invalid="ignore"):
+        se = (
+            _numbers(table["se"])
+            if "se" in table
+            else (_numbers(table["upper"]) - _numbers(table["lower"])) / 4
+        )
+    return np.where(np.isfinite(se), se, np.nan)
 
 
 def _numbers(texts: pd.Series) -> np.ndarray:

@@ -52,6 +52,11 @@ _COMMANDS = {
             "ttepe compare results-a results-b",
         ),
         (
+            "audit",
+            "Copy a result without anything from which its data could be guessed.",
+            "ttepe release results --out public",
+        ),
+        (
             "step",
             "Run one rule of the workflow by hand.",
             "ttepe step compute job.json --out result",

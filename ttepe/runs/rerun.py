@@ -18,12 +18,23 @@ def rerun(
     folder: Path, data: Path | None, tolerance: float, cores: int, progress: Progress
 ) -> dict[str, Difference]:
     """How the files in the folder differ from new ones. Nothing is written there."""
+    return against(folder, recomputed(folder, data, cores, progress), tolerance)
+
+
+def against(folder: Path, again: dict[str, bytes], tolerance: float) -> dict[str, Difference]:
+    return compare.differences(
+        compare.read_numbers(folder, manifest.read(folder)), again, tolerance
+    )
+
+
+def recomputed(folder: Path, data: Path | None, cores: int, progress: Progress) -> dict[str, bytes]:
+    """The files that hold the numbers, as this version gives them."""
     record = manifest.read(folder)
     if record.kind == "run":
         return {
-            f"{part}/{name}": difference
+            f"{part}/{name}": content
             for part in record.parts
-            for name, difference in rerun(folder / part, data, tolerance, cores, progress).items()
+            for name, content in recomputed(folder / part, data, cores, progress).items()
         }
     try:
         job = parse_job(record.kind, record.config)
@@ -31,13 +42,16 @@ def rerun(
         raise InputError(f"{folder / manifest.NAME}: {error}") from None
     found = {}
     for role, path in own_files(job).items():
-        source = record.inputs.get(role)
-        if not source or not (place := verify.locate(folder, source, data)):
+        if not (source := record.inputs.get(role)):
+            raise InputError(
+                f"{folder} is a released copy, which does not record its data; rerun the folder "
+                "that it was made from, or compare it with an analysis of your own"
+            )
+        if not (place := verify.locate(folder, source, data)):
             raise InputError(f"{path} is not as recorded; name its folder with --inputs")
         found[role] = place
     with TemporaryDirectory() as scratch:
         method, job = METHODS[record.kind], with_files(job, found)
         report = direct.compute(method, job, Path(scratch), cores, progress)
     files = data_files(report, getattr(job, "synthetic", False))
-    again = {name: content for name, content in files.items() if name.endswith(numbers.SUFFIXES)}
-    return compare.differences(compare.read_numbers(folder, record), again, tolerance)
+    return {name: content for name, content in files.items() if name.endswith(numbers.SUFFIXES)}
