@@ -194,6 +194,7 @@ def test_californias_21_counts_give_no_absurd_rise(reference):
         estimates.at["share_cases", "upper"] < 1.2 and estimates.at["bp_final", "estimate"] < 0.06
     )
     assert report.answer[0].startswith("These data cannot tell")
+    assert "detection_pressed" in ind.codes(report.warnings)
 
 
 def test_a_caseload_with_one_miscounted_year_gets_no_verdict(reference):

@@ -74,12 +74,14 @@ def about_assumptions(
             f"{favoured:.0%}. Either most cases are still undiagnosed or the condition keeps "
             "arising with age; see the completeness curve, and try a lower --min-completeness.",
         )
-    if HEADLINE in rungs.index and rungs.at[HEADLINE, "rejected"]:
-        lifted = rungs.loc[WITHOUT_DETECTION]
+    if HEADLINE not in rungs.index:
+        return
+    lifted = rungs.loc[WITHOUT_DETECTION]
+    if rungs.at[HEADLINE, "rejected"] or lifted["estimate"] > found.upper:
         yield Notice(
             "detection_pressed",
             "The data press against the assumption about detection. The flexible model fits "
-            "clearly better if ever fewer of the cases are found by a given age. BP would then "
+            "better if ever fewer of the cases are found by a given age. BP would then "
             f"have changed by {np.expm1(lifted['lower']):+.1%} to {np.expm1(lifted['upper']):+.1%} "
             f"a year, to {lifted['bp_final']:.1%} of the last cohort. If you believe that, use "
             "--min-detection-trend none. If not, the model misses something in these data, and "

@@ -40,11 +40,11 @@ def told(findings: Findings, name: str) -> Iterator[str]:
     ladder = findings.rows("assumptions", name).set_index("assumption")
     if rungs.HEADLINE in ladder.index:
         lifted = yearly_range(ladder.loc[rungs.WITHOUT_DETECTION])
-        if ladder.at[rungs.HEADLINE, "rejected"]:
+        if any(notice.code == "detection_pressed" for notice in findings.warnings[name]):
             bp = ladder.at[rungs.WITHOUT_DETECTION, "bp_final"]
             yield (
                 "The data press against the assumption about detection, and without it the "
-                f"interval would be {lifted} a year, with {percent(bp)} of the last cohort cases."
+                f"interval would be {lifted} a year, and BP would reach {percent(bp)}."
             )
         elif lifted == yearly_range(ladder.loc[rungs.HEADLINE]):
             yield "The assumption about detection does not change the interval."

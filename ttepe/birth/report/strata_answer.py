@@ -168,7 +168,7 @@ _SUMMARIES = {
     "survey_conflict": "A survey contradicts the register",
     "two_solutions": "Two quite different fits do about equally well, so the interval spans both",
     "implausible_bp": "The flexible fit makes too many of a cohort cases to be believed",
-    "detection_pressed": "The flexible model fits clearly better if detection got worse",
+    "detection_pressed": "The flexible model fits better if detection got worse",
     "offsetting_trends": "The fit rests on opposite trends in cases and in detection",
     "many_exits": "Many leave the caseload, at a rate that is taken to be the same in all years",
     "falling_rate": "The rise in BP rests on cases being found more slowly each year",

@@ -50,6 +50,11 @@ def explore(problem: Problem, start: Array) -> list[Point]:
         points += optima
         if best.deviance < alike.deviance + DECISIVE:
             points += walk(problem, best, COARSE_GRID, best.deviance + DECISIVE)
+    if np.isinf(problem.min_detection_trend) and alike.theta[DETECTION] < 0:
+        # A steep rise in BP of which ever less is found can have a barrier to the plain stories.
+        bounded = replace(problem, min_detection_trend=0.0)
+        rival = solve(bounded, "alike", alike.theta)
+        points += [rival, *(with_kinds(bounded, form, rival) for form in problem.forms[1:])]
     return [point for point in points if np.isfinite(point.deviance)]
 
 
