@@ -135,10 +135,8 @@ def _draw_ladder(
     intervals(axes, rows[[answer]], limits[[answer]], BLUE, "The answer")
     axes.axvline(0, color=INK, lw=0.6, ls=":")
     axes.axvline(float(in_percent(drift)), color=GREEN, lw=1, ls="--", label="Diagnoses")
-    name_rows(
-        axes,
-        list(names.str.replace(" of cases are diagnosed", " found").str.replace(" themselves", "")),
-    )
+    labels = names.str.replace(" of cases are diagnosed", " found").str.split(",").str[0]
+    name_rows(axes, list(labels.mask(ladder["lower"].isna(), labels + " (no estimate)")))
     axes.set_xlabel("Change in birth prevalence (% a year)")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
@@ -191,7 +189,9 @@ def _draw_stories(table: pd.DataFrame, age: int, figure: Figure) -> None:
         left.plot(rows["birth_year"], 1000 * rows["bp"], **line)
         label = _title(str(story)) + " (rejected)" * int(rejected)
         right.plot(rows["birth_year"], 100 * rows["completeness"], label=label, **line)
-    left.set(title="Birth prevalence", ylabel="Per 1,000 children", ylim=(0, None))
+    left.set(
+        title="Birth prevalence", ylabel="Per 1,000 children", ylim=(0, 1100 * table["bp"].max())
+    )
     right.set(title=f"Cases found by age {age}", ylabel="%", ylim=(0, 102))
     figure.legend(loc="outside lower center", ncols=2)
     for axes in (left, right):

@@ -54,7 +54,7 @@ def detection_assumed(job: AnalyseJob, bounds: Sequence[float | None]) -> str:
     if not any(bounds):
         return "detection did not get worse"
     if job.min_detection_trend == "auto":
-        return "detection got no worse than the diagnoses themselves show"
+        return "detection did not get worse, beyond any fall in diagnoses"
     return f"the share of cases found changed by at least {yearly(job.min_detection_trend)} a year"
 
 

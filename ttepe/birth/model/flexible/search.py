@@ -2,8 +2,8 @@
 
 The likelihood is flat and curved along completeness, and can have several optima. So each form is
 first fitted at a grid of completeness. From those fits beta_BP is then pushed out on either side,
-with all else refitted, until the fit is worse than the best by the critical value. The
-interval spans those of the forms that the data do not rule out.
+with all else refitted, until the fit is worse than the best by the critical value. The interval
+spans those of the forms that the data do not rule out.
 """
 
 from collections.abc import Iterable, Sequence
@@ -71,11 +71,9 @@ def walk(
     points, values = [], np.unique([*grid, problem.min_completeness])
     for side in (values[values < start.completeness][::-1], values[values > start.completeness]):
         last = start
-        for value in to_scale(side):
-            doing(
-                f"the flexible model, {last.form}, at completeness {100 * from_scale(value):.3g}%"
-            )
-            points.append(last := moved(problem, last, COMPLETENESS, value, held))
+        for value in side:
+            doing(f"the flexible model, {last.form}, at completeness {100 * value:g}%")
+            points.append(last := moved(problem, last, COMPLETENESS, float(to_scale(value)), held))
             if not last.deviance < worst:
                 break
     return points
@@ -218,7 +216,9 @@ def _optima(
     for form in forms:
         if points := [point for point in known if point.form == form]:
             fits[form] = allowed = meeting(problem, points)
-            for start in {id(p): p for p in (best_of(allowed or points), best_of(points))}.values():
+            best = best_of(points)
+            starts = [best] if meeting(problem, [best]) or not allowed else [best_of(allowed), best]
+            for start in starts:
                 if not _is_best(problem, start, ()):
                     allowed.append(solve(problem, form, start.theta))
     return fits
