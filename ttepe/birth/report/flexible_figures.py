@@ -55,7 +55,8 @@ def completeness(axes: Axes, curve: pd.DataFrame, least: float) -> None:
     deviance = np.interp(x, nodes, np.sqrt(-2 * np.log(np.maximum(curve["support"], 1e-300)))) ** 2
     assumed = x >= to_scale(least) - 1e-9
     room = critical_value(curve) ** 2 - deviance + deviance[assumed].min()
-    margin, allowed = se * np.sqrt(room.clip(0)), assumed & (room >= 0)
+    margin, supported = se * np.sqrt(room.clip(0)), x[assumed & (room >= 0)]
+    allowed = (supported[0] <= x) & (x <= supported[-1])  # as is the interval of completeness
     lower, upper = in_percent([beta - margin - below, beta + margin + above])
     axes.fill_between(x, lower, upper, allowed, color=BLUE, alpha=0.35, lw=0, label="Data allow")
     axes.plot(x, in_percent(beta), color=GREY, lw=0.8, ls=":")
