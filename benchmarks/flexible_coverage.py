@@ -142,6 +142,7 @@ def totals(single):
         )
         yield rows["covers"].mean() >= 0.93 and ratio <= 1.6
         yield all(single[number]["seconds"].median() < 1.5 for number in ORDINARY)
+        yield seconds.max() < 3
     if all(number in single for number in DISPUTED):
         rows = pd.concat(single[number] for number in DISPUTED)
         flat = rows[rows["flat"] == 1]

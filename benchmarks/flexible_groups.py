@@ -113,7 +113,7 @@ PARTS = {"sexes": sexes, "pooling": pooling, "shared": shared_error, "survey": s
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=40)
+    parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--parts", nargs="+", choices=list(PARTS), default=list(PARTS))
     options = parser.parse_args()
     met = [PARTS[name](options.runs) for name in options.parts]
