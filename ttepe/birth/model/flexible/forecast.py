@@ -168,10 +168,11 @@ def _predict(
         return pd.DataFrame()
     part, naive = targets.take(chosen), naive[chosen].to_numpy()
     state = Diagnosed(point.form, problem.terms, point.theta)
-    flexible, slope = expected_counts(design_by_cohort(part), state)
+    design = design_by_cohort(part)
+    flexible, slope = expected_counts(design, state)
     noise = problem.noise
     if isinstance(noise, Caseloads) and not part.cumulative:
-        moving = design_by_cohort(part) @ (state.first + state.leaving).ravel()
+        moving = design @ (state.first + state.leaving).ravel()
         chance = (1 + noise.churn) * moving + noise.phi * moving**2
         chance += 2 * noise.own * caseloads[chosen] ** 2
     else:
