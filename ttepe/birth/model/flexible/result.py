@@ -116,8 +116,11 @@ def fit_flexible(
 
     Examples
     --------
+    >>> import ttepe
     >>> table = ttepe.read_diagnoses(ttepe.simulate(1, beta_bp=0.02, frailty=0.5))
-    >>> ttepe.fit_flexible(table, min_completeness=0.7).estimates.loc["beta_bp"]
+    >>> trend = ttepe.fit_flexible(table, min_completeness=0.7).estimates.loc["beta_bp"]
+    >>> bool(trend.lower < 0.02 < trend.upper)
+    True
     """
     settings = FlexibleOptions.parse({"min_completeness": min_completeness, **options})
     name = one_stratum(table, stratum)
