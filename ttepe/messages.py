@@ -1,8 +1,10 @@
 """How ttepe tells a user that something is wrong, or what it is busy with."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from math import inf
+from typing import TypeVar
 
 
 class InputError(ValueError):
@@ -15,6 +17,30 @@ class Notice:
 
     code: str
     message: str
+
+    @property
+    def size(self) -> float:
+        """How far it could move the answer: by any amount, unless a subclass has measured it."""
+        return inf
+
+
+AnyNotice = TypeVar("AnyNotice", bound=Notice)
+
+
+def worst_first(
+    notices: Iterable[AnyNotice], order: Sequence[str | None] = (None,)
+) -> tuple[AnyNotice, ...]:
+    """Warnings in a method's `order` of codes, then by size. None stands for all other codes.
+
+    >>> found = [Notice(code, "") for code in ("overdispersed", "misread", "not_converged")]
+    >>> [w.code for w in worst_first(found, ["not_converged", None, "overdispersed"])]
+    ['not_converged', 'misread', 'overdispersed']
+    """
+
+    def rank(notice: Notice) -> tuple[int, float]:
+        return order.index(notice.code if notice.code in order else None), -notice.size
+
+    return tuple(sorted(notices, key=rank))
 
 
 listeners: list[Callable[[str], object]] = []

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ttepe.birth.model.strata import TooLittleData, WrongShape
-from ttepe.messages import InputError, Notice
+from ttepe.messages import InputError, Notice, worst_first
 
 
 @dataclass(frozen=True)
@@ -141,9 +141,6 @@ _PAPERS_MODEL = (
 
 def by_consequence(notices: Iterable[Notice]) -> list[Notice]:
     """Doubts about the answer, then about the data, then those about the paper's model alone."""
-    order = [*_GRAVEST, "", *_PAPERS_MODEL]
-
-    def rank(notice: Notice) -> tuple[int, str, str]:
-        return order.index(notice.code if notice.code in order else ""), notice.code, notice.message
-
-    return sorted(set(notices), key=rank)
+    # Stages report in any order, and two may give the same warning.
+    distinct = sorted(set(notices), key=lambda notice: (notice.code, notice.message))
+    return list(worst_first(distinct, [*_GRAVEST, None, *_PAPERS_MODEL]))

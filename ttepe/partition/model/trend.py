@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ttepe.messages import InputError, Notice
+from ttepe.messages import InputError, Notice, worst_first
 from ttepe.partition.model import observed, warnings
 from ttepe.partition.model.assumptions import assumptions
 from ttepe.partition.model.contributions import Terms, period_table, yearly_table
@@ -115,7 +115,7 @@ def _by_stratum(table: StratifiedTable, options: PartitionOptions) -> Partition:
     notes = _shared({label: result.notes for label, result in results.items()})
     return replace(
         stack(results, table.by),
-        warnings=warnings.worst_first([*table.warnings, *notices]),
+        warnings=worst_first([*table.warnings, *notices], warnings.WARNING_ORDER),
         notes=(*table.notes, *(labelled(text, who) for text, who in notes.items())),
         read=table.read,
     )

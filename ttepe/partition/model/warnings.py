@@ -1,11 +1,9 @@
 """Warnings about a partition, in order of how far each could move the answer."""
 
-from collections.abc import Iterable
-
 import numpy as np
 import pandas as pd
 
-from ttepe.messages import Notice, listing
+from ttepe.messages import Notice, listing, worst_first
 from ttepe.numerics import Array
 from ttepe.numerics.intervals import chi_square_p, critical
 from ttepe.partition.model import thresholds
@@ -16,7 +14,7 @@ from ttepe.partition.reading.table import PartitionTable
 
 # First what leaves no answer, then what changes its meaning, its parts, its size and its intervals.
 # None stands for the reader's warnings: a column that was misread can change anything after it.
-_ORDER = (
+WARNING_ORDER = (
     *("stratum_not_fitted", "not_converged", "run_in", None),
     *("case_mix", "poor_fit", "overdispersed", "few_bootstraps"),
 )
@@ -37,12 +35,7 @@ def find_warnings(
         _overdispersed(table, result),
         _few_bootstraps(options),
     ]
-    return worst_first(notice for notice in found if notice)
-
-
-def worst_first(notices: Iterable[Notice]) -> tuple[Notice, ...]:
-    """The warnings in order of consequence."""
-    return tuple(sorted(notices, key=lambda n: _ORDER.index(n.code if n.code in _ORDER else None)))
+    return worst_first(filter(None, found), WARNING_ORDER)
 
 
 def _not_converged(fits: pd.DataFrame) -> Notice | None:

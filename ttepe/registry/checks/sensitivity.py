@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ttepe.messages import InputError, Notice
+from ttepe.messages import InputError, Notice, worst_first
 from ttepe.numerics import Array
 from ttepe.registry.model.cases import Counting, Totals
 from ttepe.registry.model.cohort import Cohort
@@ -35,14 +35,17 @@ class SizedNotice(Notice):
     check: str = ""
     shift: float | None = None
 
+    @property
+    def size(self) -> float:
+        return np.inf if self.shift is None else abs(self.shift)
+
 
 def ranked(warnings: Iterable[Notice]) -> tuple[SizedNotice, ...]:
     """The largest shift first. A warning without a size could have any, so those lead."""
-    sized = [
+    return worst_first(
         w if isinstance(w, SizedNotice) else SizedNotice(w.code, w.message, w.code)
         for w in warnings
-    ]
-    return tuple(sorted(sized, key=lambda w: -np.inf if w.shift is None else -abs(w.shift)))
+    )
 
 
 class Sensitivity:
