@@ -35,10 +35,12 @@ class Design:
         return self.rows.shape[1] * self.columns.shape[1]
 
     def predict(self, theta: Array) -> Array:
-        return self.rows @ theta.reshape(self.rows.shape[1], -1) @ self.columns.T
+        """From coefficients [..., p] to the linear predictor of each cell [..., i, j]."""
+        return self.rows @ theta.reshape(*theta.shape[:-1], self.rows.shape[1], -1) @ self.columns.T
 
     def collect(self, scores: Array) -> Array:
-        return (self.rows.T @ scores @ self.columns).ravel()
+        """From the scores of the cells [..., i, j] to those of the coefficients [..., p]."""
+        return (self.rows.T @ scores @ self.columns).reshape(*scores.shape[:-2], -1)
 
     def information(self, weights: Array) -> Array:
         a, b = self.rows.shape[1], self.columns.shape[1]

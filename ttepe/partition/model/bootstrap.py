@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from ttepe.numerics import Array
-from ttepe.numerics.smoothing import Design, Smooth
+from ttepe.numerics.smoothing import Smooth
 
 T = TypeVar("T")
 Scores = Callable[[Array, Array], tuple[Array, Array]]
@@ -47,16 +47,6 @@ def batches(replicates: Iterable[T], values_each: int) -> Iterator[list[T]]:
     remaining = iter(replicates)
     while batch := list(islice(remaining, max(_VALUES_AT_ONCE // values_each, 1))):
         yield batch
-
-
-def predict(design: Design, theta: Array) -> Array:
-    """From coefficients [k, p] to the linear predictor of each cell [k, row, column]."""
-    return design.rows @ theta.reshape(len(theta), design.rows.shape[1], -1) @ design.columns.T
-
-
-def collect(design: Design, scores: Array) -> Array:
-    """From the scores of the cells [k, row, column] to those of the coefficients [k, p]."""
-    return (design.rows.T @ scores @ design.columns).reshape(len(scores), -1)
 
 
 def refit(

@@ -15,7 +15,7 @@ from ttepe.numerics import Array
 from ttepe.numerics.intervals import critical
 from ttepe.numerics.smoothing import Design, Smooth
 from ttepe.numerics.solver import minimise
-from ttepe.partition.model.bootstrap import collect, predict, refit
+from ttepe.partition.model.bootstrap import refit
 from ttepe.partition.model.curves import Plane, gram
 from ttepe.partition.model.duration import TIME_SCALES, CaseMix, Duration
 from ttepe.partition.model.new_cases import NewCases, Rates, Tracing
@@ -80,14 +80,14 @@ class Deaths:
         loss, score, _ = poisson(self.count[rows], mean, self.case_years > 0)
         by_part = np.einsum("kay,kjay->kj", score * level, self.new.share[rows])
         steps = np.einsum("kj,kjs->ks", by_part, slopes)
-        return loss / self.scale, np.c_[collect(self.design, score * by_spline), steps] / self.scale
+        return loss / self.scale, np.c_[self.design.collect(score * by_spline), steps] / self.scale
 
     def information(self, theta: Array) -> Array:
         """Fisher's information at `theta` [p], for the first set."""
         mean, by_spline, level, slopes = (v[0] for v in self._slopes(theta[None], slice(1)))
         weight = poisson(self.count[0], mean, self.case_years > 0)[2] / self.scale
         by_step = level * np.tensordot(slopes.T, self.new.share[0], 1)
-        cross = collect(self.design, weight * by_spline * by_step)
+        cross = self.design.collect(weight * by_spline * by_step)
         steps = np.einsum("say,tay->st", weight * by_step, by_step)
         return np.block([[self.design.information(weight * by_spline**2), cross.T], [cross, steps]])
 
@@ -119,7 +119,7 @@ class Deaths:
 
     def _slopes(self, theta: Array, rows: Array | slice) -> tuple[Array, Array, Array, Array]:
         """Expected deaths, their slopes in the spline and the mean multiplier, and the steps'."""
-        value = np.exp(predict(self.design, theta[:, :-STEPS]))
+        value = np.exp(self.design.predict(theta[:, :-STEPS]))
         multipliers, slopes = self._multipliers(theta[:, -STEPS:])
         offset, factor = self._hazard(multipliers, rows)
         general, years = self.general[rows], self.case_years

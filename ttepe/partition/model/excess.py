@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ttepe.numerics import Array
-from ttepe.partition.model.bootstrap import batches, penalty_tilt, predict, resample
+from ttepe.partition.model.bootstrap import batches, penalty_tilt, resample
 from ttepe.partition.model.curves import Curve, Plane
 from ttepe.partition.model.duration import CaseMix, ExcessByDuration
 from ttepe.partition.model.duration_fit import STEPS, DurationFit, Settled, fit_duration
@@ -146,4 +146,4 @@ def _cells(fitted: Settled, counts: list[Array]) -> list[Counts]:
 def _general(table: PartitionTable, mortality: Curve) -> Array:
     """General mortality in each cell [draws, age, year]."""
     assert isinstance(mortality.basis, Plane)
-    return np.exp(predict(mortality.basis.grid(table.ages, table.times), mortality.theta.T))
+    return np.exp(mortality.basis.grid(table.ages, table.times).predict(mortality.theta.T))

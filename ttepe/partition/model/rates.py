@@ -7,7 +7,7 @@ import numpy as np
 
 from ttepe.numerics import Array
 from ttepe.numerics.smoothing import Design, Likelihood, Smooth, fit_smooth
-from ttepe.partition.model.bootstrap import Scores, batches, collect, penalty_tilt, predict, refit
+from ttepe.partition.model.bootstrap import Scores, batches, penalty_tilt, refit
 
 VAGUE = 5.0  # prior standard deviation of a log rate, which only keeps an empty fit finite
 _LEAST_DISPERSION = 1e-3
@@ -64,10 +64,10 @@ class RateFit:
         offset = np.array([cells.offset + 0 * cells.exposure for cells in replicates])
 
         def scores(theta: Array, rows: Array) -> tuple[Array, Array]:
-            expected = exposure[rows] * _rate(predict(self.design, theta), self.log)
+            expected = exposure[rows] * _rate(self.design.predict(theta), self.log)
             loss, score, _ = poisson(count[rows], offset[rows] + expected, exposure[rows] > 0)
             slope = expected if self.log else exposure[rows]
-            return loss / self.scale, collect(self.design, score * slope) / self.scale
+            return loss / self.scale, self.design.collect(score * slope) / self.scale
 
         return scores
 

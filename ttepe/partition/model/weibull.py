@@ -12,7 +12,7 @@ import numpy as np
 from ttepe.numerics import Array
 from ttepe.numerics.smoothing import Design, Smooth, fit_smooth
 from ttepe.numerics.splines import BSplines
-from ttepe.partition.model.bootstrap import Scores, batches, collect, penalty_tilt, predict, refit
+from ttepe.partition.model.bootstrap import Scores, batches, penalty_tilt, refit
 from ttepe.partition.model.curves import Curve, Edge, Plane, age_basis, year_basis
 from ttepe.partition.model.follow_up import FollowUp
 from ttepe.partition.model.lexis import Region
@@ -165,7 +165,7 @@ def _evaluate(
     Last come, for each death, the excess hazard's share of the whole, and the log of t^shape.
     """
     k, design, deaths, precision = len(theta), cases.design, cases.deaths, weights[0].dtype
-    level, shape = (np.exp(predict(design, half)).reshape(k, -1) for half in np.hsplit(theta, 2))
+    level, shape = (np.exp(design.predict(half)).reshape(k, -1) for half in np.hsplit(theta, 2))
     cumulative, by_shape = np.zeros_like(level), np.zeros_like(level)
     for times, weight, sign in zip(cases.times, weights, (-1, 1, 1), strict=True):
         power = times.spread(shape.astype(precision)) * times.log_time.astype(precision)
@@ -181,5 +181,5 @@ def _evaluate(
     score = weight * share
     explained = deaths.total(score)
     slopes = cumulative - explained, by_shape - explained - deaths.total(score * power)
-    parts = [collect(design, each.reshape(k, len(design.rows), -1)) for each in slopes]
+    parts = [design.collect(each.reshape(k, len(design.rows), -1)) for each in slopes]
     return loss, np.hstack(parts), share, power
