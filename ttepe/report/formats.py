@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
@@ -34,6 +35,20 @@ def percent(share: float, decimals: int = 1, sign: bool = False) -> str:
 def level(confidence: float) -> str:
     """A confidence level, never rounded to another: 0.95 is "95%", and 0.975 is "97.5%"."""
     return f"{100 * confidence:.12g}%"
+
+
+def with_limits(
+    value: float, low: float, high: float, form: Callable[[float], str] = number, name: str = ""
+) -> str:
+    """An estimate and its interval, each written by `form`. Empty if there is no estimate.
+
+    >>> with_limits(12.34, 9.876, 15.0)
+    '12.3 (9.88 to 15.0)'
+    >>> with_limits(0.039, 0.02, 0.058, percent, name="95% interval")
+    '3.9% (95% interval 2.0% to 5.8%)'
+    """
+    limits = f"{name} {form(low)} to {form(high)}".lstrip()
+    return f"{form(value)} ({limits})" if isinstance(value, Real) and not math.isnan(value) else ""
 
 
 def p_value(p: float) -> str:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
+    from matplotlib.lines import Line2D
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = COLOURS = (
@@ -34,6 +35,29 @@ def band(axes: Axes, x: Any, estimate: Any, lower: Any, upper: Any, **line: Any)
     """
     (drawn,) = axes.plot(x, estimate, **line)
     axes.fill_between(x, lower, upper, color=drawn.get_color(), alpha=0.2, linewidth=0)
+
+
+def intervals(
+    axes: Axes, at: Any, estimate: Any, lower: Any, upper: Any, upright: bool = True, **mark: Any
+) -> Line2D:
+    """Draw estimates as marks, each on the line of its interval. Returns the marks.
+
+    Parameters
+    ----------
+    axes
+        The panel to draw in.
+    at
+        Where each stands: along the x axis, or along the y axis if not `upright`.
+    estimate, lower, upper
+        Arrays like `at`. Whatever is missing is not drawn.
+    **mark
+        Passed to `Axes.plot`, such as `color` and `label`. On bars, pass `marker=""`.
+    """
+    mark = {"marker": "o", "markersize": 3.5, "linestyle": "", "linewidth": 1.2, **mark}
+    (drawn,) = axes.plot(*((at, estimate) if upright else (estimate, at)), **mark)
+    lines = axes.vlines if upright else axes.hlines
+    lines(at, lower, upper, color=drawn.get_color(), linewidth=mark["linewidth"])
+    return drawn
 
 
 def whole_ticks(axis: Axis, most: int = 7) -> None:

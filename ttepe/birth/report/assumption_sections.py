@@ -14,7 +14,7 @@ from ttepe.birth.model.flexible import assumptions as rungs
 from ttepe.birth.model.flexible.search import GRID
 from ttepe.birth.options import AnalyseJob
 from ttepe.birth.report.flexible_figures import in_percent
-from ttepe.birth.report.strata_figures import intervals, name_rows
+from ttepe.birth.report.strata_figures import forest, name_rows
 from ttepe.birth.report.wording import detection_assumed, stated_share, trend_cell, yearly_range
 from ttepe.birth.thresholds import SCREENING_POWER
 from ttepe.report.formats import level, number, percent
@@ -131,8 +131,8 @@ def _draw_ladder(
     ladder: pd.DataFrame, names: pd.Series, answer: int, drift: float, figure: Figure
 ) -> None:
     axes, rows, limits = figure.subplots(), np.arange(len(ladder)), in_percent(ladder[_LIMITS])
-    intervals(axes, rows, limits, GREY, "")
-    intervals(axes, rows[[answer]], limits[[answer]], BLUE, "The answer")
+    forest(axes, rows, limits, GREY, "")
+    forest(axes, rows[[answer]], limits[[answer]], BLUE, "The answer")
     axes.axvline(0, color=INK, lw=0.6, ls=":")
     axes.axvline(float(in_percent(drift)), color=GREEN, lw=1, ls="--", label="Diagnoses")
     labels = names.str.replace(" of cases are diagnosed", " found").str.split(",").str[0]

@@ -8,22 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.report.flexible_figures import in_percent
+from ttepe.birth.report.strata_figures import forest
 from ttepe.report.style import BLUE, GREY, INK, ORANGE, band, named_ticks, whole_ticks
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _REGIONS = {0.5: "#9ecae1", 0.95: "#c6dbef", 0.99: "#e6f0f9"}
-
-
-def _intervals(axes: Axes, rows: pd.DataFrame, column: str, colour: str) -> None:
-    """Estimates with intervals, at the heights given by the index."""
-    rows = rows[rows["lower"].notna()]
-    axes.hlines(
-        rows.index, in_percent(rows["lower"]), in_percent(rows["upper"]), color=colour, lw=1.2
-    )
-    axes.plot(in_percent(rows[column]), rows.index, "o", color=colour, ms=3.5)
 
 
 def robustness(refits: pd.DataFrame, models: pd.DataFrame, figure: Figure) -> None:
@@ -36,7 +27,7 @@ def robustness(refits: pd.DataFrame, models: pd.DataFrame, figure: Figure) -> No
             axes.axvline(float(in_percent(main["beta_bp"])), color=INK, lw=0.7)
         for plausible, colour in ((True, BLUE), (False, "#aaaaaa")):
             rows = fits[fits["plausible"] == plausible]
-            _intervals(axes, rows, "beta_bp", colour)
+            forest(axes, rows.index, in_percent(rows[["beta_bp", "lower", "upper"]]), colour, "")
             loose = rows[rows["lower"].isna()]
             axes.plot(in_percent(loose["beta_bp"]), loose.index, "x", color=colour, ms=4.5)
         named_ticks(axes.yaxis, fits.index, names)

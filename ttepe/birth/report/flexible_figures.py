@@ -11,7 +11,7 @@ import pandas as pd
 
 from ttepe.birth.model.flexible.mixture import to_scale
 from ttepe.birth.reading.ranges import label
-from ttepe.report.style import BLUE, GREY, INK, ORANGE, band, named_ticks, whole_ticks
+from ttepe.report.style import BLUE, GREY, INK, ORANGE, band, intervals, named_ticks, whole_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -152,11 +152,13 @@ def forecast(ahead: pd.DataFrame, backtest: pd.DataFrame | None, what: str, figu
     if backtest is not None:
         # Side by side, the forecasts of one year from several origins can be told apart.
         x = backtest["year"] + 0.12 * (backtest["origin"].rank(method="dense") - 2)
-        axes.vlines(x, backtest["lower"], backtest["upper"], color=GREY, lw=1.2)
-        axes.plot(x, backtest["forecast"], "_", color=GREY, ms=7, label="From earlier origins")
+        limits = (backtest[key] for key in ("forecast", "lower", "upper"))
+        intervals(
+            axes, x, *limits, color=GREY, marker="_", markersize=7, label="From earlier origins"
+        )
         axes.plot(backtest["year"], backtest["observed"], "o", color=INK, label="Observed")
-    axes.vlines(ahead["year"], ahead["lower"], ahead["upper"], color=BLUE, lw=1.8)
-    axes.plot(ahead["year"], ahead["forecast"], "D", color=BLUE, label="Forecast")
+    columns = (ahead[key] for key in ("year", "forecast", "lower", "upper"))
+    intervals(axes, *columns, color=BLUE, marker="D", linewidth=1.8, label="Forecast")
     axes.set(xlabel="Year", ylabel=what.capitalize(), ylim=(min(0, ahead["lower"].min()), None))
     axes.legend(loc="lower right", ncols=3)
     whole_ticks(axes.xaxis)

@@ -11,7 +11,7 @@ from ttepe.birth.options import AnalyseJob
 from ttepe.birth.report import answer, paper_answer
 from ttepe.birth.report.wording import is_signed, part_of, yearly, yearly_range
 from ttepe.messages import Notice, listing
-from ttepe.report.formats import level, number
+from ttepe.report.formats import level, number, with_limits
 
 _MOST_NAMED = 3  # strata whose own results fit into the opening
 
@@ -143,7 +143,7 @@ def _contrast(job: AnalyseJob, findings: Findings, name: str, rows: pd.DataFrame
 
 
 def _ratio(row: pd.Series) -> str:
-    return f"{number(row['estimate'], 2)} ({number(row['lower'], 2)} to {number(row['upper'], 2)})"
+    return with_limits(row["estimate"], row["lower"], row["upper"], lambda ratio: number(ratio, 2))
 
 
 def warnings_by_code(findings: Findings) -> list[Notice]:

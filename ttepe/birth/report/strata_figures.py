@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.report.flexible_figures import completeness, in_percent, name_strata, short
-from ttepe.report.style import BLUE, GREEN, GREY, INK, ORANGE, named_ticks
+from ttepe.report.style import BLUE, GREEN, GREY, INK, ORANGE, intervals, named_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,9 +39,9 @@ def trends(
     if mean is not None and shrunken is not None:
         axes.axvspan(*in_percent(mean[["lower", "upper"]]), color=ORANGE, alpha=0.15, lw=0)
         axes.axvline(float(in_percent(mean["estimate"])), color=ORANGE, label="Pooled mean")
-        intervals(axes, rows + 0.18, in_percent(shrunken.loc[order, _LIMITS]), BLUE, "Shrunken")
+        forest(axes, rows + 0.18, in_percent(shrunken.loc[order, _LIMITS]), BLUE, "Shrunken")
         rows = rows - 0.18
-    intervals(axes, rows, in_percent(own.loc[order, _LIMITS]), GREY, "Fitted alone")
+    forest(axes, rows, in_percent(own.loc[order, _LIMITS]), GREY, "Fitted alone")
     axes.axvline(0, color=INK, lw=0.6, ls=":")
     axes.set_xlabel("Change in birth prevalence (% a year)")
     name_rows(axes, [f"(unsafe) {name}" if name in unsafe else name for name in order])
@@ -63,9 +63,7 @@ def local_drifts(table: pd.DataFrame, figure: Figure) -> None:
     lines = []
     for _, rows in strata:
         age = (rows["age"] + rows["age_to"]) / 2
-        estimate, lower, upper = in_percent(rows[_LIMITS]).T
-        lines += axes.plot(age, estimate, "o-", ms=3)
-        axes.vlines(age, lower, upper, color=lines[-1].get_color(), lw=1)
+        lines.append(intervals(axes, age, *in_percent(rows[_LIMITS]).T, linestyle="-"))
     axes.axhline(0, color=INK, lw=0.6, ls=":")
     axes.set(xlabel="Age (years)", ylabel="Change in the rate (% a year)")
     name_strata(axes, lines, strata.groups)
@@ -76,7 +74,7 @@ def contrasts(table: pd.DataFrame, figure: Figure) -> None:
     has_ratios = not np.isnan(by["bp_ratio"]).all()
     left, *others = figure.subplots(1, 1 + has_ratios, sharey=True, squeeze=False)[0]
     rows = np.arange(len(by["beta_bp"]))
-    intervals(left, rows, 100 * by["beta_bp"], BLUE, "")
+    forest(left, rows, 100 * by["beta_bp"], BLUE, "")
     left.axvline(0, color=INK, lw=0.6, ls=":")
     left.set(title="Difference in the trend in BP", xlabel="Percentage points a year")
     name_rows(left, table["stratum"].unique())
@@ -85,8 +83,8 @@ def contrasts(table: pd.DataFrame, figure: Figure) -> None:
 
 
 def _ratios(axes: Axes, rows: np.ndarray, by: dict[Any, np.ndarray]) -> None:
-    intervals(axes, rows - 0.15, np.log(by["diagnoses_ratio"]), ORANGE, "Diagnoses")
-    intervals(axes, rows + 0.15, np.log(by["bp_ratio"]), BLUE, "BP")
+    forest(axes, rows - 0.15, np.log(by["diagnoses_ratio"]), ORANGE, "Diagnoses")
+    forest(axes, rows + 0.15, np.log(by["bp_ratio"]), BLUE, "BP")
     axes.axvline(0, color=INK, lw=0.6, ls=":")
     low, high = axes.get_xlim()
     ticks = 2.0 ** (np.arange(-6, 7) * np.ceil((high - low) / 3.5))
@@ -102,16 +100,17 @@ def paper_trends(table: pd.DataFrame, order: Sequence[str], figure: Figure) -> N
     left, right = figure.subplots(1, 2, sharey=True)
     for axes, symbol, colour in ((left, "bp", BLUE), (right, "pd", GREEN)):
         own = table[table["parameter"] == f"beta_{symbol}"].set_index("stratum").reindex(order)
-        intervals(axes, np.arange(len(order)), in_percent(own[_LIMITS]), colour, "")
+        forest(axes, np.arange(len(order)), in_percent(own[_LIMITS]), colour, "")
         axes.axvline(0, color=GREY, lw=0.6, ls=":")
         axes.set_xlabel(f"Change in {symbol.upper()} (% a year)")
     name_rows(left, order)
 
 
-def intervals(axes: Axes, rows: np.ndarray, limits: np.ndarray, colour: str, name: str) -> None:
+def forest(axes: Axes, rows: np.ndarray, limits: np.ndarray, colour: str, name: str) -> None:
+    """`limits` [row, 3] are the estimate and its interval. One without an interval is left out."""
     known = ~np.isnan(limits[:, 1])
-    axes.hlines(rows[known], *limits[known, 1:].T, color=colour, lw=1.2)
-    axes.plot(limits[known, 0], rows[known], "o", color=colour, ms=3.2, label=name)
+    estimate, lower, upper = limits[known].T
+    intervals(axes, rows[known], estimate, lower, upper, upright=False, color=colour, label=name)
 
 
 def name_rows(axes: Axes, names: Sequence[str]) -> None:

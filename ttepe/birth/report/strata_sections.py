@@ -10,7 +10,7 @@ from ttepe.birth.findings import Findings
 from ttepe.birth.options import AnalyseJob
 from ttepe.birth.report import paper_answer, strata_figures
 from ttepe.birth.report.wording import share, trend_cell
-from ttepe.report.formats import level, number
+from ttepe.report.formats import level, number, with_limits
 from ttepe.report.page import Block, Plot, Section, Table
 
 _MOST_CURVES = 3
@@ -111,12 +111,12 @@ def _forest(job: AnalyseJob, findings: Findings) -> Iterator[Plot]:
 
 def _contrasts(job: AnalyseJob, table: pd.DataFrame) -> Section:
     def cell(row: pd.Series) -> str:
-        values = row[["estimate", "lower", "upper"]]
+        estimate, lower, upper = values = row[["estimate", "lower", "upper"]]
         if values.isna().any():
             return ""
-        is_trend = row["parameter"] == "beta_bp"
-        words = [f"{100 * value:+.1f}" if is_trend else number(value, 2) for value in values]
-        return "{} ({} to {})".format(*words)
+        if row["parameter"] == "beta_bp":
+            return with_limits(estimate, lower, upper, lambda trend: f"{100 * trend:+.1f}")
+        return with_limits(estimate, lower, upper, lambda ratio: number(ratio, 2))
 
     headings = {
         "beta_bp": "Difference in trend, points a year",

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.options import AnalyseJob
-from ttepe.report.formats import percent
+from ttepe.report.formats import percent, with_limits
 
 Limits: TypeAlias = Mapping[str, float] | pd.Series
 """An `estimate` with its `lower` and `upper` limit."""
@@ -26,7 +26,7 @@ def trend_cell(limits: Limits, column: str = "estimate") -> str:
     """A trend and its interval, for a column whose heading gives the unit."""
     if pd.isna(limits["lower"]):
         return "cannot tell"
-    return f"{yearly(limits[column])} ({yearly_range(limits)})".replace("%", "")
+    return with_limits(limits[column], limits["lower"], limits["upper"], yearly).replace("%", "")
 
 
 def share(value: float) -> str:

@@ -11,6 +11,7 @@ from ttepe.incidence.report.strata import Stratum
 from ttepe.numerics.binomial import exact_limits
 from ttepe.numerics.intervals import critical
 from ttepe.report import style
+from ttepe.report.style import intervals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -113,9 +114,11 @@ def _observed(axes: Axes, groups: pd.DataFrame, level: float, colour: str, label
     """Shares with their exact limits. A hidden count has limits, from its bounds, and no point."""
     n, low, high = groups[["population", "cases_min", "cases_max"]].to_numpy(float).T
     lower, upper = exact_limits(n, low, high, level)
-    axes.vlines(groups["age"], 100 * lower, 100 * upper, color=colour, lw=0.9)
+    shares = 100 * groups["cases"] / n, 100 * lower, 100 * upper
     size = 3.5 if len(groups) <= 40 else 2
-    axes.plot(groups["age"], 100 * groups["cases"] / n, "o", c=colour, ms=size, label=label)
+    intervals(
+        axes, groups["age"], *shares, color=colour, markersize=size, linewidth=0.9, label=label
+    )
 
 
 def _prevalence(axes: Axes, stratum: Stratum) -> None:

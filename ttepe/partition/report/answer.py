@@ -8,7 +8,7 @@ import pandas as pd
 from ttepe.partition.model.result import Partition, stratum_name
 from ttepe.partition.model.terms import CAUSES
 from ttepe.partition.report.names import CHANGE_UNITS, PER, judged, over_period
-from ttepe.report.formats import level, number
+from ttepe.report.formats import level, number, with_limits
 
 _STRATA_NAMED = 4  # in one phrase of the headline
 _STRATA_QUOTED = 3  # with more, the headline gives no numbers
@@ -84,9 +84,12 @@ def amount(result: Partition, measure: str, term: str, name_level: bool = False)
     rows = over_period(result, measure)[["estimate", "lower", "upper"]] * PER[measure]
     largest = rows.estimate[["total", *CAUSES[measure]]].abs().max()
     decimals = max(2 - floor(log10(largest)), 0) if largest else 0
-    estimate, lower, upper = (f"{value:+z.{decimals}f}" for value in rows.loc[term])
-    name = f"{level(result.level)} interval " if name_level else ""
-    return f"{estimate} ({name}{lower} to {upper})" if isfinite(rows.lower[term]) else estimate
+    signed = f"{{:+z.{decimals}f}}".format
+    estimate, lower, upper = rows.loc[term]
+    name = f"{level(result.level)} interval" if name_level else ""
+    return (
+        with_limits(estimate, lower, upper, signed, name) if isfinite(lower) else signed(estimate)
+    )
 
 
 def _subject(result: Partition) -> str:

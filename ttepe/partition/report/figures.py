@@ -21,6 +21,7 @@ from ttepe.report.style import (
     RED,
     SKY,
     band,
+    intervals,
     whole_ticks,
 )
 
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_ON_A_BAR: dict = {"upright": False, "color": INK, "marker": ""}
 _CAUSE_COLOURS = {
     "t_inc": BLUE,
     "t_s": RED,
@@ -62,7 +64,7 @@ def picture(figure: Figure, result: Partition) -> None:
         right.barh(
             where, rows.estimate, 0.15, color=_CAUSE_COLOURS.get(key, GREY), label=names[key]
         )
-        right.hlines(where, rows.lower, rows.upper, color=INK, linewidth=0.8)
+        intervals(right, where, rows.estimate, rows.lower, rows.upper, **_ON_A_BAR)
     right.set_yticks(range(len(result.strata)), result.strata)
     right.set_ylabel(", ".join(result.by))
     _finish_bars(right, result, "prevalence")
@@ -190,7 +192,7 @@ def _bars(axes: Axes, result: Partition, measure: str) -> None:
     values = over_period(result, measure).loc[keys, ["estimate", "lower", "upper"]] * PER[measure]
     colours = [_CAUSE_COLOURS.get(key, GREY) for key in keys]
     axes.barh([names[key] for key in keys], values.estimate, 0.7, color=colours)
-    axes.hlines(range(len(keys)), values.lower, values.upper, color=INK)
+    intervals(axes, range(len(keys)), values.estimate, values.lower, values.upper, **_ON_A_BAR)
     _finish_bars(axes, result, measure)
 
 

@@ -10,9 +10,9 @@ from ttepe.registry.checks.warnings import undetermined
 from ttepe.registry.model.cohort import ALL
 from ttepe.registry.model.results import Prevalence
 from ttepe.registry.options import RegistryJob
-from ttepe.registry.report.sections import people, with_limits
+from ttepe.registry.report.sections import people
 from ttepe.registry.thresholds import MATERIAL
-from ttepe.report.formats import level
+from ttepe.report.formats import level, with_limits
 
 
 def answer(job: RegistryJob, result: Prevalence, warnings: Sequence[SizedNotice]) -> list[str]:

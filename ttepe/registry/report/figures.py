@@ -22,6 +22,7 @@ from ttepe.report.style import (
     RED,
     SKY,
     band,
+    intervals,
     plain_log_ticks,
     whole_ticks,
 )
@@ -44,7 +45,7 @@ def prevalence(figure: Figure, result: Prevalence, assumptions: pd.DataFrame | N
     axes.bar(x, seen, 0.6, color=BLUE, label="Counted")
     if modelled.any():
         axes.bar(x, modelled, 0.6, bottom=seen, color=SKY, label="Modelled")
-    axes.vlines(x, rows["lower"], rows["upper"], color=INK)
+    intervals(axes, x, rows["estimate"], rows["lower"], rows["upper"], color=INK, marker="")
     axes.set(xlabel="Diagnosed within (years)", ylabel=f"People alive on {result.window.index}")
     axes.yaxis.set_major_formatter("{x:,.0f}")
     whole_ticks(axes.yaxis, 5)
@@ -145,8 +146,8 @@ def age_effect(figure: Figure, checks: SurvivalChecks) -> None:
     axes, *others = figure.subplots(1, 2 if checks.age_effect else 1, squeeze=False)[0]
     assert checks.schoenfeld is not None and checks.cox is not None
     bins = checks.schoenfeld
-    axes.vlines(bins["years"], bins["lower"], bins["upper"], color=BLUE)
-    axes.plot(bins["years"], bins["estimate"], "o", color=BLUE, label="Scaled Schoenfeld residuals")
+    columns = (bins[key] for key in ("years", "estimate", "lower", "upper"))
+    intervals(axes, *columns, color=BLUE, label="Scaled Schoenfeld residuals")
     axes.axhline(checks.cox["estimate"].iloc[0], color=INK, ls="--", label="Constant effect")
     axes.set(xlabel="Years since entry", ylabel="Log hazard ratio per year of age", xscale="log")
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))

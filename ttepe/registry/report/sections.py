@@ -13,7 +13,7 @@ from ttepe.registry.model.cohort import ALL
 from ttepe.registry.model.results import Prevalence
 from ttepe.registry.options import RegistryJob
 from ttepe.registry.report import figures
-from ttepe.report.formats import level, number, p_value, percent
+from ttepe.report.formats import level, number, p_value, percent, with_limits
 from ttepe.report.page import Plot, Section, Table
 
 Blocks = list[str | Plot | Table]
@@ -21,12 +21,6 @@ Blocks = list[str | Plot | Table]
 
 def people(count: float | None) -> str:
     return "hidden" if pd.isna(count) else f"{count:,.0f}"
-
-
-def with_limits(
-    value: float, low: float, high: float, form: Callable[[float], str] = number
-) -> str:
-    return "" if pd.isna(value) else f"{form(value)} ({form(low)} to {form(high)})"
 
 
 def model_name(distribution: str) -> str:
