@@ -18,6 +18,9 @@ FEWEST_EXPECTED = 5
 RAREST_CHECKED = 0.001
 """The prevalence below which mortality is not checked, since one case's death could set it off."""
 
+INFANTS_BELOW = 0.01
+"""The p-value below which infants are positive from birth. It is strict, as it heads the answer."""
+
 AT_RISK = (0.1, 0.5, 0.9)
 """Incidence is quoted at these quantiles of age among the people without the condition.
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from ttepe.incidence.model.ages import is_tapering
 from ttepe.incidence.model.rates import KnownRates
+from ttepe.incidence.model.weights import is_weighted
 from ttepe.messages import listing
 
 
@@ -35,6 +36,12 @@ def assumptions(cells: pd.DataFrame, known: KnownRates) -> Iterator[str]:
     else:
         yield "No one recovers. If some do, true incidence is higher; give --remission."
     yield from _groups(cells, known)
+    if is_weighted(cells):
+        yield (
+            "People were drawn one by one, with chances that their weights make up for. If they "
+            "were drawn in clusters, the intervals are too narrow. Strata of the design are not "
+            "used, which tends to widen them."
+        )
     yield "People who move in or out are as likely to have the condition as those who stay."
 
 

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from ttepe.incidence.model.bounds import is_bounded
+from ttepe.incidence.model.weights import expected_design_effects, is_weighted
 from ttepe.incidence.thresholds import FEWEST_EXPECTED
 from ttepe.numerics import Array
 from ttepe.numerics.binomial import within_bounds
@@ -186,35 +188,44 @@ def join_sparse(cells: pd.DataFrame, p: Array, apart: bool = False) -> pd.DataFr
     """Each year's groups, with neighbours joined until enough cases and non-cases are expected.
 
     Where a count is known only within bounds, `cases` is its mean within them under the model.
-    With `apart`, no such group is joined to one whose count is exact.
+    With `apart`, no such group is joined to one whose count is exact. With sampling weights, the
+    counts are those of a simple random sample with the same prevalence and precision.
     """
-    n = cells["population"].to_numpy()
+    n, effects = cells["population"].to_numpy(), expected_design_effects(cells, p)
     year = np.nan_to_num(cells["year"].to_numpy())
     starts: list[int] = []
     breaks = (np.diff(year) != 0) | (apart & np.diff(is_bounded(cells).to_numpy()))
     for rows in np.split(np.arange(len(n)), np.flatnonzero(breaks) + 1):
-        ends, cases, others = [rows[0]], 0.0, 0.0
+        ends, cases, others, spread = [rows[0]], 0.0, 0.0, 0.0
         for row in rows:
             cases, others = cases + n[row] * p[row], others + n[row] * (1 - p[row])
-            if min(cases, others) >= FEWEST_EXPECTED:
+            spread += n[row] * effects[row]
+            effect = spread / (cases + others) if is_weighted(cells) else 1
+            if min(cases, others) / effect >= FEWEST_EXPECTED:
                 ends.append(row + 1)
-                cases = others = 0.0
+                cases = others = spread = 0.0
         starts += ends[:-1] or ends  # a sparse remainder goes to the group before it
     first = np.array(starts)
     _, counts, retained = _counts_given(cells)(p)
-    sums = {"cases": counts, "population": n, "expected": n * p}
-    joined = {name: np.add.reduceat(values, first) for name, values in sums.items()}
-    age = np.add.reduceat(n * cells["age"].to_numpy(), first) / joined["population"]
-    variance = np.add.reduceat(n * p * (1 - p) * retained, first)
+
+    def joined(values: ArrayLike) -> Array:
+        return np.add.reduceat(np.asarray(values), first)
+
+    binomial = n * p * (1 - p) * retained
+    variance = joined(binomial * effects)
+    effect = variance / joined(binomial)
     return pd.DataFrame(
         {
             "year": cells["year"].to_numpy()[first],
             "age_from": cells["age_from"].to_numpy()[first],
             "age_to": np.maximum.reduceat(cells["age_to"].to_numpy(), first),
-            "age": age,
-            **joined,
-            "residual": (joined["cases"] - joined["expected"]) / np.sqrt(variance),
-            **{k: np.add.reduceat(cells[k].to_numpy(), first) for k in ("cases_min", "cases_max")},
+            "age": joined(n * cells["age"]) / joined(n),
+            "cases": joined(counts) / effect,
+            "population": joined(n) / effect,
+            "expected": joined(n * p) / effect,
+            "residual": (joined(counts) - joined(n * p)) / np.sqrt(variance),
+            "cases_min": joined(cells["cases_min"]) / effect,
+            "cases_max": joined(cells["cases_max"]) / effect,
         }
     )
 

@@ -14,6 +14,7 @@ from ttepe.incidence.model.rates import KnownRates
 from ttepe.incidence.model.result import IncidenceResult
 from ttepe.incidence.model.stratum import estimate_stratum
 from ttepe.incidence.model.warnings import by_consequence
+from ttepe.incidence.model.weights import is_weighted
 from ttepe.incidence.options import IncidenceOptions
 from ttepe.incidence.reading.surveys import Surveys, read_prevalence
 from ttepe.messages import InputError, Notice, listing
@@ -95,8 +96,10 @@ def estimate_incidence(
         sex = _sex(table.sexes.get(name), settings.mortality_sex)
         known = KnownRates(settings, general, cases, sex, closed_to)
         results[name] = result = estimate_stratum(stratum, known)
-        rejected = any(warning.code == "poor_fit" for warning in result.warnings)
-        if rejected and settings.method == "ml" and settings.shape != "smooth":
+        codes = {warning.code for warning in result.warnings}
+        if "positive_from_birth" in codes:
+            notes.append("Infants who seem positive from birth were kept in the fit.")
+        elif "poor_fit" in codes and settings.method == "ml" and settings.shape != "smooth":
             penalised = replace(known, options=settings.but(shape="smooth", age_terms=None))
             smooth[name] = estimate_stratum(stratum, penalised)
         warnings += [replace(w, message=prefix + w.message) for w in result.warnings]
@@ -124,6 +127,7 @@ def estimate_incidence(
         smooth=_stacked(smooth) if smooth else None,
         by=table.by,
         read=tuple(read),
+        remission=settings.remission,
     )
 
 
@@ -139,6 +143,12 @@ def _hide_first(table: Surveys, given: IncidenceOptions) -> tuple[Surveys, list[
         )
         warnings.append(Notice("small_groups_left_out", message))
     bounded = is_bounded(cells)
+    if bounded.any() and is_weighted(cells):
+        raise InputError(
+            f"{table.name}: some age groups have from 1 to {below - 1} cases or non-cases, and a "
+            "hidden count cannot be weighted. Put the ages in wider groups, or leave out "
+            "--hide-below."
+        )
     if bounded.any() and given.method == "logit":
         message = (
             "Groups with a hidden or suppressed count were left out, which biases the line. Least "

@@ -40,6 +40,8 @@ class IncidenceResult:
         The result of ``shape="smooth"`` for the strata in which another shape failed its test.
     by
         The columns that define the strata.
+    remission
+        The recoveries per case-year that were assumed.
     """
 
     incidence: pd.DataFrame
@@ -55,3 +57,4 @@ class IncidenceResult:
     smooth: "IncidenceResult | None" = None
     by: tuple[str, ...] = ()
     read: tuple[tuple[str, str], ...] = ()
+    remission: float = 0.0

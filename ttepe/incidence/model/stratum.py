@@ -15,6 +15,7 @@ from ttepe.incidence.model.plugin import plug_in
 from ttepe.incidence.model.rates import KnownRates
 from ttepe.incidence.model.result import AGES_AT_RISK, IncidenceResult
 from ttepe.incidence.model.warnings import of_decline, of_fit, of_incidence, of_mortality
+from ttepe.incidence.model.weights import observed_design_effects, weighted
 from ttepe.incidence.thresholds import WIDEN_BELOW
 from ttepe.numerics import Array
 from ttepe.numerics.intervals import Uncertainty, critical, invert
@@ -25,7 +26,7 @@ def estimate_stratum(cells: pd.DataFrame, known: KnownRates) -> IncidenceResult:
     options, steady = known.options, known.options.method == "ml"
     years: list[float | None] = cells["year"].dropna().unique().tolist() or [None]
     middle = None if years == [None] else float(np.mean(cells["year"].unique()))
-    cells = cells.assign(age=_mean_ages(cells, known, middle))
+    cells = weighted(cells).assign(age=_mean_ages(cells, known, middle))
     ages = _ages(cells, options.onset_age)
     if steady:
         years, model = [middle], fit_equation(cells, known, middle, ages)
@@ -37,7 +38,7 @@ def estimate_stratum(cells: pd.DataFrame, known: KnownRates) -> IncidenceResult:
     widened = options.widen and test.p_value < WIDEN_BELOW
     dispersion = test.chi_square / test.df if widened else 1.0
     z = critical(options.level, test.df if widened else np.inf)
-    uncertainty = _uncertainty(model.fit, dispersion)
+    uncertainty = _uncertainty(model.fit, cells, dispersion)
 
     def limits(value: Array, gradient: Array, errors: Array, log: bool) -> dict[str, Array]:
         with np.errstate(all="ignore"):
@@ -77,8 +78,9 @@ def estimate_stratum(cells: pd.DataFrame, known: KnownRates) -> IncidenceResult:
         *of_fit(model.fit, test, dispersion, cells, options),
         *of_incidence(by_year, options),
         *of_mortality(by_year, known),
-        *(of_decline(groups, known, middle) if steady else ()),
     ]
+    if steady and not any(warning.code == "positive_from_birth" for warning in warnings):
+        warnings += of_decline(groups, known, middle)
     landmarks = dict(zip(AGES_AT_RISK, ages_at_risk(cells, ages), strict=True))
     landmarks["peak_age"] = peak_age(incidence, steady)
     fits = pd.DataFrame([{**fit, **vars(test), "dispersion": dispersion, **landmarks}])
@@ -112,15 +114,16 @@ def _time_weights(years: list[float | None]) -> Array:
     return spans[None] / spans.sum()
 
 
-def _uncertainty(fit: Fit, dispersion: float) -> Uncertainty:
-    """The sandwich, which for maximum likelihood is the inverse of the Fisher information.
+def _uncertainty(fit: Fit, cells: pd.DataFrame, dispersion: float) -> Uncertainty:
+    """The sandwich, which for an unweighted likelihood is the inverse of the information.
 
     A penalty joins its middle. That makes Wahba's intervals, which allow for the smoothing's bias.
     """
     bread = invert(fit.information[None])
     inverse = bread.covariance[0]
     with np.errstate(invalid="ignore"):
-        root = inverse @ (fit.jacobian.T * np.sqrt(fit.variances))
+        variances = fit.variances * observed_design_effects(cells, fit.p)
+        root = inverse @ (fit.jacobian.T * np.sqrt(variances))
     covariance = root @ root.T
     if fit.penalty is not None:
         # The fit is made to bend by one parameter more than the data show, and that one brings no

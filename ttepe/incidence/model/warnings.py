@@ -9,15 +9,18 @@ from scipy import special
 from ttepe.incidence.model.binomial import Fit, FitTest
 from ttepe.incidence.model.landmarks import is_identified
 from ttepe.incidence.model.rates import KnownRates
+from ttepe.incidence.model.weights import expected_design_effects
 from ttepe.incidence.options import IncidenceOptions
-from ttepe.incidence.thresholds import FEWEST_EXPECTED, RAREST_CHECKED, significance
+from ttepe.incidence.thresholds import FEWEST_EXPECTED, INFANTS_BELOW, RAREST_CHECKED, significance
 from ttepe.messages import Notice, listing
+from ttepe.numerics import Array
 
 # From no answer at all, through a biased one, to one that is only less precise. The reader's
 # warnings, which may change the answer by any amount, stand in the place of None.
 _GRAVEST_FIRST = (
     "not_converged",
     "not_identified",
+    "positive_from_birth",
     None,
     "negative_incidence",
     "inconsistent_mortality",
@@ -37,6 +40,8 @@ def by_consequence(warnings: Iterable[Notice]) -> tuple[Notice, ...]:
 def of_fit(
     fit: Fit, test: FitTest, dispersion: float, cells: pd.DataFrame, options: IncidenceOptions
 ) -> Iterator[Notice]:
+    infants = list(_of_infants(cells, fit.p, options.remission))
+    yield from infants
     if not fit.converged:
         yield Notice(
             "not_converged",
@@ -45,7 +50,9 @@ def of_fit(
     if test.p_value < significance(options.level):
         remedy = "a narrower range of --ages"
         model = "model" if options.shape in (None, "smooth") else f"{options.shape} model"
-        if options.method == "logit":
+        if infants:  # a freer curve would follow them, and be further out
+            remedy = "leaving out the infants"
+        elif options.method == "logit":
             remedy = "--method ml or plugin"
         elif options.method == "plugin":
             remedy = (
@@ -147,6 +154,46 @@ def of_decline(groups: pd.DataFrame, known: KnownRates, year: float | None) -> I
             "negative incidence. This model cannot follow that. Cases may die sooner or recover, "
             "or older cohorts may have had less of the condition.",
         )
+
+
+def _of_infants(cells: pd.DataFrame, p: Array, remission: float) -> Iterator[Notice]:
+    """Look for infants who carry their mothers' antibodies, which can last into the second year."""
+    effects = expected_design_effects(cells, p)
+    counts = cells.assign(cases=cells["cases"] / effects, population=cells["population"] / effects)
+    if not _exceeds_next_ages(counts, 0, remission):
+        return
+    first = 2 if _exceeds_next_ages(counts, 1, remission) else 1
+    ends = np.maximum(cells["age_from"], cells["age_to"] - 1e-6)
+    yield Notice(
+        "positive_from_birth",
+        f"More children under {first} are positive than the next ages explain, as if from birth. "
+        "If they carry their mothers' antibodies, which they will lose, the estimates are wrong: "
+        f"leave them out with --ages {first}-{int(ends[np.isfinite(ends)].max())}. A condition "
+        "that is present at birth and lasts does no harm, unless --onset-age is given.",
+    )
+
+
+def _exceeds_next_ages(cells: pd.DataFrame, year: int, remission: float) -> bool:
+    """Whether a year of life has more cases than a constant incidence from birth would give.
+
+    That incidence is the one that gives the prevalence of the next three years.
+    """
+    low, high = cells["age_from"], cells["age_to"]
+    young = cells[(low >= year) & (low < year + 1) & (high <= year + 1)]
+    older = cells[(low >= year + 1) & (low < year + 4) & np.isfinite(high)]
+    if young.empty or older.empty:
+        return False
+    n = np.array([part["population"].sum() for part in (young, older)])
+    cases = np.array([part["cases"].sum() for part in (young, older)])
+    age = [np.average(part["age"], weights=part["population"]) for part in (young, older)]
+    age[0] = max(age[0], year + 0.5)  # a plain 0 stands for the whole first year
+    speed = remission - np.log1p(-(cases[1] + 0.5) / (n[1] + 1)) / age[1]
+    ratio = np.expm1(-speed * age[0]) / np.expm1(-speed * age[1])
+    # A score test that the younger prevalence is `ratio` times the older.
+    p = np.clip(cases.sum() / (n @ [ratio, 1]), 1e-12, 1 - 1e-12) * np.array([ratio, 1])
+    excess = (cases / n) @ [1, -ratio]
+    se = np.sqrt((p * (1 - p) / n) @ [1, ratio**2])
+    return bool(cases[0] >= FEWEST_EXPECTED and special.ndtr(-excess / se) < INFANTS_BELOW)
 
 
 def _spans(age: pd.Series, chosen: pd.Series) -> str:

@@ -109,7 +109,7 @@ def _people(sheet: Sheet) -> Floats:
             sheet.state("Codes", ", ".join(f"{code} is {word}" for code, word in words.items()))
         own.refuse(~np.isin(cases, [0, 1]) & ~np.isnan(cases), advice, "cases")
         pieces.append(cases)
-    sheet.note("There is no population column, so each row is one person, without weights.")
+    sheet.note("There is no population column, so each row is one person.")
     return np.concatenate(pieces)
 
 

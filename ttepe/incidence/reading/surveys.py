@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ttepe.incidence.reading import bounds, counts
+from ttepe.incidence.reading import bounds, counts, weights
 from ttepe.incidence.reading.options import SurveyOptions
 from ttepe.messages import InputError, Notice, listing
 from ttepe.tables import codes, columns
@@ -19,7 +19,7 @@ from ttepe.tables.sheet import Floats, Sheet
 from ttepe.tables.values.age_groups import periods, refuse_overlaps, without_unknown_ages
 from ttepe.tables.values.bands import ends_of, step_of
 
-_ROLES = (*AXES, *counts.ROLES)
+_ROLES = (*AXES, *counts.ROLES, weights.ROLE)
 _CHILDHOOD = 15  # Below this median age, half a year is several per cent of the time at risk.
 _KEYS = ["stratum", "year", "age_from", "age_to"]
 
@@ -31,7 +31,8 @@ class Surveys:
     It is sorted by the first three. Ages are half-open: 20-24 is 20 to 25, an open group ends at
     infinity, and a point ends where it starts. `sexes` has the strata that are of one sex.
     If some counts are known only within bounds, their `cases` is NaN, and every cell has
-    `cases_min` and `cases_max`.
+    `cases_min` and `cases_max`. A survey with sampling weights also has their sums, `case_weights`
+    and `noncase_weights`, and the sums of their squares, `case_squares` and `noncase_squares`.
     """
 
     cells: pd.DataFrame
@@ -90,6 +91,8 @@ def read_prevalence(source: Source | Surveys, **options: Any) -> Surveys:
         rows = rows.assign(cases_min=cases, cases_max=cases)
     else:
         rows = bounds.with_bounds(sheet, rows, given)
+    rows = weights.with_weights(sheet, rows, given)
+    population = rows["population"].to_numpy()
     known = ~np.isnan(rows["cases_max"].to_numpy() + population)
     if not persons:  # a sum that lacks one of its parts would be of other people
         whole = pd.Series(known).groupby([rows[key] for key in _KEYS], dropna=False)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ttepe.incidence.model.result import AGES_AT_RISK
+from ttepe.incidence.model.result import AGES_AT_RISK, IncidenceResult
 from ttepe.incidence.report.strata import Stratum
 from ttepe.messages import listing
 from ttepe.report.formats import level, number
@@ -12,22 +12,36 @@ MOST_DESCRIBED = 8  # strata with their own figures and sentences
 _MOST_IN_HEADLINE = 3
 
 
-def answer(strata: list[Stratum], per: int) -> list[str]:
+def answer(result: IncidenceResult, strata: list[Stratum], per: int) -> list[str]:
     """Paragraphs, of which the first can be quoted alone. Rates are per `per` person-years."""
+    opening = _opening(result)
     if len(strata) == 1:
-        return [_of_stratum(strata[0], per), *_ages_chosen(strata), *_files(strata)]
+        return [_of_stratum(strata[0], per, opening), *_ages_chosen(strata), *_files(strata)]
     paragraphs = [_of_stratum(stratum, per) for stratum in strata[:MOST_DESCRIBED]]
     if len(strata) > MOST_DESCRIBED:
         paragraphs.append(
             f"These are the first {MOST_DESCRIBED} of {len(strata)} strata; the files hold all."
         )
-    return [_of_strata(strata, per), *paragraphs, *_ages_chosen(strata), *_files(strata)]
+    return [_of_strata(strata, per, opening), *paragraphs, *_ages_chosen(strata), *_files(strata)]
+
+
+def _opening(result: IncidenceResult) -> str:
+    """What the figures rest on. One survey cannot show whether people lose the condition."""
+    assumed = "nobody loses the condition"
+    if result.remission:
+        assumed = f"people lose the condition at a rate of {result.remission:g} a year"
+    if any(warning.code == "positive_from_birth" for warning in result.warnings):
+        return (
+            f"Some infants seem to be positive from birth, and these figures assume that {assumed}"
+            ", so they are wrong if the infants carry their mothers' antibodies: "
+        )
+    return f"Assuming that {assumed}, "
 
 
 def _units(stratum: Stratum, per: int) -> str:
     years = stratum.by_year["year"]
     period = f", averaged over {years.min():g} to {years.max():g}," if years.nunique() > 1 else ""
-    return f"new cases per {per:,} person-years{period}"
+    return f"new cases per {per:,} person-years at risk{period}"
 
 
 def _limits(row: pd.Series, per: int, first: bool, confidence: float) -> str:
@@ -35,7 +49,7 @@ def _limits(row: pd.Series, per: int, first: bool, confidence: float) -> str:
     return f"({name}{number(per * row['lower'])} to {number(per * row['upper'])})"
 
 
-def _of_stratum(stratum: Stratum, per: int) -> str:
+def _of_stratum(stratum: Stratum, per: int, opening: str = "") -> str:
     prefix, quoted = f"For {stratum.label}, " if stratum.label else "", stratum.quoted
     young, median, old = quoted.fit[list(AGES_AT_RISK)]
     peak = quoted.fit["peak_age"]
@@ -61,13 +75,11 @@ def _of_stratum(stratum: Stratum, per: int) -> str:
         )
     elif not quoted.fit["df"]:
         caveat = " There are too few groups, or cases, to test whether the model fits."
-    return (
-        f"{prefix}{'a' if prefix else 'A'}mong people without the condition, {_units(quoted, per)} "
-        f"are estimated at {listing(rates)}.{caveat}"
-    )
+    opening += prefix.replace("For", "for", 1) if opening else prefix
+    return f"{opening}{_units(quoted, per)} are estimated at {listing(rates)}.{caveat}"
 
 
-def _of_strata(strata: list[Stratum], per: int) -> str:
+def _of_strata(strata: list[Stratum], per: int, opening: str) -> str:
     """The strata side by side, at one age in the middle of those at risk."""
     curves = {s.label: s.quoted.identified.set_index("age") for s in strata}
     ages = pd.Series(np.concatenate([curve.index for curve in curves.values()])).value_counts()
@@ -97,9 +109,8 @@ def _of_strata(strata: list[Stratum], per: int) -> str:
         "the data cannot tell": len(strata) - len(rows),
     }
     caveats = "; ".join(f"in {n} of {len(strata)} strata {what}" for what, n in counts.items() if n)
-    return (
-        f"Among people aged {age:g} without the condition, {_units(strata[0], per)} {figures}."
-        + (f" {caveats.capitalize()}." if caveats else "")
+    return f"{opening}at age {age:g} {_units(strata[0], per)} {figures}." + (
+        f" {caveats.capitalize()}." if caveats else ""
     )
 
 

@@ -32,7 +32,7 @@ def incidence_report(result: IncidenceResult) -> Report:
         groups = groups.drop(columns=["cases_min", "cases_max"])
     return Report(
         title="Incidence from age-specific prevalence",
-        answer=answer(strata, per),
+        answer=answer(result, strata, per),
         warnings=result.warnings,
         limits=[f"Assumed: {text[0].lower()}{text[1:]}" for text in result.assumptions],
         sections=[*sections, _model(result, strata)],
@@ -144,6 +144,12 @@ def _model(result: IncidenceResult, strata: list[Stratum]) -> Section:
         "Intervals come from the delta method"
         + (", on the log scale." if method == "ml" else ", and may reach below zero."),
     ]
+    if "Weights" in dict(result.read):
+        remarks.append(
+            "The likelihood is weighted, and the variance is the sandwich of survey statistics. "
+            "Observed prevalence is weighted too. Its limits, the test of fit and fit.csv use the "
+            "counts of a simple random sample that would be as precise."
+        )
     if result.smooth or result.fits["model"].str.contains("penalised").any():
         remarks.append(
             "A penalised spline's intervals allow for its smoothing. They hold on average over "
