@@ -14,7 +14,7 @@ import pandas as pd
 
 import ttepe
 from benchmarks.birth_registers import draw, truth
-from ttepe.birth.model.flexible.forecast import errors, forecast
+from ttepe.birth.flexible.forecast import errors, forecast
 from ttepe.birth.model.strata import published_counts
 from ttepe.birth.options import FlexibleOptions
 from ttepe.birth.reading.table import strata_of

@@ -11,8 +11,10 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
-    "birth.batch": "birth.model.batch",
-    "birth.result": "birth.model.result birth.model.strata",
+    "birth.model.batch": "birth.batch",
+    "birth.model.flexible": "birth.flexible",
+    "birth.model.flexible.result": "birth.flexible_result",
+    "birth.model.result": "birth.result",
     "birth.simulate": "birth.simulation.simulate",
     "birth.study": "birth.simulation.study",
     "config.birth": "birth.options",
@@ -54,7 +56,10 @@ class _ReleasedPaths:
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         short = name.removeprefix("ttepe.") if name.startswith("ttepe.") else ""
-        return ModuleSpec(name, self) if short in MOVED else None  # type: ignore[arg-type]
+        if short not in MOVED:
+            return None
+        is_package = any(other.startswith(f"{short}.") for other in MOVED)
+        return ModuleSpec(name, self, is_package=is_package)  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None

@@ -11,8 +11,8 @@ from scipy import stats
 import ttepe
 from benchmarks.birth_registers import Register, birth_prevalence, draw, rates
 from tests.birth import independent as ind
-from ttepe.birth.model.flexible.completeness import Curve
-from ttepe.birth.model.flexible.terms import lay_out
+from ttepe.birth.flexible.completeness import Curve
+from ttepe.birth.flexible.terms import lay_out
 from ttepe.birth.model.published import of_single_years
 from ttepe.birth.options import FlexibleOptions
 from ttepe.birth.report import flexible_figures

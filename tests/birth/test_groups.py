@@ -9,10 +9,10 @@ from scipy import optimize, stats
 
 import ttepe
 from tests.birth import independent as ind
+from ttepe.birth.flexible.completeness import Curve
+from ttepe.birth.flexible.forecast import errors, forecast
 from ttepe.birth.groups.contrasts import contrasts
 from ttepe.birth.groups.pooling import pool
-from ttepe.birth.model.flexible.completeness import Curve
-from ttepe.birth.model.flexible.forecast import errors, forecast
 from ttepe.birth.model.strata import published_counts
 from ttepe.birth.options import FlexibleOptions
 

@@ -6,9 +6,9 @@ import pytest
 from scipy import optimize, special, stats
 
 import ttepe
-from ttepe.birth.model.flexible import terms as t
-from ttepe.birth.model.flexible.mixture import FORMS, Diagnosed, to_scale
-from ttepe.birth.model.flexible.stories import sample_size
+from ttepe.birth.flexible import terms as t
+from ttepe.birth.flexible.mixture import FORMS, Diagnosed, to_scale
+from ttepe.birth.flexible.stories import sample_size
 from ttepe.birth.model.published import of_single_years
 from ttepe.birth.options import FlexibleOptions
 from ttepe.numerics.ridge import Residuals, follow_ridge

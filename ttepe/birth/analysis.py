@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 
 from ttepe.birth.findings import Findings, combine
+from ttepe.birth.flexible.assumptions import PAPER
 from ttepe.birth.groups.contrasts import contrasts
 from ttepe.birth.groups.curves import curves_of
 from ttepe.birth.groups.heterogeneity import compare_strata
 from ttepe.birth.groups.pooling import FEWEST_STRATA, pool
 from ttepe.birth.method import METHOD
-from ttepe.birth.model.flexible.assumptions import PAPER
 from ttepe.birth.options import AnalyseOptions, check_reference
 from ttepe.birth.reading.hiding import hide_small
 from ttepe.birth.reading.options import DiagnosesOptions

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.findings import Findings, combine, not_fitted, of_stratum
+from ttepe.birth.flexible import forecast
+from ttepe.birth.flexible_result import fit_published
 from ttepe.birth.model import descriptive
-from ttepe.birth.model.flexible import forecast
-from ttepe.birth.model.flexible.result import fit_published
 from ttepe.birth.model.published import Published
 from ttepe.birth.model.strata import check_shape, check_shape_kept, published_counts, rows_of
 from ttepe.birth.options import FlexibleOptions, FlexibleStageOptions

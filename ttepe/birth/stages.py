@@ -13,17 +13,17 @@ from ttepe.birth.model.estimate import ROUGH, Estimate, estimate
 from ttepe.birth.model.identify import report
 from ttepe.birth.model.lexis import Lexis
 from ttepe.birth.model.profile import trend_surface
-from ttepe.birth.model.result import lexis_of, main_fit, summarise
-from ttepe.birth.model.saved import restore_fit, save_fit
-from ttepe.birth.model.selection import (
+from ttepe.birth.options import FitOptions, ModelOptions, RefitOptions
+from ttepe.birth.reading.table import Diagnoses
+from ttepe.birth.result import lexis_of, main_fit, summarise
+from ttepe.birth.saved import restore_fit, save_fit
+from ttepe.birth.selection import (
     Selection,
     check_ages,
     oldest_candidate,
     select_ae,
     with_eligibility,
 )
-from ttepe.birth.options import FitOptions, ModelOptions, RefitOptions
-from ttepe.birth.reading.table import Diagnoses
 from ttepe.lazy import loader
 from ttepe.messages import InputError, doing
 

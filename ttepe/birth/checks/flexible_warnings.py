@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth import thresholds
+from ttepe.birth.flexible.assumptions import HEADLINE, WITHOUT_DETECTION
+from ttepe.birth.flexible.mixture import Diagnosed
+from ttepe.birth.flexible.problem import Point, Problem, solve
+from ttepe.birth.flexible.search import GRID, Profile
 from ttepe.birth.model.count_noise import chance_alone
-from ttepe.birth.model.flexible.assumptions import HEADLINE, WITHOUT_DETECTION
-from ttepe.birth.model.flexible.mixture import Diagnosed
-from ttepe.birth.model.flexible.problem import Point, Problem, solve
-from ttepe.birth.model.flexible.search import GRID, Profile
 from ttepe.birth.surveys import Survey
 from ttepe.messages import Notice
 from ttepe.numerics.intervals import chi_square_p

@@ -9,8 +9,8 @@ import pandas as pd
 from ttepe.birth.model.estimate import ROUGH, Estimate, collapsed, estimate, solve
 from ttepe.birth.model.identify import report
 from ttepe.birth.model.lexis import Lexis
-from ttepe.birth.model.selection import oldest_candidate
 from ttepe.birth.model.specification import prepare
+from ttepe.birth.selection import oldest_candidate
 from ttepe.birth.thresholds import DECISIVE, SENSITIVE_SES, SENSITIVE_TREND
 from ttepe.messages import InputError, Notice
 

@@ -11,7 +11,7 @@ from ttepe.birth.model.estimate import Estimate
 from ttepe.birth.model.identify import Reported, correlation, set_aside
 from ttepe.birth.model.lexis import Lexis
 from ttepe.birth.model.recursion import Surface, diagnose
-from ttepe.birth.model.selection import oldest_candidate
+from ttepe.birth.selection import oldest_candidate
 from ttepe.birth.thresholds import DECISIVE, WIDEST_LEVEL
 from ttepe.messages import Notice, listing
 from ttepe.numerics.intervals import chi_square_p

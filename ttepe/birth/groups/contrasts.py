@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ttepe.birth.flexible.completeness import Curve
 from ttepe.birth.groups.curves import LOG_BP, LOG_DIAGNOSED
-from ttepe.birth.model.flexible.completeness import Curve
 from ttepe.numerics.intervals import critical
 
 COLUMNS = ["stratum", "reference", "parameter", "estimate", "lower", "upper"]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.model.flexible.completeness import Curve
+from ttepe.birth.flexible.completeness import Curve
 
 TREND, LOG_BP, LOG_DIAGNOSED = range(3)
 

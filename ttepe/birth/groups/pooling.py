@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ttepe.birth.flexible.completeness import Curve
+from ttepe.birth.flexible.search import GRID
 from ttepe.birth.groups.curves import TREND
-from ttepe.birth.model.flexible.completeness import Curve
-from ttepe.birth.model.flexible.search import GRID
 from ttepe.numerics import Array
 from ttepe.numerics.intervals import critical
 

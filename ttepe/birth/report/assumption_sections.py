@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.findings import Findings
-from ttepe.birth.model.flexible import assumptions as rungs
-from ttepe.birth.model.flexible.search import GRID
+from ttepe.birth.flexible import assumptions as rungs
+from ttepe.birth.flexible.search import GRID
 from ttepe.birth.options import AnalyseJob
 from ttepe.birth.report.flexible_figures import in_percent
 from ttepe.birth.report.strata_figures import forest, name_rows

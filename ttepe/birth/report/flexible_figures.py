@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.model.flexible.mixture import to_scale
+from ttepe.birth.flexible.mixture import to_scale
 from ttepe.birth.reading.ranges import label
 from ttepe.report.style import BLUE, GREY, INK, ORANGE, band, intervals, named_ticks, whole_ticks
 

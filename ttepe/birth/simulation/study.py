@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.model.batch import Batch, fit_batch
+from ttepe.birth.batch import Batch, fit_batch
 from ttepe.birth.model.lexis import Lexis
 from ttepe.birth.model.published import of_single_years
 from ttepe.birth.model.strata import check_shape
@@ -76,7 +76,7 @@ def _flexible_frame(
     lexis: Lexis, cumulative: bool, options: FlexibleOptions, replicates: range
 ) -> pd.DataFrame:
     """A profile interval has no SE, so its half width in critical values stands in for one."""
-    from ttepe.birth.model.flexible.result import fit_published  # most studies never load it
+    from ttepe.birth.flexible_result import fit_published  # most studies never load it
 
     cohort, age = np.nonzero(lexis.seen.T)
     places = {"birth_year": lexis.birth_years[cohort], "age": age}

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ttepe.birth.bootstrap import bootstrap
 from ttepe.birth.checks import goodness
 from ttepe.birth.checks.warnings import about_ae, about_data, about_fit
 from ttepe.birth.model import curves
-from ttepe.birth.model.bootstrap import bootstrap
 from ttepe.birth.model.estimate import Estimate, estimate
 from ttepe.birth.model.identify import Reported, critical_value, report
 from ttepe.birth.model.lexis import Lexis, from_bands, from_cells
 from ttepe.birth.model.profile import profile_limits
 from ttepe.birth.model.published import usable_rows
-from ttepe.birth.model.selection import check_ae, select_ae
 from ttepe.birth.model.strata import (
     check_change_years,
     check_shape,
@@ -28,6 +27,7 @@ from ttepe.birth.model.strata import (
 from ttepe.birth.options import FitOptions, ModelOptions
 from ttepe.birth.reading.ranges import is_band
 from ttepe.birth.reading.table import Diagnoses
+from ttepe.birth.selection import check_ae, select_ae
 from ttepe.birth.thresholds import WIDEST_TREND
 from ttepe.messages import InputError, Notice
 

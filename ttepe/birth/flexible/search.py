@@ -12,9 +12,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ttepe.birth.model.flexible.mixture import FORMS, Form, from_scale, to_scale
-from ttepe.birth.model.flexible.problem import Point, Problem, laplace_shift, moved, solve
-from ttepe.birth.model.flexible.terms import BETA_BP, COMPLETENESS, DETECTION, FRAILTY, KINDS
+from ttepe.birth.flexible.mixture import FORMS, Form, from_scale, to_scale
+from ttepe.birth.flexible.problem import Point, Problem, laplace_shift, moved, solve
+from ttepe.birth.flexible.terms import BETA_BP, COMPLETENESS, DETECTION, FRAILTY, KINDS
 from ttepe.birth.thresholds import DECISIVE, EQUAL_FORMS
 from ttepe.messages import InputError, doing
 from ttepe.numerics import Array

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ttepe.birth.model.batch import BLOCK, Batch, fit_batch, merge
+from ttepe.birth.batch import BLOCK, Batch, fit_batch, merge
 from ttepe.birth.model.estimate import Estimate, estimate
 from ttepe.birth.model.identify import Reported, report
 from ttepe.birth.model.lexis import Lexis
 from ttepe.birth.model.likelihood import expect
-from ttepe.birth.model.selection import with_eligibility
 from ttepe.birth.options import FitOptions, ModelOptions
+from ttepe.birth.selection import with_eligibility
 from ttepe.birth.thresholds import MOST_FAILED
 from ttepe.numerics import Array
 from ttepe.numerics.intervals import percentile_interval

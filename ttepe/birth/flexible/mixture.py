@@ -31,7 +31,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import special
 
-from ttepe.birth.model.flexible.terms import COMPLETENESS, FRAILTY, GAP, LEVEL, SPREAD, Terms
+from ttepe.birth.flexible.terms import COMPLETENESS, FRAILTY, GAP, LEVEL, SPREAD, Terms
 from ttepe.birth.model.recursion import Surface, diagnose
 from ttepe.numerics import Array
 

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.checks import flexible_warnings
+from ttepe.birth.flexible import assumptions, smoothness, stories
+from ttepe.birth.flexible.answer import answer_under
+from ttepe.birth.flexible.completeness import by_completeness
+from ttepe.birth.flexible.mixture import Diagnosed
+from ttepe.birth.flexible.problem import Point, Problem
+from ttepe.birth.flexible.quantities import LIMITS, intervals
+from ttepe.birth.flexible.search import Profile
 from ttepe.birth.model.descriptive import overall_drift
-from ttepe.birth.model.flexible import assumptions, smoothness, stories
-from ttepe.birth.model.flexible.answer import answer_under
-from ttepe.birth.model.flexible.completeness import by_completeness
-from ttepe.birth.model.flexible.mixture import Diagnosed
-from ttepe.birth.model.flexible.problem import Point, Problem
-from ttepe.birth.model.flexible.quantities import LIMITS, intervals
-from ttepe.birth.model.flexible.search import Profile
 from ttepe.birth.model.published import Published
 from ttepe.birth.model.strata import (
     check_change_years,

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.model.flexible.mixture import log_bp
-from ttepe.birth.model.flexible.problem import Point, Problem
-from ttepe.birth.model.flexible.search import Profile
-from ttepe.birth.model.flexible.terms import (
+from ttepe.birth.flexible.mixture import log_bp
+from ttepe.birth.flexible.problem import Point, Problem
+from ttepe.birth.flexible.search import Profile
+from ttepe.birth.flexible.terms import (
     BETA_BP,
     COMPLETENESS,
     DETECTION,

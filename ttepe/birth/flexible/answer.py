@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ttepe.birth.model.flexible import search
-from ttepe.birth.model.flexible.mixture import log_bp
-from ttepe.birth.model.flexible.problem import Point, Problem
-from ttepe.birth.model.flexible.stories import story_fits
-from ttepe.birth.model.flexible.terms import COMPLETENESS, KINDS
+from ttepe.birth.flexible import search
+from ttepe.birth.flexible.mixture import log_bp
+from ttepe.birth.flexible.problem import Point, Problem
+from ttepe.birth.flexible.stories import story_fits
+from ttepe.birth.flexible.terms import COMPLETENESS, KINDS
 from ttepe.birth.options import FlexibleOptions
 from ttepe.numerics.intervals import critical
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.model.flexible.answer import Answer, answer_under
-from ttepe.birth.model.flexible.mixture import FORMS, Form
-from ttepe.birth.model.flexible.problem import Point, Problem, solve
-from ttepe.birth.model.flexible.quantities import LIMITS
-from ttepe.birth.model.flexible.search import (
+from ttepe.birth.flexible.answer import Answer, answer_under
+from ttepe.birth.flexible.mixture import FORMS, Form
+from ttepe.birth.flexible.problem import Point, Problem, solve
+from ttepe.birth.flexible.quantities import LIMITS
+from ttepe.birth.flexible.search import (
     GRID,
     Profile,
     central_fit,
@@ -18,7 +18,7 @@ from ttepe.birth.model.flexible.search import (
     meeting,
     profile,
 )
-from ttepe.birth.model.flexible.terms import KINDS
+from ttepe.birth.flexible.terms import KINDS
 from ttepe.birth.options import FlexibleOptions
 from ttepe.numerics.intervals import chi_square_p
 

@@ -9,11 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ttepe.birth.model.count_noise import first_guess
-from ttepe.birth.model.descriptive import overall_drift
-from ttepe.birth.model.flexible.mixture import Diagnosed, to_scale
-from ttepe.birth.model.flexible.problem import Point, Problem, solve
-from ttepe.birth.model.flexible.terms import (
+from ttepe.birth.flexible.mixture import Diagnosed, to_scale
+from ttepe.birth.flexible.problem import Point, Problem, solve
+from ttepe.birth.flexible.terms import (
     BETA_BP,
     COMPLETENESS,
     DETECTION,
@@ -22,6 +20,8 @@ from ttepe.birth.model.flexible.terms import (
     LEVEL,
     lay_out,
 )
+from ttepe.birth.model.count_noise import first_guess
+from ttepe.birth.model.descriptive import overall_drift
 from ttepe.birth.model.published import Published
 from ttepe.birth.options import FlexibleOptions
 from ttepe.birth.priors import GUESS_WEIGHT, PRIORS, SHOCK_DF, prior_sds

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ttepe.birth.model.flexible.mixture import Diagnosed
-from ttepe.birth.model.flexible.problem import Point, Problem, moved
-from ttepe.birth.model.flexible.quantities import intervals
-from ttepe.birth.model.flexible.search import COARSE_GRID, Profile, walk
-from ttepe.birth.model.flexible.terms import BETA_BP, DETECTION
+from ttepe.birth.flexible.mixture import Diagnosed
+from ttepe.birth.flexible.problem import Point, Problem, moved
+from ttepe.birth.flexible.quantities import intervals
+from ttepe.birth.flexible.search import COARSE_GRID, Profile, walk
+from ttepe.birth.flexible.terms import BETA_BP, DETECTION
 from ttepe.birth.thresholds import SCREENING_POWER
 from ttepe.numerics.intervals import critical
 

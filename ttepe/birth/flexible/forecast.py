@@ -9,17 +9,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.model.count_noise import Caseloads
-from ttepe.birth.model.flexible import search, smoothness
-from ttepe.birth.model.flexible.mixture import Diagnosed
-from ttepe.birth.model.flexible.problem import (
+from ttepe.birth.flexible import search, smoothness
+from ttepe.birth.flexible.mixture import Diagnosed
+from ttepe.birth.flexible.problem import (
     Point,
     Problem,
     design_by_cohort,
     expected_counts,
     solve,
 )
-from ttepe.birth.model.flexible.terms import KINDS, trend_weights
+from ttepe.birth.flexible.terms import KINDS, trend_weights
+from ttepe.birth.model.count_noise import Caseloads
 from ttepe.birth.model.published import Published, nearly_known, on_grid
 from ttepe.birth.options import FlexibleOptions
 from ttepe.birth.reading.ranges import is_band

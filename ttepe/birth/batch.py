@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from ttepe.birth.model.estimate import estimate
 from ttepe.birth.model.identify import report
 from ttepe.birth.model.lexis import Lexis, from_arrays, take
-from ttepe.birth.model.selection import check_ae, select_ae
 from ttepe.birth.options import ModelOptions
+from ttepe.birth.selection import check_ae, select_ae
 from ttepe.messages import InputError
 from ttepe.numerics import Array
 

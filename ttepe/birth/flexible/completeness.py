@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.model.flexible.mixture import FORMS, from_scale, to_scale
-from ttepe.birth.model.flexible.problem import HIGHEST, Point
-from ttepe.birth.model.flexible.search import GRID, Profile, baselines, best_of
-from ttepe.birth.model.flexible.terms import BETA_BP, COMPLETENESS, KINDS, LEVEL
+from ttepe.birth.flexible.mixture import FORMS, from_scale, to_scale
+from ttepe.birth.flexible.problem import HIGHEST, Point
+from ttepe.birth.flexible.search import GRID, Profile, baselines, best_of
+from ttepe.birth.flexible.terms import BETA_BP, COMPLETENESS, KINDS, LEVEL
 from ttepe.numerics import Array
 
 _BETWEEN = 12  # values interpolated between two fits

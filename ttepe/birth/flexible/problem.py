@@ -8,10 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from ttepe.birth.model.count_noise import Misfit, Noise
-from ttepe.birth.model.flexible import mixture
-from ttepe.birth.model.flexible.mixture import FORMS, Diagnosed, Form
-from ttepe.birth.model.flexible.terms import (
+from ttepe.birth.flexible import mixture
+from ttepe.birth.flexible.mixture import FORMS, Diagnosed, Form
+from ttepe.birth.flexible.terms import (
     BETA_BP,
     COMPLETENESS,
     DETECTION,
@@ -23,6 +22,7 @@ from ttepe.birth.model.flexible.terms import (
     SPREAD,
     Terms,
 )
+from ttepe.birth.model.count_noise import Misfit, Noise
 from ttepe.birth.model.published import Published
 from ttepe.birth.surveys import Survey
 from ttepe.birth.thresholds import OLDEST_AE
