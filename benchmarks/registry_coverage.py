@@ -20,7 +20,7 @@ import pandas as pd
 from scipy import stats
 
 from benchmarks.registry_world import INDEX, START, World, head_count, life_table, registry
-from ttepe.registry.model.estimate import estimate_prevalence
+from ttepe.registry.estimate import estimate_prevalence
 from ttepe.registry.reading.cases import read_registry
 from ttepe.tables.mortality import read_mortality
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from benchmarks.registry_world import INDEX, World, registry
 from ttepe.registry.checks.survival import check_survival
-from ttepe.registry.model.estimate import estimate_prevalence
+from ttepe.registry.estimate import estimate_prevalence
 from ttepe.registry.reading.cases import Registry, read_registry
 
 SECONDS, MEGABYTES = 1.2, 300

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.registry_world import INDEX, World, registry
-from ttepe.registry.model.estimate import estimate_prevalence
+from ttepe.registry.estimate import estimate_prevalence
 from ttepe.registry.reading.cases import read_registry
 
 

@@ -11,7 +11,7 @@ from ttepe.messages import InputError
 from ttepe.registry.checks import cox
 from ttepe.registry.checks.kaplan_meier import product_limit
 from ttepe.registry.checks.survival import check_survival
-from ttepe.registry.model.estimate import estimate_prevalence
+from ttepe.registry.estimate import estimate_prevalence
 from ttepe.registry.options import RegistryJob
 from ttepe.registry.reading.cases import read_registry
 from ttepe.registry.report.page import registry_report

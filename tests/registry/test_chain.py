@@ -13,8 +13,8 @@ from benchmarks.registry_world import INDEX, life_table
 from ttepe import check_survival, read_registry, store
 from ttepe.messages import InputError
 from ttepe.registry.chain import Result, compute, describe, example
+from ttepe.registry.estimate import estimate_prevalence
 from ttepe.registry.model.complements import cover
-from ttepe.registry.model.estimate import estimate_prevalence
 from ttepe.registry.options import RegistryJob
 from ttepe.report.render import render
 

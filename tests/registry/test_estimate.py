@@ -6,8 +6,8 @@ from scipy import integrate, stats
 
 from benchmarks.registry_world import INDEX, START, World, head_count, life_table, registry
 from ttepe.messages import InputError
+from ttepe.registry.estimate import estimate_prevalence
 from ttepe.registry.model import bootstrap
-from ttepe.registry.model.estimate import estimate_prevalence
 from ttepe.registry.reading.cases import read_registry
 from ttepe.tables.mortality import read_mortality
 

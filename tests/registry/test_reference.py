@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import stats
 
 from ttepe.registry.checks.survival import check_survival
-from ttepe.registry.model.estimate import estimate_prevalence
+from ttepe.registry.estimate import estimate_prevalence
 from ttepe.registry.reading.cases import read_registry
 
 SETTINGS = {"index_date": "2013-01-30", "years": (3, 5, 10, 20), "backtest_years": 0}

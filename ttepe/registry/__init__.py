@@ -3,8 +3,8 @@
 from ttepe.lazy import loader
 
 _HOMES = {
-    "estimate_prevalence": "model.estimate",
-    "Prevalence": "model.results",
+    "estimate_prevalence": "estimate",
+    "Prevalence": "results",
     "SurvivalChecks": "checks.survival",
     "check_survival": "checks.survival",
 }

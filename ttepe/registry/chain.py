@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from ttepe.registry.checks.survival import SurvivalChecks, check_survival
-from ttepe.registry.model.estimate import estimate_prevalence
-from ttepe.registry.model.results import Prevalence
+from ttepe.registry.estimate import estimate_prevalence
 from ttepe.registry.options import RegistryJob, RegistryOptions
 from ttepe.registry.reading.cases import read_registry
 from ttepe.registry.reading.options import RegistryReading
+from ttepe.registry.results import Prevalence
 from ttepe.registry.simulate import example_registry
 from ttepe.report.page import Report
 from ttepe.tables.mortality import read_named

@@ -8,9 +8,9 @@ from ttepe.registry.checks.backtest import FAILED, HELD
 from ttepe.registry.checks.sensitivity import SizedNotice
 from ttepe.registry.checks.warnings import undetermined
 from ttepe.registry.model.cohort import ALL
-from ttepe.registry.model.results import Prevalence
 from ttepe.registry.options import RegistryJob
 from ttepe.registry.report.sections import people
+from ttepe.registry.results import Prevalence
 from ttepe.registry.thresholds import MATERIAL
 from ttepe.report.formats import level, with_limits
 

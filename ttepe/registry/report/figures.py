@@ -11,7 +11,7 @@ from scipy import special
 from ttepe.registry.checks.backtest import FAILED, HELD, NOT_TESTED
 from ttepe.registry.checks.survival import SurvivalChecks
 from ttepe.registry.model.cohort import ALL
-from ttepe.registry.model.results import Prevalence
+from ttepe.registry.results import Prevalence
 from ttepe.report.style import (
     BLUE,
     COLOURS,

@@ -8,11 +8,11 @@ import pandas as pd
 from ttepe.messages import Notice, listing
 from ttepe.registry.checks.sensitivity import ranked
 from ttepe.registry.checks.survival import SurvivalChecks
-from ttepe.registry.model.results import Prevalence
 from ttepe.registry.options import RegistryJob
 from ttepe.registry.report import figures
 from ttepe.registry.report.answer import answer, is_modelled
 from ttepe.registry.report.sections import assumption_labels, model_name, people, sections
+from ttepe.registry.results import Prevalence
 from ttepe.registry.thresholds import UNDETERMINED
 from ttepe.report.formats import level
 from ttepe.report.page import Plot, Report

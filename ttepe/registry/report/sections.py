@@ -10,9 +10,9 @@ from ttepe.messages import listing
 from ttepe.registry.checks.backtest import Backtest
 from ttepe.registry.checks.survival import SurvivalChecks
 from ttepe.registry.model.cohort import ALL
-from ttepe.registry.model.results import Prevalence
 from ttepe.registry.options import RegistryJob
 from ttepe.registry.report import figures
+from ttepe.registry.results import Prevalence
 from ttepe.report.formats import level, number, p_value, percent, with_limits
 from ttepe.report.page import Plot, Section, Table
 

@@ -10,7 +10,7 @@ from ttepe.registry.checks.backtest import Backtest
 from ttepe.registry.checks.entries import IncidenceChecks
 from ttepe.registry.model.cohort import ALL
 from ttepe.registry.model.complements import among_strata, cover, hidden_years, nested
-from ttepe.registry.model.results import Prevalence
+from ttepe.registry.results import Prevalence
 from ttepe.tables.hiding import is_small
 
 

@@ -17,17 +17,17 @@ from ttepe.registry.checks.warnings import (
     life_table_warnings,
     model_warnings,
 )
+from ttepe.registry.disclosure import hide_small_counts
 from ttepe.registry.model import bootstrap as boot
 from ttepe.registry.model.cases import Counting, Totals
 from ttepe.registry.model.cohort import ALL, Cohort, prepare
-from ttepe.registry.model.disclosure import hide_small_counts
 from ttepe.registry.model.models import IncidenceModel, Models, SurvivalModel
 from ttepe.registry.model.profile import in_words, typical_person
-from ttepe.registry.model.results import Prevalence, SurvivalFit
 from ttepe.registry.model.survival import DISTRIBUTIONS
 from ttepe.registry.model.survivors import Lifespan
 from ttepe.registry.options import RegistryOptions
 from ttepe.registry.reading.cases import Registry, read_registry
+from ttepe.registry.results import Prevalence, SurvivalFit
 from ttepe.registry.simulate import simulate_cases
 from ttepe.tables.mortality import Mortality, read_mortality
 from ttepe.tables.reading import Source
