@@ -1,4 +1,4 @@
-"""How a method declares itself: its settings, its stages in order, and its report.
+"""How a method declares itself: its settings, its stages, its report and its notebook views.
 
 Functions and classes are named as `module:name` and loaded on first use, because `ttepe --help`
 and the Snakefile read these declarations without numpy or pandas.
@@ -7,7 +7,7 @@ and the Snakefile read these declarations without numpy or pandas.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pkgutil import resolve_name
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 
 @dataclass(frozen=True)
@@ -119,3 +119,36 @@ class Method:
                 earlier = (done[name] for name in stage.needs[1:])
                 done[stage.name] = stage.run(job, table, strata, *earlier)
         return done
+
+
+class Shown:
+    """Gives a class a short `repr`, a notebook view and `plot`, all from its report.
+
+    Declare it as `class Result(Shown, view="module:function")`, where the function turns an
+    instance into a `Report`. Being named and not imported, it brings nothing that draws into model
+    code, and an edit to it does not make Snakemake fit again.
+    """
+
+    _view: ClassVar[str]
+
+    def __init_subclass__(cls, view: str) -> None:
+        cls._view = view
+        if "__repr__" not in vars(cls):  # or `dataclass` would write one that prints every field
+            cls.__repr__ = Shown.__repr__  # type: ignore[method-assign]
+
+    def plot(self, name: str | None = None) -> Any:
+        """The report's first figure, or the one of this name, as a Matplotlib `Figure`.
+
+        The names are those of the files in a report's `figures` folder.
+        """
+        return self._as("figure", name)
+
+    def __repr__(self) -> str:
+        return self._as("text", type(self).__name__)
+
+    def _repr_html_(self) -> str:
+        return self._as("html")
+
+    def _as(self, form: str, *arguments: Any) -> Any:
+        report = resolve_name(self._view)(self)
+        return resolve_name(f"ttepe.report.notebook:{form}")(report, *arguments)

@@ -1,7 +1,7 @@
 """A whole analysis: every stage for every stratum, and then what lies across the strata."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -18,9 +18,18 @@ from ttepe.birth.reading.hiding import hide_small
 from ttepe.birth.reading.options import DiagnosesOptions
 from ttepe.birth.reading.table import Diagnoses, strata_of
 from ttepe.messages import InputError
+from ttepe.method import Shown
 
 
-def analyse(table: Diagnoses, **options: Any) -> Findings:
+@dataclass(frozen=True, kw_only=True)
+class Analysis(Findings, Shown, view="ttepe.birth.report.views:analysis"):
+    """The findings of `analyse`, with the `diagnoses` and the `options` that they came from."""
+
+    diagnoses: Diagnoses
+    options: AnalyseOptions
+
+
+def analyse(table: Diagnoses, **options: Any) -> Analysis:
     """What `ttepe analyse` reports, as tables.
 
     Parameters
@@ -32,7 +41,7 @@ def analyse(table: Diagnoses, **options: Any) -> Findings:
 
     Returns
     -------
-    Findings
+    Analysis
         `tables` by the names of the command's files, and `strata` and `warnings` by stratum.
     """
     strata = strata_of(table)
@@ -44,7 +53,8 @@ def analyse(table: Diagnoses, **options: Any) -> Findings:
         raise InputError(f"{key} says how a file is read; give it to ttepe.read_diagnoses")
     settings = AnalyseOptions.parse(options)
     check_reference(settings.reference, strata)
-    return conclude(settings, list(METHOD.run_strata(settings, table, strata).values()))
+    findings = conclude(settings, list(METHOD.run_strata(settings, table, strata).values()))
+    return Analysis(**vars(findings), diagnoses=table, options=settings)
 
 
 def conclude(options: AnalyseOptions, parts: Sequence[Findings]) -> Findings:

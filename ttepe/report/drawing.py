@@ -44,6 +44,26 @@ def warm_up() -> None:
     draw(Plot("", "", lambda figure: figure.subplots().set_title("0"), (1.5, 1)))
 
 
+class _StyledFigure(Figure):
+    """Keeps our style for the ticks, which are made late, and shows itself without pyplot."""
+
+    def draw(self, renderer: Any) -> None:
+        with mpl.rc_context(_STYLE):
+            super().draw(renderer)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        self.savefig(png := BytesIO(), format="png", dpi=_DPI)
+        return png.getvalue(), {"width": round(100 * self.get_figwidth())}
+
+
+def as_figure(plot: Plot) -> Figure:
+    """A figure for the user to change or save. Its layout is left free, unlike that of a file."""
+    with mpl.rc_context(_STYLE):
+        figure = _StyledFigure(figsize=plot.size, layout="constrained")
+        plot.draw(figure)
+    return figure
+
+
 def draw_all(plots: Sequence[Plot], synthetic: bool, cores: int) -> list[dict[str, bytes]]:
     """`draw` for each figure, in at most `cores` processes."""
     # The largest go first, so that no core is left with a long one at the end.

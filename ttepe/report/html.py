@@ -33,7 +33,7 @@ def html_page(report: Report, synthetic: bool, figures: Mapping[str, bytes]) -> 
     left_out = bool(report.plots) and not figures
     if left_out:
         report = _without_figures(report)
-    page = _template().render(
+    page = template("report.html").render(
         report=report,
         synthetic=synthetic,
         figures=figures,
@@ -66,7 +66,7 @@ def _unbroken(text: str) -> Markup:
 
 
 @cache
-def _template() -> Template:
+def template(name: str) -> Template:
     pages = Environment(
         loader=PackageLoader("ttepe.report"),
         autoescape=True,
@@ -81,4 +81,4 @@ def _template() -> Template:
         "unbroken": _unbroken,
         "base64": lambda content: b64encode(content).decode(),
     }
-    return pages.get_template("report.html")
+    return pages.get_template(name)

@@ -7,13 +7,14 @@ import pandas as pd
 
 from ttepe.birth.reading.ranges import RANGES, is_band, with_ranges
 from ttepe.messages import InputError, Notice
+from ttepe.method import Shown
 
 CELL = ["stratum", "birth_year", "age"]
 COLUMNS = [*CELL, "diagnoses", "population", "at_least", "at_most", *RANGES[2:]]
 
 
 @dataclass(frozen=True)
-class Diagnoses:
+class Diagnoses(Shown, view="ttepe.birth.report.views:diagnoses"):
     """Diagnoses by stratum, birth year and age, in single years or in bands.
 
     Attributes

@@ -127,3 +127,13 @@ def lexis(cells: pd.DataFrame, figure: Figure) -> None:
     axes.set(xlabel="Diagnostic year", ylabel="Age (years)")
     whole_ticks(axes.xaxis)
     whole_ticks(axes.yaxis)
+
+
+def histograms(estimates: pd.DataFrame, figure: Figure) -> None:
+    """The spread of each parameter over the fits of a batch."""
+    row = figure.subplots(1, estimates.shape[1], sharey=True, squeeze=False)[0]
+    for axes, (name, values) in zip(row, estimates.items(), strict=True):
+        axes.hist(values.dropna(), bins=20, color=BLUE)
+        axes.set_xlabel(name)
+        axes.locator_params(axis="x", nbins=3)
+    row[0].set_ylabel("Fits")

@@ -127,13 +127,13 @@ def _fit(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Section:
         "fit to the data",
         [
             text,
-            *_cell_figures(cells, stem),
+            *cell_figures(cells, stem),
             Table("Chi-square tests by cohort and by age", shown, folded=True),
         ],
     )
 
 
-def _cell_figures(cells: pd.DataFrame, stem: str) -> list[Plot]:
+def cell_figures(cells: pd.DataFrame, stem: str) -> list[Plot]:
     if "year_to" in cells:  # a table in bands
         caption = "Observed (points) and modelled (lines) counts, at evenly spaced ages."
         bands = cells.rename(columns={"from_age": "age", "age": "age_to"})

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ttepe.messages import Notice
+from ttepe.method import Shown
 
 AGES_AT_RISK = ("at_risk_young", "at_risk_median", "at_risk_old")
 
 
 @dataclass(frozen=True)
-class IncidenceResult:
+class IncidenceResult(Shown, view="ttepe.incidence.report.page:incidence_report"):
     """Incidence by age. Every table starts with `stratum`, and rates are per person-year.
 
     Attributes

@@ -11,7 +11,7 @@ from ttepe.incidence.model.result import IncidenceResult
 from ttepe.incidence.report import figures
 from ttepe.incidence.report.answer import MOST_DESCRIBED, answer
 from ttepe.incidence.report.strata import Stratum, person_years, rows_of, strata_of
-from ttepe.report.formats import level, number, p_value
+from ttepe.report.formats import level, number, p_value, with_limits
 from ttepe.report.page import Block, Bullets, Plot, Report, Section, Table
 from ttepe.report.style import COLOURS
 
@@ -78,10 +78,7 @@ def _round_ages(ages: pd.Series, most: int) -> pd.Series:
 
 def _rates(stratum: Stratum, ages: pd.Series, per: int) -> list[str]:
     rows = per * stratum.identified.set_index("age")[["estimate", "lower", "upper"]].reindex(ages)
-    return [
-        "cannot tell" if np.isnan(high) else f"{number(rate)} ({number(low)} to {number(high)})"
-        for rate, low, high in rows.to_numpy()
-    ]
+    return [with_limits(*row) or "cannot tell" for row in rows.to_numpy()]
 
 
 def _section(stratum: Stratum, suffix: str, per: int) -> Section:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from ttepe.messages import InputError, Notice, listing
+from ttepe.method import Shown
 from ttepe.partition.model.lexis import Region
 
 _BY_STRATUM = (
@@ -14,7 +15,7 @@ _BY_STRATUM = (
 
 
 @dataclass(frozen=True)
-class Partition:
+class Partition(Shown, view="ttepe.partition.report.page:partition_report"):
     """The parts of the trends in age-adjusted prevalence and in mortality with the disease.
 
     Prevalence is a proportion, mortality is per person-year of the whole population, and trends are

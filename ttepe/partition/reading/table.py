@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ttepe.messages import Notice
+from ttepe.method import Shown
 
 Array = np.ndarray[Any, Any]
 
@@ -25,7 +26,7 @@ class Records:
 
 
 @dataclass(frozen=True)
-class PartitionTable:
+class PartitionTable(Shown, view="ttepe.partition.report.views:counts"):
     """Counts [age group, year] for a whole population, cases included.
 
     Age groups lie between `edges`, and `standard` has their shares. `life_rates` are death rates
@@ -75,7 +76,7 @@ class PartitionTable:
 
 
 @dataclass(frozen=True)
-class StratifiedTable:
+class StratifiedTable(Shown, view="ttepe.partition.report.views:counts"):
     """A table for each stratum of `--by`, all with the same ages, years and standard.
 
     `by` has the columns' headers. What was read and assumed is stated here, once for all strata.
