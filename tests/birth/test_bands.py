@@ -8,8 +8,8 @@ import statsmodels.formula.api as smf
 
 import ttepe
 from tests.birth import independent as ind
+from ttepe.birth import plateau
 from ttepe.birth.model import descriptive
-from ttepe.birth.model.estimate import estimate
 from ttepe.birth.model.lexis import from_bands
 from ttepe.birth.model.published import of_single_years
 from ttepe.birth.model.strata import published_counts
@@ -49,7 +49,7 @@ def test_bands_of_width_one_give_the_single_year_result():
     tables = [ttepe.read_diagnoses(frame), ttepe.read_diagnoses(labels, age_width=1)]
     pd.testing.assert_frame_equal(*(ttepe.fit_flexible(table).estimates for table in tables))
     # The paper's model, through the sums that bands need, against its own single-year fit.
-    summed = estimate(from_bands(of_single_years(frame)), ModelOptions(), 3)
+    summed = plateau.fit(from_bands(of_single_years(frame)), ModelOptions(), 3)
     single = ttepe.fit(tables[0], ae=3, eligibility="increasing").estimates.loc["beta_bp"]
     assert summed.values["beta_bp"][0] == pytest.approx(single["estimate"], abs=single["se"] / 50)
 

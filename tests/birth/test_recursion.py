@@ -3,12 +3,11 @@ import pytest
 
 import ttepe
 from tests.birth import independent as ind
-from ttepe.birth.model import plateau_loss
-from ttepe.birth.model.lexis import from_cells
-from ttepe.birth.model.likelihood import general_objective, objective
-from ttepe.birth.model.specification import prepare
+from ttepe.birth.model import likelihood, plateau_loss
+from ttepe.birth.model.lexis import lexis_of
 from ttepe.birth.model.starts import starting_values
 from ttepe.birth.options import ModelOptions
+from ttepe.birth.plateau import prepare
 
 ROUNDING = 1e-10  # the same arithmetic in another order
 
@@ -101,7 +100,7 @@ def test_gradient_matches_finite_differences(options, shape):
         frame["diagnoses"] = ["<8" if count < 8 else str(count) for count in frame["diagnoses"]]
     table = ttepe.read_diagnoses(frame, counts="cumulative" if shape == "caseloads" else "incident")
     settings = ModelOptions.parse(options)
-    lexis = from_cells(table.cells, shape == "caseloads", settings)
+    lexis = lexis_of(table, "all", settings)
     model, data = prepare(lexis, settings, 3)
     theta = starting_values(model, lexis, data, several=False)[0]
     units = np.where(np.array(model.names) == "false_positive_rate", 1e-4, 1)
@@ -110,8 +109,8 @@ def test_gradient_matches_finite_differences(options, shape):
     )
     steps = 1e-6 * np.diag(units)
     with np.errstate(all="ignore"):
-        gradient = objective(model, data, theta)[1][0] * units
-        up, down = (objective(model, data, theta + sign * steps)[0] for sign in (1, -1))
+        gradient = model.loss(data, theta.T)[1][0] * units
+        up, down = (model.loss(data, (theta + sign * steps).T)[0] for sign in (1, -1))
     # Central differences with this step keep about six digits of the largest component.
     np.testing.assert_allclose(gradient, (up - down) / 2e-6, atol=1e-5 * np.abs(gradient).max())
 
@@ -120,14 +119,14 @@ def test_gradient_matches_finite_differences(options, shape):
 @pytest.mark.parametrize("size", [1_000, 500_000])
 def test_the_quick_loss_equals_the_general_one(method, size):
     frame = ind.noisy(ind.table(n=size), seed=2)
-    cells = ttepe.read_diagnoses(frame[ind.years(frame).between(1993, 2010)]).cells
+    table = ttepe.read_diagnoses(frame[ind.years(frame).between(1993, 2010)])
     settings = ModelOptions.parse({"method": method, "bp": "quadratic", "age_term": True})
-    lexis = from_cells(cells, False, settings)
+    lexis = lexis_of(table, "all", settings)
     model, data = prepare(lexis, settings, 3)
     theta = starting_values(model, lexis, data, several=True)[:, 0].T
     assert plateau_loss.applies(model, data)
     with np.errstate(all="ignore"):
-        pairs = [own(model, data, theta) for own in (plateau_loss.objective, general_objective)]
+        pairs = model.loss(data, theta), likelihood.loss(model, data, theta)
     for quick, general in zip(*pairs, strict=True):
         # A cohort with no later diagnosis has huge weights, which cancel to about eight digits.
         np.testing.assert_allclose(quick, general, atol=1e-7 * np.abs(general).max())

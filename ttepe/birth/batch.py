@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttepe.birth.model.estimate import estimate
+from ttepe.birth import plateau
 from ttepe.birth.model.identify import report
 from ttepe.birth.model.lexis import Lexis, from_arrays, take
 from ttepe.birth.options import ModelOptions
-from ttepe.birth.selection import check_ae, select_ae
+from ttepe.birth.selection import chosen_ae, fit_candidates
 from ttepe.messages import InputError
 from ttepe.numerics import Array
 
@@ -77,11 +77,11 @@ def fit_many(
 def fit_batch(lexis: Lexis, options: ModelOptions) -> Batch:
     """Fit the replicates of one grid, choosing AE* for each if it is not fixed."""
     if options.ae == "auto" and options.uses_ae:
-        chosen = select_ae(lexis, options).ae
+        chosen = fit_candidates(lexis, options).ae
         groups = [(np.flatnonzero(chosen == ae), int(ae)) for ae in np.unique(chosen)]
         parts = [(rows, fit_batch(lexis.take(rows), options.but(ae=ae))) for rows, ae in groups]
         return merge(parts, lexis.replicates)
-    fit = estimate(lexis, options, 0 if options.ae == "auto" else check_ae(lexis, options.ae))
+    fit = plateau.fit(lexis, options, chosen_ae(lexis, options, None))
     found = report(fit)
     return Batch(
         parameters=tuple(found.names),

@@ -4,13 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ttepe.birth import eligibility
 from ttepe.birth.batch import BLOCK, Batch, fit_batch, merge
-from ttepe.birth.model.estimate import Estimate, estimate
+from ttepe.birth.model.estimate import Estimate
 from ttepe.birth.model.identify import Reported, report
 from ttepe.birth.model.lexis import Lexis
-from ttepe.birth.model.likelihood import expect
 from ttepe.birth.options import FitOptions, ModelOptions
-from ttepe.birth.selection import with_eligibility
 from ttepe.birth.thresholds import MOST_FAILED
 from ttepe.numerics import Array
 from ttepe.numerics.intervals import percentile_interval
@@ -33,7 +32,8 @@ def bootstrap(
     # The plateau fit says nothing of single early ages, which the choice of AE* needs.
     source = fit
     if fit.data.is_plateau:
-        source = estimate(lexis, with_eligibility(options, "increasing"), fit.model.ae, hint=fit)
+        increasing = eligibility.with_eligibility(options, "increasing")
+        source = eligibility.fit(lexis, increasing, fit.model.ae, hint=fit)
     draws = _refit(lexis, options, source, stratum)
     ages, times = np.unique(draws.ae_star, return_counts=True)
     shares = dict(zip(ages.tolist(), (times / times.sum()).tolist(), strict=True))
@@ -59,7 +59,7 @@ def bootstrap(
 def _refit(lexis: Lexis, options: FitOptions, source: Estimate, stratum: str) -> Batch:
     data, seen = source.data, lexis.seen
     with np.errstate(all="ignore"):
-        rate = expect(source.model, data, source.theta.T).rate.value
+        rate = source.model.expect(data, source.theta.T).rate.value
     shift, extra = data.shift[0], np.nan_to_num(source.dispersion[0]) - 1
     mean = np.maximum((rate * data.exposure)[seen, 0], 0) + shift
     parts = []

@@ -15,15 +15,12 @@ from ttepe.birth.flexible.mixture import Diagnosed
 from ttepe.birth.flexible.problem import Point, Problem
 from ttepe.birth.flexible.quantities import LIMITS, intervals
 from ttepe.birth.flexible.search import Profile
-from ttepe.birth.model.descriptive import overall_drift
+from ttepe.birth.model.descriptive import Drift, overall_drift
 from ttepe.birth.model.published import Published
 from ttepe.birth.model.strata import (
     check_change_years,
-    check_shape,
-    check_shape_kept,
     one_stratum,
     published_counts,
-    rows_of,
 )
 from ttepe.birth.options import FlexibleOptions
 from ttepe.birth.priors import PRIORS, prior_sds
@@ -125,17 +122,16 @@ def fit_flexible(
     settings = FlexibleOptions.parse({"min_completeness": min_completeness, **options})
     name = one_stratum(table, stratum)
     surveys = surveys_of(settings.survey, strata_of(table))[name]
-    check_shape(rows := rows_of(table, name))  # before any complaint about the counts
-    published = published_counts(table, name, settings)
-    check_shape_kept(rows, published.rows)
-    return fit_published(published, settings, surveys)
+    published = published_counts(table, name, settings, to_split=True)
+    return fit_published(published, settings, overall_drift(published, settings.level), surveys)
 
 
 def fit_published(
-    published: Published, options: FlexibleOptions, surveys: Sequence[Survey] = ()
+    published: Published, options: FlexibleOptions, drift: Drift, surveys: Sequence[Survey] = ()
 ) -> FlexibleFit:
+    """`drift` is the table's net drift."""
     cohorts = published.birth_years
-    check_change_years(options, published.first_year, published.years[published.covered])
+    check_change_years(options, published.first_year, published.years[published.seen])
     for survey in surveys:
         if survey.birth_year not in cohorts:
             raise InputError(
@@ -146,18 +142,18 @@ def fit_published(
     loosest, start = smoothness.choose_smoothness(
         loosest, smoothness.first_fit(loosest).theta, options
     )
-    answer = answer_under(*smoothness.with_detection_bound(loosest, start, options), options)
+    bounded = smoothness.with_detection_bound(loosest, start, options, drift.estimate)
+    answer = answer_under(*bounded, options)
     problem, found, central = answer.problem, answer.profile, answer.central
     state = Diagnosed(central.form, problem.terms, central.theta)
     limits = intervals(problem, found, central, found.inside)
-    drift = overall_drift(published, options.level)
     estimates = _estimates(problem, found, central, limits, drift)
     curve = by_completeness(answer.walked, found, options.min_completeness)
     ladder = assumptions.ladder(answer, loosest, start, options)
     warnings = [
         *flexible_warnings.about_fit(problem, found, central, state),
         *flexible_warnings.about_assumptions(problem, found, curve, ladder),
-        *flexible_warnings.about_drift(problem, found, drift[0]),
+        *flexible_warnings.about_drift(problem, found, drift.estimate),
         *flexible_warnings.about_estimates(estimates, found),
     ]
     return FlexibleFit(
@@ -179,7 +175,7 @@ def fit_published(
 
 
 def _estimates(
-    problem: Problem, found: Profile, central: Point, limits: pd.DataFrame, drift: tuple[float, ...]
+    problem: Problem, found: Profile, central: Point, limits: pd.DataFrame, drift: Drift
 ) -> pd.DataFrame:
     trend = np.array([central.trend, found.lower, found.upper])
     estimate, _, lower, upper = drift

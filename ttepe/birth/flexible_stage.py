@@ -10,8 +10,9 @@ from ttepe.birth.findings import Findings, combine, not_fitted, of_stratum
 from ttepe.birth.flexible import forecast
 from ttepe.birth.flexible_result import fit_published
 from ttepe.birth.model import descriptive
+from ttepe.birth.model.descriptive import Drift
 from ttepe.birth.model.published import Published
-from ttepe.birth.model.strata import check_shape, check_shape_kept, published_counts, rows_of
+from ttepe.birth.model.strata import check_shape, published_counts, rows_of
 from ttepe.birth.options import FlexibleOptions, FlexibleStageOptions
 from ttepe.birth.reading.table import Diagnoses, strata_of
 from ttepe.birth.surveys import Survey, surveys_of
@@ -25,25 +26,27 @@ def flexible(options: FlexibleStageOptions, table: Diagnoses, strata: Sequence[s
     for name in strata:
         try:
             rows, published = rows_of(table, name), published_counts(table, name, options)
-            parts.append(_described(name, published, options))
+            drifts = descriptive.net_drift(published, options.level)
+            net = Drift(*drifts.loc[0, list(Drift._fields)])
+            parts.append(_described(name, published, drifts, net))
             parts.append(of_stratum(name, {}, {}, _left_out(rows, options)))
             check_shape(rows)
-            check_shape_kept(rows, published.rows)
-            parts.append(_fitted(name, published, options, surveys[name]))
+            if len(published.rows) < len(rows):
+                check_shape(published.rows)
+            parts.append(_fitted(name, published, options, net, surveys[name]))
         except InputError as error:
             parts.append(not_fitted(name, "no_flexible", error))
     return combine(parts)
 
 
-def _described(name: str, published: Published, options: FlexibleOptions) -> Findings:
-    drift = descriptive.net_drift(published, options.level)
+def _described(name: str, published: Published, drifts: pd.DataFrame, net: Drift) -> Findings:
     tables = {
         "cumulative": descriptive.cumulative_diagnoses(published),
         "age_at_diagnosis": descriptive.age_at_diagnosis(published),
-        "drift": drift,
+        "drift": drifts,
     }
-    net = drift.loc[0, ["estimate", "lower", "upper"]].to_dict()
-    return of_stratum(name, dict(tables), {"net_drift": net})
+    limits = {"estimate": net.estimate, "lower": net.lower, "upper": net.upper}
+    return of_stratum(name, dict(tables), {"net_drift": limits})
 
 
 def _left_out(rows: pd.DataFrame, options: FlexibleOptions) -> Iterator[Notice]:
@@ -65,9 +68,13 @@ def _left_out(rows: pd.DataFrame, options: FlexibleOptions) -> Iterator[Notice]:
 
 
 def _fitted(
-    name: str, published: Published, options: FlexibleStageOptions, surveys: Sequence[Survey]
+    name: str,
+    published: Published,
+    options: FlexibleStageOptions,
+    drift: Drift,
+    surveys: Sequence[Survey],
 ) -> Findings:
-    fit = fit_published(published, options, surveys)
+    fit = fit_published(published, options, drift, surveys)
     tables: dict[str, pd.DataFrame | None] = {
         "flexible": fit.estimates.reset_index(),
         "completeness": fit.by_completeness,
@@ -87,7 +94,7 @@ def _fitted(
     own["screening_study"] = fit.screening_study
     facts: dict[str, Any] = {"flexible": own}
     try:
-        found = forecast.forecast(published, options, options.holdout)
+        found = forecast.forecast(published, options, options.holdout, drift)
     except InputError as error:
         facts["no_forecast"] = str(error)
     else:

@@ -7,29 +7,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ttepe.birth import plateau
 from ttepe.birth.bootstrap import bootstrap
 from ttepe.birth.checks import goodness
 from ttepe.birth.checks.warnings import about_ae, about_data, about_fit
 from ttepe.birth.model import curves
-from ttepe.birth.model.estimate import Estimate, estimate
+from ttepe.birth.model.estimate import Estimate
 from ttepe.birth.model.identify import Reported, critical_value, report
-from ttepe.birth.model.lexis import Lexis, from_bands, from_cells
+from ttepe.birth.model.lexis import Lexis, lexis_of
 from ttepe.birth.model.profile import profile_limits
-from ttepe.birth.model.published import usable_rows
 from ttepe.birth.model.strata import (
     check_change_years,
-    check_shape,
-    check_shape_kept,
     one_stratum,
-    published_counts,
-    rows_of,
 )
 from ttepe.birth.options import FitOptions, ModelOptions
-from ttepe.birth.reading.ranges import is_band
 from ttepe.birth.reading.table import Diagnoses
-from ttepe.birth.selection import check_ae, select_ae
+from ttepe.birth.reading.table import strata_of as strata_of  # released under this path
+from ttepe.birth.selection import chosen_ae, fit_candidates
 from ttepe.birth.thresholds import WIDEST_TREND
-from ttepe.messages import InputError, Notice
+from ttepe.messages import Notice
 
 
 @dataclass(frozen=True)
@@ -99,39 +95,14 @@ def fit(
     name = one_stratum(table, stratum)
     lexis = lexis_of(table, name, settings)
     chooses = settings.uses_ae and settings.ae == "auto"
-    evidence = select_ae(lexis, settings).evidence() if chooses else None
+    evidence = fit_candidates(lexis, settings).evidence() if chooses else None
     return summarise(lexis, settings, main_fit(lexis, settings, evidence), evidence, name)
-
-
-def lexis_of(table: Diagnoses, stratum: str, options: ModelOptions) -> Lexis:
-    """One stratum for the paper's model, if its shape can split the trend at all."""
-    own = rows_of(table, stratum)
-    # With one curve held constant there is no trend to split. A single cohort still shows PD, and
-    # the fit itself finds that it has no trend in BP.
-    splits = "constant" not in (options.bp, options.pd) and own["birth_year"].nunique() > 1
-    if splits:
-        check_shape(own)
-    rows = usable_rows(own, options.max_age)
-    if splits:
-        check_shape_kept(own, rows)
-    if not is_band(rows).any():
-        return from_cells(own[~is_band(own)], table.counts == "cumulative", options)
-    if options.method == "ols":
-        raise InputError(
-            "least squares needs single years, and this table has bands; use --method ml"
-        )
-    return from_bands(published_counts(table, stratum, options))
 
 
 def main_fit(lexis: Lexis, options: ModelOptions, evidence: pd.DataFrame | None) -> Estimate:
     """The fit at the AE* that the user fixed, or else at the one that the evidence favours."""
     check_change_years(options, lexis.first_year, lexis.years[lexis.seen])
-    ae = 0
-    if options.ae != "auto":
-        ae = check_ae(lexis, options.ae)
-    elif evidence is not None:
-        ae = int(evidence["bic"].idxmin())
-    return estimate(lexis, ModelOptions.of(options), ae)
+    return plateau.fit(lexis, ModelOptions.of(options), chosen_ae(lexis, options, evidence))
 
 
 def summarise(

@@ -7,8 +7,8 @@ import numpy as np
 
 from ttepe.birth.model.estimate import Estimate
 from ttepe.birth.model.lexis import Lexis
-from ttepe.birth.model.specification import prepare
 from ttepe.birth.options import ModelOptions
+from ttepe.birth.plateau import prepare
 from ttepe.numerics.intervals import Uncertainty
 
 _REBUILT = ("model", "data", "uncertainty")

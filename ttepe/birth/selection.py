@@ -1,11 +1,33 @@
-"""Choosing AE* by BIC among increasing-E models that are held at 1 from age k on."""
+"""Step 2, the choice of AE*: the youngest age from which every case can be taken as eligible.
+
+MacInnis (2021), "Estimating parameters", reads that age from the estimates of E. Those are poorly
+known, since E trades off with BP and PD, so here the data choose among the increasing-E models of
+`eligibility.py`. Candidate k estimates E below age k, and holds it at 1 from k on:
+
+    BIC(k) = deviance(k) / dispersion + parameters(k) log(the number of counts)
+    AE*    = the k with the lowest BIC
+
+The dispersion is Pearson's, from the model with E free at every age, and at least 1. Too low an AE*
+biases both trends (the paper's Table 3); too high a one costs only precision.
+
+The rule `eligibility` fits the candidates, and the rule `select` compares them. These counts are
+drawn with E = 0, 0.2 and 0.4, and then 1:
+
+>>> import ttepe
+>>> from ttepe.birth.model.lexis import lexis_of
+>>> lexis = lexis_of(ttepe.read_diagnoses(ttepe.simulate(1)), "all", ModelOptions())
+>>> evidence = fit_candidates(lexis, ModelOptions()).evidence()
+>>> chosen_ae(lexis, ModelOptions(), evidence)
+3
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.model.estimate import ROUGH, Estimate, estimate
+from ttepe.birth import eligibility
+from ttepe.birth.model.estimate import ROUGH, Estimate
 from ttepe.birth.model.lexis import Lexis
 from ttepe.birth.model.strata import TooLittleData
 from ttepe.birth.options import ModelOptions
@@ -53,12 +75,6 @@ def oldest_candidate(lexis: Lexis) -> int:
     return min(lexis.max_age - 2, OLDEST_AE)
 
 
-def with_eligibility(options: ModelOptions, eligibility: str, **changes: object) -> ModelOptions:
-    """The same curves under another model of E, fitted by likelihood."""
-    fixed = {"ae": "auto", "eligible": (), "method": "ml"}
-    return ModelOptions.of(options).but(eligibility=eligibility, **fixed | changes)
-
-
 def check_ages(lexis: Lexis) -> None:
     if oldest_candidate(lexis) < 0:
         raise TooLittleData(
@@ -67,19 +83,20 @@ def check_ages(lexis: Lexis) -> None:
         )
 
 
-def select_ae(lexis: Lexis, options: ModelOptions) -> Selection:
+def fit_candidates(lexis: Lexis, options: ModelOptions) -> Selection:
     """Fit the candidates from age 0 up, until no later one could have the lowest BIC."""
     check_ages(lexis)
-    options = with_eligibility(options, "increasing", tolerance=ROUGH)
-    widest = estimate(lexis, options, min(lexis.max_age, OLDEST_AE))
+    options = eligibility.with_eligibility(options, "increasing", tolerance=ROUGH)
+    widest = eligibility.fit(lexis, options, min(lexis.max_age, OLDEST_AE))
     scale, cells = np.fmax(widest.dispersion, 1), np.array(lexis.size)
     deviances, sizes = [], []
     fit: Estimate | None = None
     for age in range(oldest_candidate(lexis) + 1):
-        fit = estimate(lexis, options, age, hint=fit)
+        fit = eligibility.fit(lexis, options, age, hint=fit)
         deviances.append(np.nan_to_num(fit.deviance, nan=np.inf))
         sizes.append(len(fit.model.names))
         so_far = Selection(np.array(deviances), np.array(sizes), scale, cells)
+        # A later candidate has one more parameter, and fits no better than the widest model.
         bic, penalty = so_far.bic, np.log(cells) * (sizes[-1] + 1)
         best_possible = np.fmin(widest.deviance, fit.deviance) / scale + penalty
         # Two ages past the best are always tried, so that the evidence shows the turn.
@@ -88,7 +105,10 @@ def select_ae(lexis: Lexis, options: ModelOptions) -> Selection:
     return so_far
 
 
-def check_ae(lexis: Lexis, ae: int) -> int:
+def chosen_ae(lexis: Lexis, options: ModelOptions, evidence: pd.DataFrame | None) -> int:
+    """The AE* that the user fixed, or else the one that the evidence favours."""
+    if (ae := options.ae) == "auto":
+        return 0 if evidence is None else int(evidence["bic"].idxmin())
     if ae >= lexis.max_age:
         raise InputError(
             f"AE* is {ae} but the data end at age {lexis.max_age}, and the fit needs the fall "

@@ -6,23 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ttepe.birth import eligibility as increasing_e
 from ttepe.birth.checks import forecast, sensitivity
 from ttepe.birth.findings import Findings, combine, not_fitted, of_stratum
 from ttepe.birth.model import curves
-from ttepe.birth.model.estimate import ROUGH, Estimate, estimate
+from ttepe.birth.model.estimate import ROUGH, Estimate
 from ttepe.birth.model.identify import report
-from ttepe.birth.model.lexis import Lexis
+from ttepe.birth.model.lexis import Lexis, lexis_of
 from ttepe.birth.model.profile import trend_surface
 from ttepe.birth.options import FitOptions, ModelOptions, RefitOptions
 from ttepe.birth.reading.table import Diagnoses
-from ttepe.birth.result import lexis_of, main_fit, summarise
+from ttepe.birth.result import main_fit, summarise
 from ttepe.birth.saved import restore_fit, save_fit
 from ttepe.birth.selection import (
     Selection,
     check_ages,
+    fit_candidates,
     oldest_candidate,
-    select_ae,
-    with_eligibility,
 )
 from ttepe.lazy import loader
 from ttepe.messages import InputError, doing
@@ -45,10 +45,13 @@ def eligibility(options: ModelOptions, table: Diagnoses, strata: Sequence[str]) 
 
     def work(name: str, lexis: Lexis) -> Findings:
         doing("the paper's model, eligibility")
-        free = estimate(lexis, with_eligibility(options, "free", tolerance=ROUGH), 0)
+        free = increasing_e.fit(
+            lexis, increasing_e.with_eligibility(options, "free", tolerance=ROUGH)
+        )
         models = None
         if options.uses_ae and oldest_candidate(lexis) >= 0:
-            models = {key: array.tolist() for key, array in vars(select_ae(lexis, options)).items()}
+            candidates = fit_candidates(lexis, options)
+            models = {key: array.tolist() for key, array in vars(candidates).items()}
         return of_stratum(name, {"eligibility": curves.eligibility_table(free)}, {}, working=models)
 
     return _each(work, options, table, strata)

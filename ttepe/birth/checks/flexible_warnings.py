@@ -45,7 +45,7 @@ def about_fit(problem: Problem, found: Profile, fit: Point, state: Diagnosed) ->
         )
     # The answer quotes the last cohort's BP, and a fall also rests on the first cohort's.
     bp = np.exp(state.log_bp.max() if found.upper < 0 else state.log_bp[-1])
-    seen = (state.net / problem.terms.recorded).cumsum(axis=1)[published.covered.T].max()
+    seen = (state.net / problem.terms.recorded).cumsum(axis=1)[published.seen.T].max()
     # Someone who assumes less than the default has asked for more cases than are seen.
     most_unseen = thresholds.MOST_UNSEEN * max(0.5 / problem.min_completeness, 1)
     if bp > min(thresholds.HIGHEST_BP, most_unseen * seen):
@@ -137,7 +137,7 @@ def _about_survey(
     published = problem.published
     cohort = survey.birth_year - published.first_year
     so_far = published.years[:, cohort] <= published.last_year
-    ages = so_far & (published.covered[:, cohort] | published.cumulative)
+    ages = so_far & (published.seen[:, cohort] | published.cumulative)
     diagnosed = state.first[cohort, ages].sum()
     # The survey may itself have pulled the fit down, so single-year counts speak for themselves.
     own = (published.rows[["birth_year", "birth_year_to"]] == survey.birth_year).all(axis=1)

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.model.estimate import Estimate, estimate
+from ttepe.birth import eligibility
+from ttepe.birth.model.estimate import Estimate
 from ttepe.birth.model.identify import critical_value
 from ttepe.birth.model.lexis import Lexis
-from ttepe.birth.model.likelihood import expect
 from ttepe.birth.model.observations import observe, recorded_share
 from ttepe.birth.options import ModelOptions
 from ttepe.messages import InputError
@@ -92,10 +92,10 @@ def _predict(training: Lexis, target: Lexis, main: Estimate) -> tuple[Estimate, 
     options = main.model.options.but(method="ml")
     if options.uses_ae:
         options = options.but(eligibility="increasing")
-    fit = estimate(training, options, main.model.ae, hint=main)
+    fit = eligibility.fit(training, options, main.model.ae, hint=main)
     if not fit.converged[0]:
         raise InputError("the model with E estimated below AE* did not converge")
     cells = observe(target, ModelOptions())
     exposure = cells.exposure[..., 0] * recorded_share(training, options)
-    rate = expect(fit.model, cells, fit.theta.T).rate
+    rate = fit.model.expect(cells, fit.theta.T).rate
     return fit, rate.value[..., 0] * exposure, rate.slope[..., 0] * exposure

@@ -8,7 +8,7 @@ from ttepe.birth.model import banded
 from ttepe.birth.model.count_noise import Noise
 from ttepe.birth.model.estimate import Estimate
 from ttepe.birth.model.lexis import Lexis
-from ttepe.birth.model.likelihood import TINY, early_terms, expect, poisson_terms
+from ttepe.birth.model.likelihood import TINY, early_terms, poisson_terms
 from ttepe.birth.thresholds import SPARSE
 from ttepe.numerics import Array
 from ttepe.numerics.intervals import chi_square_p, invert
@@ -61,7 +61,8 @@ def _band_table(bands: Noise, fit: Estimate) -> pd.DataFrame:
     """The same for counts in bands. A caseload's error is the part that earlier ones leave open."""
     rows = bands.published.rows
     with np.errstate(all="ignore"):
-        ((expected, misfit),) = banded.fitted(fit.model, fit.data, bands, fit.theta.T)
+        found = fit.model.expect(fit.data, fit.theta.T).rate
+        ((expected, misfit),) = banded.fitted(found, fit.data, bands)
     covariance = invert((misfit.slope.T @ misfit.slope)[None]).covariance[0]
     variance = bands.variance(expected)
     table = {
@@ -85,7 +86,7 @@ def _band_table(bands: Noise, fit: Estimate) -> pd.DataFrame:
 
 def _fitted(fit: Estimate) -> tuple[Array, Array]:
     data = fit.data
-    expected = expect(fit.model, data, fit.theta.T)
+    expected = fit.model.expect(data, fit.theta.T)
     cells, slope = poisson_terms(data, expected.rate.value), expected.rate.slope
     from_early: Array | float = 0.0
     outside: Array | float = 0.0

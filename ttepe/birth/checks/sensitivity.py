@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.model.estimate import ROUGH, Estimate, collapsed, estimate, solve
+from ttepe.birth import plateau
+from ttepe.birth.model.estimate import ROUGH, Estimate, collapsed, solve
 from ttepe.birth.model.identify import report
 from ttepe.birth.model.lexis import Lexis
-from ttepe.birth.model.specification import prepare
 from ttepe.birth.selection import oldest_candidate
 from ttepe.birth.thresholds import DECISIVE, SENSITIVE_SES, SENSITIVE_TREND
 from ttepe.messages import InputError, Notice
@@ -41,7 +41,7 @@ def refits(lexis: Lexis, main: Estimate, evidence: pd.DataFrame | None) -> pd.Da
             if options.uses_ae and ae > max_age - 2 and not is_main:
                 continue
             try:
-                fit = main if is_main else estimate(lexis.up_to_age(max_age), options, ae, main)
+                fit = main if is_main else plateau.fit(lexis.up_to_age(max_age), options, ae, main)
             except InputError:
                 continue  # nothing is left to model within these ages
             start = fit.data.start.tobytes() if fit.data.is_plateau else ae
@@ -64,7 +64,7 @@ def candidates(lexis: Lexis, main: Estimate) -> pd.DataFrame:
     rows, modelled = [], []
     for label, changes in _variants(main):
         same = not changes and main.model.options.method == "ml"
-        fit = main if same else estimate(lexis, options.but(**changes), main.model.ae, main)
+        fit = main if same else plateau.fit(lexis, options.but(**changes), main.model.ae, main)
         size = len(fit.model.names) + cells - fit.data.size
         size += int(
             (fit.data.seen.any(axis=0) & ~fit.data.early_known & (fit.data.start > 0)).sum()
@@ -152,7 +152,7 @@ def tipping_point(lexis: Lexis, main: Estimate, key: str) -> float:
         step = float(np.clip(-beta / gain, -0.1, 0.1))
         if abs(drift + step) > 0.5:
             break
-        model, data = prepare(lexis, options.but(**{key: drift + step}), main.model.ae)
+        model, data = plateau.prepare(lexis, options.but(**{key: drift + step}), main.model.ae)
         fit = solve(model, data, theta, np.zeros(1, int))
         if not fit.converged[0] or collapsed(model, fit.theta[0]) > was_collapsed:
             break

@@ -20,6 +20,7 @@ from ttepe.birth.flexible.problem import (
 )
 from ttepe.birth.flexible.terms import KINDS, trend_weights
 from ttepe.birth.model.count_noise import Caseloads
+from ttepe.birth.model.descriptive import Drift, overall_drift
 from ttepe.birth.model.published import Published, nearly_known, on_grid
 from ttepe.birth.options import FlexibleOptions
 from ttepe.birth.reading.ranges import is_band
@@ -47,8 +48,13 @@ class Forecasts:
     counts: str
 
 
-def forecast(published: Published, options: FlexibleOptions, holdout: int) -> Forecasts:
-    """Each origin is fitted only to the counts up to it, starting from the origin before."""
+def forecast(
+    published: Published, options: FlexibleOptions, holdout: int, drift: Drift | None = None
+) -> Forecasts:
+    """Each origin is fitted only to the counts up to it, starting from the origin before.
+
+    `drift`, the whole table's net drift, spares the last origin from fitting it again.
+    """
     dates = np.unique(published.rows["year_to"])
     if len(dates) < _FEWEST_DATES:
         raise InputError("a forecast needs counts from at least three years")
@@ -68,7 +74,8 @@ def forecast(published: Published, options: FlexibleOptions, holdout: int) -> Fo
         terms = replace(loosest.terms, trend_weights=trend_weights(training))
         loosest = replace(loosest, terms=terms, noise=loosest.noise.on(training))
         loosest, start = smoothness.choose_smoothness(loosest, start.theta, options)
-        problem, alike = smoothness.with_detection_bound(loosest, start, options)
+        so_far = drift if drift and origin == dates[-1] else overall_drift(training, options.level)
+        problem, alike = smoothness.with_detection_bound(loosest, start, options, so_far.estimate)
         fit = _best_form(replace(problem, min_completeness=options.min_completeness), alike)
         end = whole.last_year if origin == dates[-1] else origin + holdout
         end = max(end, whole.rows["year_to"][whole.rows["year_to"] > origin].min())

@@ -21,7 +21,6 @@ from ttepe.birth.flexible.terms import (
     lay_out,
 )
 from ttepe.birth.model.count_noise import first_guess
-from ttepe.birth.model.descriptive import overall_drift
 from ttepe.birth.model.published import Published
 from ttepe.birth.options import FlexibleOptions
 from ttepe.birth.priors import GUESS_WEIGHT, PRIORS, SHOCK_DF, prior_sds
@@ -37,7 +36,7 @@ _SETTLED = 0.5  # effective parameters and deviance that a further round would m
 
 
 def with_detection_bound(
-    problem: Problem, alike: Point, options: FlexibleOptions
+    problem: Problem, alike: Point, options: FlexibleOptions, net_drift: float
 ) -> tuple[Problem, Point]:
     """The problem under the user's assumption about detection, from one without it.
 
@@ -46,7 +45,7 @@ def with_detection_bound(
     """
     least = options.min_detection_trend
     if least == "auto":  # a fall in diagnoses may then still be all a fall in detection
-        least = float(np.fmin(overall_drift(problem.published, options.level)[0], 0))
+        least = float(np.fmin(net_drift, 0))
     problem = replace(problem, min_detection_trend=-np.inf if least == "none" else least)
     if alike.theta[DETECTION] < problem.min_detection_trend:
         problem, alike = choose_smoothness(problem, alike.theta, options)

@@ -188,15 +188,15 @@ def lay_out(published: Published, options: FlexibleOptions, last_year: int) -> T
     rate = [
         _age_profile(published),
         _single("beta_rate", from_middle, "trend"),
-        _year_effects(len(span), years - span[0], years[published.covered].min() - span[0]),
+        _year_effects(len(span), years - span[0], years[published.seen].min() - span[0]),
         _single("age_shift", from_middle * (ages - ages.mean()), "age_shift"),
         _surges(len(ages), len(span), years - span[0]),
     ]
     if options.screening_year is not None:
         screened = np.isin(ages, options.screening_ages) & (years >= options.screening_year)
         rate.append(_single("screening", screened, "factor"))
-    last_age = np.flatnonzero(published.covered.any(axis=1))[-1]
-    reference = int(np.flatnonzero(published.covered[last_age])[-1])
+    last_age = np.flatnonzero(published.seen.any(axis=1))[-1]
+    reference = int(np.flatnonzero(published.seen[last_age])[-1])
     made = published.rough_rates * published.population
     return Terms(
         bp=bp,
@@ -204,7 +204,7 @@ def lay_out(published: Published, options: FlexibleOptions, last_year: int) -> T
         exits=[_exits(ages)] if published.cumulative and options.exit_rate is None else [],
         rate=rate,
         offset=offset,
-        recorded=recorded_share(published.years, published.covered, made, options).T,
+        recorded=recorded_share(published.years, published.seen, made, options).T,
         ease_design=_ease_design(ages, years - published.last_year),
         trend_weights=trend_weights(published),
         reference=reference,

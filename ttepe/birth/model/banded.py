@@ -6,29 +6,25 @@ import numpy as np
 
 from ttepe.birth.model.count_noise import Misfit, Noise
 from ttepe.birth.model.observations import Observations
-from ttepe.birth.model.specification import Model
+from ttepe.birth.model.recursion import Surface
+from ttepe.birth.model.specification import Loss
 from ttepe.numerics import Array
 
 
-def fitted(
-    model: Model, data: Observations, bands: Noise, theta: Array
-) -> Iterator[tuple[Array, Misfit]]:
-    """The expected counts and their misfit, for each column of theta [parameter, start]."""
-    found, design = model.diagnoses(theta), bands.published.design
+def fitted(found: Surface, data: Observations, bands: Noise) -> Iterator[tuple[Array, Misfit]]:
+    """The expected counts and their misfit, for each replicate of the diagnoses `found`."""
+    design, starts = bands.published.design, found.value.shape[-1]
     recorded = data.exposure / bands.published.cohort_sizes[..., None]
     value, slope = found.value * recorded, found.slope * recorded
-    means = design @ value.reshape(-1, theta.shape[1])
+    means = design @ value.reshape(-1, starts)
     jacobians = design @ np.moveaxis(slope, 0, -1).reshape(design.shape[1], -1)
-    jacobians = jacobians.reshape(len(means), theta.shape[1], -1)
-    for i in range(theta.shape[1]):
+    jacobians = jacobians.reshape(len(means), starts, -1)
+    for i in range(starts):
         yield means[:, i], bands.misfit(means[:, i], jacobians[:, i])
 
 
-def objective(
-    model: Model, data: Observations, bands: Noise, theta: Array
-) -> tuple[Array, Array, Array]:
-    """Loss, gradient and information, for theta [parameter, start]."""
-    fits = [fit for _, fit in fitted(model, data, bands, theta)]
+def loss(found: Surface, data: Observations, bands: Noise) -> Loss:
+    fits = [fit for _, fit in fitted(found, data, bands)]
     return (
         np.array([fit.loss for fit in fits]),
         np.array([-fit.residual @ fit.slope for fit in fits]),

@@ -1,5 +1,7 @@
 """What any table can tell, with no model of the split between BP and diagnosis."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -10,6 +12,15 @@ from ttepe.numerics.intervals import critical, invert
 from ttepe.numerics.solver import minimise
 
 
+class Drift(NamedTuple):
+    """A yearly change in the log rate at a given age; NaN if the table has none."""
+
+    estimate: float = np.nan
+    se: float = np.nan
+    lower: float = np.nan
+    upper: float = np.nan
+
+
 def cumulative_diagnoses(published: Published) -> pd.DataFrame:
     """The share of each cohort that is diagnosed from `from_age` up to and including `age`.
 
@@ -17,7 +28,7 @@ def cumulative_diagnoses(published: Published) -> pd.DataFrame:
     a caseload wherever it is given. The share is `exact` unless it spreads a band's rate evenly
     over its cells, or takes a count as the middle of its bounds.
     """
-    rates, covered = _rates(published), published.covered
+    rates, covered = _rates(published), published.seen
     width = np.diff(published.people.indptr)
     rough = (width > 1) | (np.subtract(*published.bounds) != 0)
     inexact = (rough @ published.people).reshape(published.shape) > 0
@@ -45,7 +56,7 @@ def age_at_diagnosis(published: Published) -> pd.DataFrame:
     those in the caseload, under the name `caseload_year`.
     """
     first = int(published.rows["age"].min())
-    rates = np.where(published.covered, _rates(published), np.nan)[first:]
+    rates = np.where(published.seen, _rates(published), np.nan)[first:]
     ages, cohorts = np.indices(rates.shape)
     by_year = np.full((len(rates), sum(rates.shape)), np.nan)
     by_year[ages, ages + cohorts] = rates
@@ -83,8 +94,8 @@ def net_drift(published: Published, level: float) -> pd.DataFrame:
     return table.astype({"age": int, "age_to": int})[["drift", *table.columns.drop("drift")]]
 
 
-def overall_drift(published: Published, level: float) -> tuple[float, ...]:
-    """The net drift with its SE and limits; NaN if the table has none."""
+def overall_drift(published: Published, level: float) -> Drift:
+    """The net drift alone."""
     return _drift(published, _age_bands(published), level)
 
 
@@ -92,7 +103,7 @@ def _age_bands(published: Published) -> Array:
     return published.rows.groupby(["age", "age_to"]).ngroup().to_numpy()
 
 
-def _drift(published: Published, bands: Array, level: float) -> tuple[float, ...]:
+def _drift(published: Published, bands: Array, level: float) -> Drift:
     rows = published.rows
     year = (rows["year"].to_numpy() + rows["year_to"].to_numpy()) / 2
     # An age without a case has a rate of zero whatever the drift, and says nothing about it.
@@ -100,7 +111,7 @@ def _drift(published: Published, bands: Array, level: float) -> tuple[float, ...
     published, year = published if used.all() else published.take(used), year[used]
     bands = np.unique(bands[used], return_inverse=True)[1]
     if len(set(zip(bands, year, strict=True))) == len(set(bands)):  # no age is seen twice
-        return (np.nan,) * 4
+        return Drift()
     noise, people = FirstDiagnoses(published), published.rows["population"].to_numpy()
     design = np.column_stack([year - year.mean(), np.eye(bands.max() + 1)[bands]])
 
@@ -126,8 +137,9 @@ def _drift(published: Published, bands: Array, level: float) -> tuple[float, ...
         by_date = np.sqrt((np.bincount(dates, influence) ** 2).sum() * count / (count - 2))
         se, df = max(se, by_date), count - 2
     if not (found.converged[0] and se < 1):  # cases in the first or the last year alone
-        return (np.nan,) * 4
-    return theta[0], se, theta[0] - critical(level, df) * se, theta[0] + critical(level, df) * se
+        return Drift()
+    margin = critical(level, df) * se
+    return Drift(theta[0], se, theta[0] - margin, theta[0] + margin)
 
 
 def _rates(published: Published) -> Array:

@@ -7,11 +7,10 @@ import numpy as np
 
 from ttepe.birth.model import banded
 from ttepe.birth.model.lexis import Lexis
-from ttepe.birth.model.likelihood import TINY, expect, objective, rate_variance
+from ttepe.birth.model.likelihood import TINY, rate_variance
 from ttepe.birth.model.observations import Observations
-from ttepe.birth.model.specification import Model, prepare
+from ttepe.birth.model.specification import Model
 from ttepe.birth.model.starts import fill, starting_values
-from ttepe.birth.options import ModelOptions
 from ttepe.birth.thresholds import COLLAPSED_PD, DECISIVE
 from ttepe.numerics import Array
 from ttepe.numerics.intervals import Uncertainty, critical, invert
@@ -54,7 +53,7 @@ class Estimate:
     def found_early(self) -> Array | float:
         """True cases per head diagnosed before each cohort's recursion starts."""
         with np.errstate(all="ignore"):
-            early = expect(self.model, self.data, self.theta.T).early
+            early = self.model.expect(self.data, self.theta.T).early
         false_early = self.model.false_rate(self.theta.T) * self.data.start[:, None]
         return 0.0 if early is None else early - false_early
 
@@ -64,12 +63,11 @@ class Estimate:
 
 
 def estimate(
-    lexis: Lexis, options: ModelOptions, ae: int, hint: Estimate | None = None
+    model: Model, data: Observations, lexis: Lexis, hint: Estimate | None = None
 ) -> Estimate:
     """Fit every replicate. `hint`, a related fit of the same replicates, gives one more start."""
     keep_freed_memory()
-    model, data = prepare(lexis, options, ae)
-    single = lexis.replicates == 1
+    options, single = model.options, lexis.replicates == 1
     starts = starting_values(model, lexis, data, several=single)
     if hint is not None:
         first = dict(zip(model.names, starts[0].T, strict=True))
@@ -130,7 +128,8 @@ def solve(
     def loss(theta: Array, rows: Array) -> tuple[Array, Array, Array]:
         which = source[rows]
         whole = replicates == 1 or np.array_equal(which, np.arange(replicates))
-        value, gradient, curvature = objective(model, data if whole else data.take(which), theta)
+        own = data if whole else data.take(which)
+        value, gradient, curvature = model.loss(own, np.ascontiguousarray(theta.T))
         if unit is None:
             return value, gradient, curvature
         by = unit[which]
@@ -192,11 +191,12 @@ def _best(tries: list[Solution], model: Model, cells: int) -> Solution:
 def _dispersion(model: Model, data: Observations, theta: Array) -> tuple[Array, Array]:
     """Pearson's dispersion on counts, and its degrees of freedom."""
     if data.bands:
-        means = [mean for mean, _ in banded.fitted(model, data, data.bands, theta.T)]
+        found = model.expect(data, theta.T).rate
+        means = [mean for mean, _ in banded.fitted(found, data, data.bands)]
         df = np.full(len(means), data.size - len(model.names))
         return np.array([*map(data.bands.pearson, means)]) / np.where(df > 0, df, np.nan), df
     with np.errstate(all="ignore"):
-        expected = expect(model, data, np.ascontiguousarray(theta.T), slopes=False)
+        expected = model.expect(data, np.ascontiguousarray(theta.T), slopes=False)
         mean = expected.rate.value * data.exposure
         squares = (data.counts - mean) ** 2
         if data.bounds is not None:

@@ -1,4 +1,4 @@
-"""One stratum's diagnoses on the grid of age by cohort, for one or many replicates."""
+"""Published counts as the paper's model takes them: first diagnoses in each cell of the grid."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,15 +8,18 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.model.count_noise import Noise, chance_alone
-from ttepe.birth.model.published import Published, nearly_known
+from ttepe.birth.model.published import Grid, Published, nearly_known
+from ttepe.birth.model.strata import NO_DIAGNOSES, published_counts, rows_of
 from ttepe.birth.options import ModelOptions
+from ttepe.birth.reading.ranges import is_band
+from ttepe.birth.reading.table import Diagnoses
 from ttepe.messages import InputError
 from ttepe.numerics import Array
 from ttepe.numerics.poisson import within_bounds
 
 
 @dataclass(frozen=True)
-class Lexis:
+class Lexis(Grid):
     """Diagnoses made at ages `since` to a, in the cell of age a of each cohort.
 
     Where `seen` is false, `counts` and `population` are 0 and stand for nothing. A suppressed
@@ -37,8 +40,8 @@ class Lexis:
     bands: Noise | None = None
 
     @property
-    def max_age(self) -> int:
-        return len(self.seen) - 1
+    def shape(self) -> tuple[int, int]:  # type: ignore[override]
+        return self.seen.shape
 
     @property
     def replicates(self) -> int:
@@ -48,22 +51,6 @@ class Lexis:
     def size(self) -> int:
         """The number of counts."""
         return len(self.bands.published.rows) if self.bands else int(self.seen.sum())
-
-    @cached_property
-    def ages(self) -> Array:
-        return np.arange(len(self.seen))[:, None]
-
-    @cached_property
-    def birth_years(self) -> Array:
-        return self.first_year + np.arange(self.seen.shape[1])
-
-    @cached_property
-    def years(self) -> Array:
-        return self.birth_years + self.ages
-
-    @cached_property
-    def last_year(self) -> int:
-        return int(self.years[self.seen].max())
 
     @cached_property
     def last_ages(self) -> Array:
@@ -126,23 +113,31 @@ def from_bands(published: Published) -> Lexis:
     )
 
 
-def from_cells(cells: pd.DataFrame, cumulative: bool, options: ModelOptions) -> Lexis:
-    """One stratum of a checked table, up to the last age that is asked for."""
-    bounded = cells["at_least"].notna() | cells["at_most"].notna()
-    if options.exit_rate and not cumulative:
-        raise InputError("--exit-rate is for caseloads; leave it out, or give --counts cumulative")
-    blank = cells[cells["diagnoses"].isna() & ~bounded]
-    cells = cells[(cells["diagnoses"].notna() | bounded) & (cells["population"] > 0)]
-    if cells.empty:
-        raise InputError("no cell has both a count and a population, so there is nothing to fit")
-    first_year = int(cells["birth_year"].min())
-    at = cells["age"].to_numpy(int), cells["birth_year"].to_numpy(int) - first_year
-    grids = np.full((4, at[0].max() + 1, at[1].max() + 1), np.nan)
-    grids[:, *at] = cells[["diagnoses", "population", "at_least", "at_most"]].to_numpy(float).T
-    if options.max_age is not None:
-        grids[:, options.max_age + 1 :] = np.nan
+def lexis_of(table: Diagnoses, stratum: str, options: ModelOptions) -> Lexis:
+    """One stratum for the paper's model, if its shape can split the trend at all."""
+    rows = rows_of(table, stratum)
+    # With one curve held constant there is no trend to split. A single cohort still shows PD, and
+    # the fit itself finds that it has no trend in BP.
+    splits = "constant" not in (options.bp, options.pd) and rows["birth_year"].nunique() > 1
+    published = published_counts(table, stratum, options, splits)
+    if not is_band(published.rows).any():
+        lexis = from_single_years(published, options.earliest_age)
+        return lexis if published.cumulative else replace(lexis, unknown=_unknown(rows, lexis))
+    if options.method == "ols":
+        raise InputError(
+            "least squares needs single years, and this table has bands; use --method ml"
+        )
+    return from_bands(published)
+
+
+def from_single_years(published: Published, earliest_age: int = 0) -> Lexis:
+    """A table with one cell to a count. Caseloads become their differences."""
+    rows, cumulative = published.rows, published.cumulative
+    at = rows["age"].to_numpy(), rows["birth_year"].to_numpy() - published.first_year
+    grids = np.full((4, *published.shape), np.nan)
+    grids[:, *at] = rows[["diagnoses", "population", "at_least", "at_most"]].to_numpy(float).T
     counts, population, low, high = grids
-    _fill_earliest(counts, population, options.earliest_age)
+    _fill_earliest(counts, population, earliest_age)
     if cumulative:
         # Differences need counts.
         counts = np.where(np.isnan(counts) & nearly_known(low, high), (low + high) / 2, counts)
@@ -153,28 +148,28 @@ def from_cells(cells: pd.DataFrame, cumulative: bool, options: ModelOptions) -> 
         # something only for a cohort with no exact count.
         last_hidden = np.where(hidden, since, -1).max(axis=0)
         hidden &= (since == last_hidden) & np.isnan(counts).all(axis=0)
-        exit_rate = options.exit_rate or 0.0
-        counts, since = _differences(np.where(hidden, 0, counts), population, exit_rate)
+        counts, since = _differences(np.where(hidden, 0, counts), population, published.exit_rate)
     seen = ~np.isnan(counts) | hidden
     counts, population = np.where(seen & ~hidden, counts, 0), np.where(seen, population, 0)
     if not (counts.any() or (low[hidden] > 0).any()):
-        raise InputError("no count is known to be above zero, so there are no diagnoses to fit")
+        raise InputError(NO_DIAGNOSES)
     bounds = None
     if hidden.any():
         bounds = np.where(hidden, [np.nan_to_num(low), np.nan_to_num(high, nan=np.inf)], np.nan)
         counts = _fill_hidden(counts, population, bounds)
-    lexis = Lexis(first_year, counts[..., None], population[..., None], seen, since, bounds)
-    lexis = lexis.up_to_age(options.max_age)
-    years = (blank["birth_year"] + blank["age"])[blank["age"] <= lexis.max_age]
-    unknown = years.between(lexis.years[lexis.seen].min(), lexis.last_year).sum()
-    return replace(lexis, unknown=0 if cumulative else int(unknown))
+    return Lexis(
+        published.first_year, counts[..., None], population[..., None], seen, since, bounds
+    )
+
+
+def _unknown(rows: pd.DataFrame, lexis: Lexis) -> int:
+    is_blank = rows[["diagnoses", "at_least", "at_most"]].isna().all(axis=1) & ~is_band(rows)
+    years = (rows["birth_year"] + rows["age"])[is_blank & (rows["age"] <= lexis.max_age)]
+    return int(years.between(lexis.years[lexis.seen].min(), lexis.last_year).sum())
 
 
 def _fill_earliest(counts: Array, population: Array, age: int) -> None:
-    if age >= len(counts) or (counts[:age] > 0).any():
-        raise InputError(
-            f"the table has diagnoses below age {age}, or ends before it; lower --earliest-age"
-        )
+    """Below the age at which anyone can be diagnosed, a cell that is not listed holds zero."""
     missing = np.isnan(counts[:age]) & ~np.isnan(population[age])
     counts[:age][missing] = 0
     population[:age] = np.where(missing, population[age], population[:age])

@@ -4,27 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ttepe.birth.model import banded, plateau_loss
 from ttepe.birth.model.observations import Observations
-from ttepe.birth.model.plateau_loss import TINY, products, smaller_root, without_rounding
+from ttepe.birth.model.plateau_loss import TINY, products, without_rounding
 from ttepe.birth.model.recursion import Surface, diagnose
-from ttepe.birth.model.specification import Model
+from ttepe.birth.model.specification import Loss, Model
 from ttepe.numerics import Array
 from ttepe.numerics.poisson import within_bounds
-
-_ONE = np.ones((1, 1, 1))
-
-
-@dataclass(frozen=True)
-class Expected:
-    """The rate in each observed cell, and for a plateau fit each cohort's early rate q.
-
-    `unit` is the fall in `rate` for a unit rise in q.
-    """
-
-    rate: Surface
-    early: Array | None = None
-    unit: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -36,37 +21,9 @@ class Terms:
     weight: Array
 
 
-def expect(model: Model, data: Observations, theta: Array, slopes: bool = True) -> Expected:
-    """Expected rates for theta [parameter, replicate]."""
-    if not data.is_plateau:
-        return Expected(_join(model.diagnoses(theta), data))
-    ((cases, chance),) = model.groups(theta)
-    false_early = model.false_rate(theta) * data.start[:, None]
-    if model.options.method == "ml":
-        early, unit = _profile_early(model, data, theta, cases.value, chance.value)
-    else:
-        early, unit = data.early_rate, None
-    if not slopes:
-        cases, chance = Surface.fixed(cases.value), Surface.fixed(chance.value)
-    found = diagnose(cases, chance, early - false_early, model.cases_can_fall)
-    if model.options.false_positives:
-        # The early count holds false positives too, and each of those leaves a case undiagnosed.
-        freed = _respond(model, cases.value, chance.value, early - false_early).slope[0]
-        found = model.with_false_positives(found, theta, data.start[:, None] * freed)
-    return Expected(_join(found, data), early, unit)
-
-
-def objective(model: Model, data: Observations, theta: Array) -> tuple[Array, Array, Array]:
-    """Loss, gradient and information, for theta [replicate, parameter]."""
-    if data.bands:
-        return banded.objective(model, data, data.bands, np.ascontiguousarray(theta.T))
-    own = plateau_loss.objective if plateau_loss.applies(model, data) else general_objective
-    return own(model, data, np.ascontiguousarray(theta.T))
-
-
-def general_objective(model: Model, data: Observations, theta: Array) -> tuple[Array, Array, Array]:
-    """The same for any model, with theta [parameter, replicate]."""
-    expected = expect(model, data, theta)
+def loss(model: Model, data: Observations, theta: Array) -> Loss:
+    """For any model on single years, with theta [parameter, replicate]."""
+    expected = model.expect(data, theta)
     slope = expected.rate.slope
     if model.options.method == "ols":
         return _least_squares(data, expected.rate)
@@ -132,7 +89,7 @@ def rate_variance(data: Observations) -> Array:
     return (np.einsum("abr,abr->r", rates, per_head) + floor) / data.seen.sum()
 
 
-def _least_squares(data: Observations, rate: Surface) -> tuple[Array, Array, Array]:
+def _least_squares(data: Observations, rate: Surface) -> Loss:
     slope, error = rate.slope, rate.value
     error -= data.rates
     if not data.seen.all():
@@ -141,43 +98,25 @@ def _least_squares(data: Observations, rate: Surface) -> tuple[Array, Array, Arr
     return loss, np.einsum("pabr,abr->rp", slope, error), products(slope, slope)
 
 
-def _join(found: Surface, data: Observations) -> Surface:
-    """Accumulate, in place, over the ages that one count spans."""
-    if data.joined is not None:
-        for age in np.flatnonzero(data.joined.any(axis=1)):
-            carry = data.joined[age, :, None]
-            found.value[age] += carry * found.value[age - 1]
-            found.slope[:, age] += carry * found.slope[:, age - 1]
-    return found
-
-
-def _respond(model: Model, cases: Array, chance: Array, before: Array) -> Surface:
+def one_more_case(model: Model, cases: Array, chance: Array, before: Array) -> Surface:
     """Diagnoses, and their derivative by one more undiagnosed case at the start."""
-    return diagnose(Surface(cases, _ONE[None]), Surface.fixed(chance), before, model.cases_can_fall)
+    cases_by_one = Surface(cases, np.ones((1, 1, 1, 1)))
+    return diagnose(cases_by_one, Surface.fixed(chance), before, model.cases_can_fall)
 
 
-def _profile_early(
-    model: Model, data: Observations, theta: Array, cases: Array, chance: Array
+def refine_early(
+    model: Model, data: Observations, theta: Array, cases: Array, chance: Array, early: Array
 ) -> tuple[Array, Array]:
-    """The q that maximises each cohort's likelihood, and the response of its cells to q."""
-    unit = _join(diagnose(Surface.fixed(_ONE), Surface.fixed(chance)), data).value
-    reach = np.einsum("abr,abr->br", unit, data.exposure)
-    fewest = (
-        np.where(model.active[..., None], cases, cases[-1]).min(0) if len(cases) > 1 else cases[0]
-    )
-    early = smaller_root(data, fewest, reach)
-    if plateau_loss.root_is_exact(model, data):
-        return early, unit
-    # Diagnoses are no longer proportional to P - q, so the root is only a start for Newton.
+    """Each cohort's q by Newton's method from `early`, and the fall in its cells as q rises."""
     false_rate = model.false_rate(theta)
     offset = false_rate * model.active[..., None]
     lowest = np.where(data.early_known[:, None], 0, -np.inf)
     # A cohort without a diagnosis ends with every cell at TINY, and can gain no more than that.
-    found, least_gain = None, np.where(data.counts.any(axis=0), 1e-11, len(unit) * TINY)
+    found, least_gain = None, np.where(data.counts.any(axis=0), 1e-11, len(chance) * TINY)
     for _ in range(25):
         if found is None or model.cases_can_fall:
-            found = _respond(model, cases, chance, early - false_rate * data.start[:, None])
-            found = _join(Surface(found.value + offset, found.slope), data)
+            found = one_more_case(model, cases, chance, early - false_rate * data.start[:, None])
+            found = data.by_count(Surface(found.value + offset, found.slope))
         unit = found.slope[0]
         cells = poisson_terms(data, found.value)
         own = early_terms(data, early, unit, cells)

@@ -9,6 +9,7 @@ import numpy as np
 from ttepe.birth.model import recording
 from ttepe.birth.model.count_noise import Noise
 from ttepe.birth.model.lexis import Lexis, take
+from ttepe.birth.model.recursion import Surface
 from ttepe.birth.options import ModelOptions
 from ttepe.messages import InputError
 from ttepe.numerics import Array
@@ -60,6 +61,15 @@ class Observations:
     @cached_property
     def early_rate(self) -> Array:
         return self.early / np.maximum(self.early_exposure, 1e-300)
+
+    def by_count(self, found: Surface) -> Surface:
+        """Add up diagnoses, in place, over the ages that one count spans."""
+        if self.joined is not None:
+            for age in np.flatnonzero(self.joined.any(axis=1)):
+                carry = self.joined[age, :, None]
+                found.value[age] += carry * found.value[age - 1]
+                found.slope[:, age] += carry * found.slope[:, age - 1]
+        return found
 
     def take(self, rows: Array) -> Self:
         names = ("counts", "exposure", "early", "early_exposure", "shift")

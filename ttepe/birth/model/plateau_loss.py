@@ -1,35 +1,38 @@
 """The loss of the usual plateau fit, in about half the arithmetic.
 
 Past AE*, with no change of criteria and no false positives, a cohort's diagnoses are its
-undiagnosed cases P - q times the recursion's answer for one case. So only PD's derivatives need go
+undiagnosed cases BP - q times the recursion's answer for one case. So only PD's derivatives need go
 through the recursion, and the rest is a sum over cohorts. `likelihood` gives the same numbers.
 """
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ttepe.birth.model.observations import Observations
-from ttepe.birth.model.recursion import Surface, diagnose
-from ttepe.birth.model.specification import Model
+from ttepe.birth.model.recursion import ONE_CASE, Surface, diagnose
+from ttepe.birth.model.specification import Loss, Model
 from ttepe.numerics import Array
 
 TINY = 1e-10  # the smallest expected count, which keeps a structural zero finite
 
 
-def root_is_exact(model: Model, data: Observations) -> bool:
-    """Whether `smaller_root` is each cohort's q itself, and not just a start."""
+def is_proportional(model: Model, data: Observations) -> bool:
+    """Whether a cohort's later counts are plain Poisson, with means proportional to BP - q."""
     plain = not (model.cases_can_fall or model.options.false_positives or data.shift.any())
     return plain and data.bounds is None
 
 
 def applies(model: Model, data: Observations) -> bool:
-    return root_is_exact(model, data) and data.is_plateau and data.joined is None
+    return is_proportional(model, data) and data.joined is None
 
 
-def objective(model: Model, data: Observations, theta: Array) -> tuple[Array, Array, Array]:
-    """Loss, gradient and information, for theta [parameter, replicate]."""
+def loss(model: Model, data: Observations, theta: Array, likeliest_q: Callable) -> Loss:
+    """For theta [parameter, replicate]. `likeliest_q` is the plateau model's."""
     ((cases, chance),) = model.groups(theta)
-    unit = diagnose(Surface.fixed(np.ones((1, 1, 1))), chance)
-    by_cohort = _least_squares if model.options.method == "ols" else _poisson
+    unit = diagnose(ONE_CASE, chance)
+    by_cohort = _least_squares if model.options.method == "ols" else partial(_poisson, likeliest_q)
     loss, score, weight, pd_score, cross, pd_weight = by_cohort(data, cases.value[0], unit)
     slope, split = cases.slope[:, 0], len(cases.slope)
     information = np.empty((len(theta), *theta.shape))
@@ -42,7 +45,7 @@ def objective(model: Model, data: Observations, theta: Array) -> tuple[Array, Ar
 
 
 def _least_squares(data: Observations, cases: Array, unit: Surface) -> tuple[Array, ...]:
-    """The loss; score and information by each cohort's P; then PD's score, the two's, and PD's."""
+    """The loss; score and information by each cohort's BP; then PD's score, the two's, and PD's."""
     value, slope = unit.value, unit.slope
     if not data.seen.all():
         value, slope = value * data.seen[..., None], slope * data.seen[..., None]
@@ -60,11 +63,13 @@ def _least_squares(data: Observations, cases: Array, unit: Surface) -> tuple[Arr
     )
 
 
-def _poisson(data: Observations, cases: Array, unit: Surface) -> tuple[Array, ...]:
+def _poisson(
+    likeliest_q: Callable, data: Observations, cases: Array, unit: Surface
+) -> tuple[Array, ...]:
     """As `_least_squares`, with each cohort's q profiled out."""
     mean = unit.value * data.exposure
     reach = mean.sum(axis=0)
-    early = smaller_root(data, cases, reach)
+    early = likeliest_q(data, cases, reach)
     left = np.maximum(cases - early, 1e-300)
     mean *= left
     relative = np.divide(unit.slope, np.maximum(unit.value, 1e-300), out=unit.slope)
@@ -78,8 +83,8 @@ def _poisson(data: Observations, cases: Array, unit: Surface) -> tuple[Array, ..
         data.early * np.log(np.maximum(data.early / early_mean, 1e-300)) + early_mean - data.early
     )
     loss = (loss + by_cohort).sum(axis=0) + np.einsum("abr,abr->r", data.counts, logs)
-    # P and q act only through their difference, so the information on it from the later counts
-    # and that on q from the early count combine like resistances in series.
+    # The later counts measure BP - q and the early count measures q. BP is their sum, so its
+    # variance is the sum of theirs, and its information is later * alone / (later + alone).
     later, alone = reach / left, data.early_exposure**2 / early_mean
     both = np.maximum(later + alone, 1e-300)
     kept, cross = alone / both, weighted.sum(axis=1) / left
@@ -110,18 +115,3 @@ def products(left: Array, right: Array) -> Array:
     for i in range(size):
         out[i, i:] = out[i:, i] = np.einsum("nr,pnr->pr", left[i], right[i:])
     return out.T
-
-
-def smaller_root(data: Observations, cases: Array, reach: Array) -> Array:
-    """Solve w q^2 - (C + L + w P) q + C P = 0, with w the early less the late exposure."""
-    late = np.maximum(data.counts.sum(axis=0), 1e-6)  # q stays just short of P
-    w = data.early_exposure - reach
-    b = data.early + late + w * cases
-    root = np.sqrt(b * b - 4 * w * data.early * cases)
-    early = np.where(b > 0, 2 * data.early * cases / (b + root), (b - root) / (2 * w))
-    early = np.where(reach > 0, early, data.early_rate)
-    if data.early_known.all():
-        return early
-    # A cohort first seen late has no early count, so its q is free to match its later total.
-    free = cases - np.where(reach > 0, late / reach, cases)
-    return np.where(data.early_known[:, None], early, free)

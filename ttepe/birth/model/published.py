@@ -17,8 +17,36 @@ from ttepe.messages import InputError
 from ttepe.numerics import Array
 
 
+class Grid:
+    """Ages from 0 by birth years from `first_year`. `seen` marks the cells that a count covers."""
+
+    first_year: int
+    shape: tuple[int, int]
+    seen: Array
+
+    @property
+    def max_age(self) -> int:
+        return self.shape[0] - 1
+
+    @cached_property
+    def ages(self) -> Array:
+        return np.arange(self.shape[0])[:, None]
+
+    @cached_property
+    def birth_years(self) -> Array:
+        return self.first_year + np.arange(self.shape[1])
+
+    @cached_property
+    def years(self) -> Array:
+        return self.birth_years + self.ages
+
+    @cached_property
+    def last_year(self) -> int:
+        return int(self.years[self.seen].max())
+
+
 @dataclass(frozen=True)
-class Published:
+class Published(Grid):
     """One stratum's counts, each with the people whom it covers.
 
     Attributes
@@ -45,39 +73,19 @@ class Published:
     cumulative: bool = False
     exit_rate: float = 0.0
 
-    @property
-    def max_age(self) -> int:
-        return self.shape[0] - 1
-
-    @cached_property
-    def ages(self) -> Array:
-        return np.arange(self.shape[0])[:, None]
-
-    @cached_property
-    def birth_years(self) -> Array:
-        return self.first_year + np.arange(self.shape[1])
-
-    @cached_property
-    def years(self) -> Array:
-        return self.birth_years + self.ages
-
     @cached_property
     def population(self) -> Array:
         """People in each cell [age, cohort]; 0 where no count covers it."""
         return self.people.sum(axis=0).reshape(self.shape)
 
     @cached_property
-    def covered(self) -> Array:
+    def seen(self) -> Array:  # type: ignore[override]
         return self.population > 0
-
-    @cached_property
-    def last_year(self) -> int:
-        return int(self.years[self.covered].max())
 
     @cached_property
     def cohort_sizes(self) -> Array:
         """`population`, with each gap filled from the nearest age of the cohort that has one."""
-        filled = pd.DataFrame(np.where(self.covered, self.population, np.nan)).bfill().ffill()
+        filled = pd.DataFrame(np.where(self.seen, self.population, np.nan)).bfill().ffill()
         return filled.ffill(axis=1).bfill(axis=1).to_numpy()
 
     @cached_property
@@ -126,9 +134,9 @@ class Published:
 
     def trimmed(self) -> Self:
         """On the smallest grid that holds the rows."""
-        ages, cohorts = np.nonzero(self.covered)
+        ages, cohorts = np.nonzero(self.seen)
         box = np.s_[: ages.max() + 1, cohorts.min() : cohorts.max() + 1]
-        cells = np.arange(self.covered.size).reshape(self.shape)[box]
+        cells = np.arange(self.seen.size).reshape(self.shape)[box]
         first_year, people = self.first_year + int(cohorts.min()), self.people[:, cells.ravel()]
         return replace(self, first_year=first_year, shape=cells.shape, people=people)
 

@@ -9,9 +9,10 @@ from ttepe.numerics import Array
 
 @dataclass(frozen=True)
 class Surface:
-    """Values on the grid, and their derivatives [parameter, ...] by a run of the parameters.
+    """Values on the grid, with their derivatives by the parameters that they depend on.
 
-    Both have three grid axes, any of which may have length 1.
+    `value` is [age, cohort, replicate], and `slope` is [parameter, age, cohort, replicate]. Any of
+    the last three axes may have length 1.
     """
 
     value: Array
@@ -20,6 +21,10 @@ class Surface:
     @classmethod
     def fixed(cls, value: Array) -> "Surface":
         return cls(value, np.empty((0, 1, 1, 1)))
+
+    def __add__(self, other: "Surface") -> "Surface":
+        """The sum of two surfaces that depend on the same parameters."""
+        return Surface(self.value + other.value, self.slope + other.slope)
 
     def __mul__(self, other: "Surface") -> "Surface":
         """The product; the other's parameters follow ours."""
@@ -30,6 +35,9 @@ class Surface:
         return Surface(value, slope)
 
 
+ONE_CASE = Surface.fixed(np.ones((1, 1, 1)))
+
+
 def diagnose(
     cases: Surface, pd: Surface, before: Array | float = 0.0, floor: bool = False
 ) -> Surface:
@@ -38,6 +46,9 @@ def diagnose(
         R(a) = cases(a) - before - the sum of D at earlier ages;   D(a) = R(a) PD(a)
 
     `cases` is E times EBP. `floor` keeps R from going below zero when criteria narrow.
+
+    >>> diagnose(ONE_CASE, Surface.fixed(np.full((3, 1, 1), 0.5))).value.ravel()
+    array([0.5  , 0.25 , 0.125])
     """
     shape = np.broadcast_shapes(cases.value.shape, pd.value.shape, np.shape(before))
     split, size = len(cases.slope), len(cases.slope) + len(pd.slope)

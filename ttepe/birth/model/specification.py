@@ -1,24 +1,41 @@
-"""A choice of model, laid on a grid: from parameters to cases, PD and expected diagnoses."""
+"""What the increasing-E and the plateau model share: BP, PD, and the optional terms in them."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
-from scipy.special import expit
 
 from ttepe.birth.model import parameters as kinds
 from ttepe.birth.model.lexis import Lexis
-from ttepe.birth.model.observations import Observations, observe
+from ttepe.birth.model.observations import Observations
 from ttepe.birth.model.parameters import Parameter
-from ttepe.birth.model.recursion import Surface, diagnose
+from ttepe.birth.model.recursion import Surface
 from ttepe.birth.options import ModelOptions
 from ttepe.numerics import Array
 from ttepe.numerics.curves import TrendCurve, trend_curve
 
+Loss = tuple[Array, Array, Array]
+"""By replicate: the loss, its gradient and the information."""
+
 
 @dataclass(frozen=True)
-class Model:
+class Expected:
+    """The rate in each observed cell, and for a plateau fit each cohort's early rate q.
+
+    `unit` is the fall in `rate` for a unit rise in q.
+    """
+
+    rate: Surface
+    early: Array | None = None
+    unit: Array | None = None
+
+
+@dataclass(frozen=True)
+class Model(ABC):
     """Parameters come in blocks, one for each factor of cases and then of PD.
 
     Methods take theta as [parameter, replicate]. Grids begin at `first_age`.
@@ -68,24 +85,15 @@ class Model:
         return _log_linear(self.criteria_design, theta[self.slices["criteria"]], offset)
 
     def eligibility(self, theta: Array) -> Surface:
-        own, ages = theta[self.slices["eligibility"]], np.arange(len(self.years))
-        if self.options.eligible:
-            known = [*self.options.eligible, *[1.0] * len(ages)][: len(ages)]
-            return Surface.fixed(np.reshape(known, (-1, 1, 1)))
-        if self.options.eligibility == "logistic":
-            value, slope = _logistic(ages, own)
-        else:
-            value, slope = _steps(ages, own)
-        return Surface(value[:, None], slope[:, :, None])
+        """E at the ages that are modelled."""
+        return Surface.fixed(np.ones((len(self.years), 1, 1)))
 
     def cases(self, theta: Array) -> Surface:
-        """Eligible cases per head, diagnosed or not."""
+        """Cases per head, diagnosed or not: BP under the criteria of each year."""
         value, slope = self.bp(theta[self.slices["bp"]])
         cases = Surface(value[None], slope[:, None])
         if self.cases_can_fall:
             cases *= self.criteria(theta)
-        if self.options.eligible or self.blocks["eligibility"]:
-            cases *= self.eligibility(theta)
         return cases
 
     def chance(self, theta: Array) -> Surface:
@@ -117,15 +125,9 @@ class Model:
     def false_rate(self, theta: Array) -> Array | float:
         return theta[-1] if self.options.false_positives else 0.0
 
-    def diagnoses(self, theta: Array) -> Surface:
-        """All first diagnoses per head, for a model that follows cohorts from birth."""
-        parts = [diagnose(*group, floor=self.cases_can_fall) for group in self.groups(theta)]
-        found = parts[0]
-        for part in parts[1:]:
-            found = Surface(found.value + part.value, found.slope + part.slope)
-        return self.with_false_positives(found, theta, 0.0)
-
-    def with_false_positives(self, found: Surface, theta: Array, extra: Array | float) -> Surface:
+    def with_false_positives(
+        self, found: Surface, theta: Array, extra: Array | float = 0.0
+    ) -> Surface:
         """`extra` is any further derivative of `found` by the false-positive rate."""
         if not self.options.false_positives:
             return found
@@ -133,58 +135,67 @@ class Model:
         slope = np.concatenate([found.slope, (every_age + extra)[None]])
         return Surface(found.value + theta[-1] * every_age, slope)
 
+    @abstractmethod
+    def expect(self, data: Observations, theta: Array, slopes: bool = True) -> Expected:
+        """The rates that the counts should have. Without `slopes`, derivatives may be left out."""
 
-def prepare(lexis: Lexis, options: ModelOptions, ae: int) -> tuple[Model, Observations]:
-    """The model and its data. `ae` is used only by plateau and increasing eligibility."""
-    # How the undiagnosed divide between subgroups at AE* depends on E, so E must be modelled.
-    plateau = options.uses_ae and options.eligibility == "plateau" and not options.subgroups
-    plateau &= lexis.bands is None  # a band that straddles AE* needs E too
-    if not options.uses_ae:
-        fixed = {"constant": 0, "plateau": sum(share < 1 for share in options.eligible)}
-        ae = fixed.get(options.eligibility, lexis.max_age)
-    data = observe(lexis, options, ae if plateau else 0)
-    ages, years = lexis.ages[data.first_age :], lexis.years[data.first_age :]
-    cohorts = lexis.birth_years[data.informs_bp]
-    if not cohorts.size:
-        cohorts = lexis.birth_years
-    final_cohort = int(lexis.birth_years[lexis.seen.any(axis=0)][-1])
-    bp = trend_curve(options.bp, lexis.birth_years, cohorts, final_cohort, options.spline_knots)
-    all_years, seen_years = np.arange(years[0, 0], years[-1, -1] + 1), np.unique(years[data.seen])
-    pd = trend_curve(options.pd, all_years, seen_years, lexis.last_year, options.spline_knots)
-    changes = sorted(year for year, factor in options.criteria.items() if factor is None)
-    terms = {}
-    if options.age_term:
-        terms[kinds.trend("age_effect")] = np.broadcast_to(ages - lexis.max_age, years.shape)
-    if options.screening_year is not None:
-        screened = np.isin(ages, options.screening_ages) & (years >= options.screening_year)
-        terms[kinds.factor("screening")] = screened
-    steps = [] if plateau or options.eligible else [kinds.eligibility_step(a) for a in range(ae)]
-    blocks = {
-        "bp": kinds.curve("bp", options.bp, bp.size),
-        "criteria": [kinds.factor(f"cf_{year}") for year in changes],
-        "eligibility": kinds.LOGISTIC if options.eligibility == "logistic" else steps,
-        "share": [kinds.FAST_SHARE] * options.subgroups,
-        "pd": kinds.curve("pd", options.pd, pd.size),
-        "pd_terms": list(terms),
-        "ratio": [kinds.PD_RATIO] * options.subgroups,
-        "false_positives": [kinds.FALSE_POSITIVES] * options.false_positives,
-    }
-    model = Model(
-        options=options,
-        ae=ae,
-        first_age=data.first_age,
-        birth_years=lexis.birth_years,
-        years=years,
-        last_year=lexis.last_year,
-        active=ages >= np.maximum(data.start, options.earliest_age if lexis.bands else 0),
-        bp=bp,
-        pd=pd,
-        trend_years={"bp": cohorts, "pd": seen_years},
-        criteria_design=np.reshape([years >= year for year in changes], (-1, *years.shape)),
-        pd_design=np.reshape(list(terms.values()), (-1, *years.shape)),
-        blocks=blocks,
-    )
-    return model, data
+    @abstractmethod
+    def loss(self, data: Observations, theta: Array) -> Loss:
+        """What a fit minimises."""
+
+    @classmethod
+    def on(
+        cls,
+        lexis: Lexis,
+        data: Observations,
+        options: ModelOptions,
+        ae: int,
+        eligibility: Sequence[Parameter] = (),
+    ) -> Self:
+        """Lay the curves and terms on the grid. `eligibility` holds the parameters of E."""
+        ages, years = lexis.ages[data.first_age :], lexis.years[data.first_age :]
+        cohorts = lexis.birth_years[data.informs_bp]
+        if not cohorts.size:
+            cohorts = lexis.birth_years
+        final_cohort = int(lexis.birth_years[lexis.seen.any(axis=0)][-1])
+        bp = trend_curve(options.bp, lexis.birth_years, cohorts, final_cohort, options.spline_knots)
+        all_years, seen_years = (
+            np.arange(years[0, 0], years[-1, -1] + 1),
+            np.unique(years[data.seen]),
+        )
+        pd = trend_curve(options.pd, all_years, seen_years, lexis.last_year, options.spline_knots)
+        changes = sorted(year for year, factor in options.criteria.items() if factor is None)
+        terms = {}
+        if options.age_term:
+            terms[kinds.trend("age_effect")] = np.broadcast_to(ages - lexis.max_age, years.shape)
+        if options.screening_year is not None:
+            screened = np.isin(ages, options.screening_ages) & (years >= options.screening_year)
+            terms[kinds.factor("screening")] = screened
+        blocks = {
+            "bp": kinds.curve("bp", options.bp, bp.size),
+            "criteria": [kinds.factor(f"cf_{year}") for year in changes],
+            "eligibility": list(eligibility),
+            "share": [kinds.FAST_SHARE] * options.subgroups,
+            "pd": kinds.curve("pd", options.pd, pd.size),
+            "pd_terms": list(terms),
+            "ratio": [kinds.PD_RATIO] * options.subgroups,
+            "false_positives": [kinds.FALSE_POSITIVES] * options.false_positives,
+        }
+        return cls(
+            options=options,
+            ae=ae,
+            first_age=data.first_age,
+            birth_years=lexis.birth_years,
+            years=years,
+            last_year=lexis.last_year,
+            active=ages >= np.maximum(data.start, options.earliest_age if lexis.bands else 0),
+            bp=bp,
+            pd=pd,
+            trend_years={"bp": cohorts, "pd": seen_years},
+            criteria_design=np.reshape([years >= year for year in changes], (-1, *years.shape)),
+            pd_design=np.reshape(list(terms.values()), (-1, *years.shape)),
+            blocks=blocks,
+        )
 
 
 def by_cell(by_year: Array, shape: tuple[int, ...]) -> Array:
@@ -203,23 +214,3 @@ def _largest(grid: Array) -> float:
 def _log_linear(design: Array, theta: Array, offset: Array | float) -> Surface:
     value = np.exp(np.tensordot(design, theta, (0, 0)) + np.asarray(offset)[..., None])
     return Surface(value, design[..., None] * value)
-
-
-def _steps(ages: Array, ratios: Array) -> tuple[Array, Array]:
-    """E(a) as the product of the ratios from a on. No division, since a ratio may be 0."""
-    value, slope = np.ones((len(ages), ratios.shape[1])), np.zeros((len(ratios), len(ages), 1))
-    slope = np.repeat(slope, ratios.shape[1], axis=2)
-    for age in reversed(range(len(ratios))):
-        value[age] = ratios[age] * value[age + 1]
-        slope[:, age] = ratios[age] * slope[:, age + 1]
-        slope[age, age] = value[age + 1]
-    return value, slope
-
-
-def _logistic(ages: Array, theta: Array) -> tuple[Array, Array]:
-    """A logistic curve in age, scaled to be 1 at the last age."""
-    steepness = np.exp(theta[1])
-    x = steepness * (ages[:, None] - theta[0])
-    value = expit(x) / expit(x[-1])
-    d_log = np.stack([-steepness * expit(-x), x * expit(-x)])
-    return value, value * (d_log - d_log[:, -1:])

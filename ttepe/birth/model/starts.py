@@ -4,7 +4,7 @@ import numpy as np
 
 from ttepe.birth.model.lexis import Lexis
 from ttepe.birth.model.observations import Observations, observe
-from ttepe.birth.model.recursion import Surface, diagnose
+from ttepe.birth.model.recursion import ONE_CASE, Surface, diagnose
 from ttepe.birth.model.specification import Model, by_cell
 from ttepe.numerics import Array
 
@@ -79,7 +79,7 @@ def _birth_prevalence(model: Model, data: Observations, chance: Array) -> tuple[
     """A line through the log of each cohort's cases, given PD."""
     active = (data.first_age + np.arange(len(chance))[:, None] >= data.start)[..., None]
     chance = chance if active.all() else chance * active
-    unit = diagnose(Surface.fixed(np.ones((1, 1, 1))), Surface.fixed(chance)).value
+    unit = diagnose(ONE_CASE, Surface.fixed(chance)).value
     reach = np.einsum("abr,abr->br", unit, data.exposure)
     late = np.maximum(data.counts.sum(axis=0), 0.5)
     log_cases = np.log(data.early_rate + late / np.maximum(reach, 1e-9))

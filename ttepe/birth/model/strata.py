@@ -10,6 +10,8 @@ from ttepe.birth.reading.shape import shape_problem
 from ttepe.birth.reading.table import Diagnoses, strata_of
 from ttepe.messages import InputError, listing
 
+NO_DIAGNOSES = "no count is known to be above zero, so there are no diagnoses to fit"
+
 
 class TooLittleData(InputError):
     """The table cannot support a model, whatever the options. It can still be described."""
@@ -41,21 +43,24 @@ def check_shape(rows: pd.DataFrame) -> None:
         raise WrongShape(problem)
 
 
-def check_shape_kept(rows: pd.DataFrame, kept: pd.DataFrame) -> None:
-    """The shape of what is left of a stratum's `rows`, if `--max-age` or a gap took any away."""
-    if len(kept) < len(rows):
-        check_shape(kept)
+def published_counts(
+    table: Diagnoses, stratum: str, options: Assumptions, to_split: bool = False
+) -> Published:
+    """The stratum's usable counts up to the last age, on the single-year grid.
 
-
-def published_counts(table: Diagnoses, stratum: str, options: Assumptions) -> Published:
-    """The stratum's usable counts up to the last age, on the single-year grid."""
-    finer = table.populations
+    With `to_split`, a table whose shape cannot split a trend is refused.
+    """
+    finer, listed = table.populations, rows_of(table, stratum)
     if finer is not None:
         finer = finer[finer["stratum"] == stratum]
-    rows = usable_rows(rows_of(table, stratum), options.max_age)
+    if to_split:
+        check_shape(listed)  # before any complaint about the counts
+    rows = usable_rows(listed, options.max_age)
+    if to_split and len(rows) < len(listed):
+        check_shape(rows)
     published = on_grid(rows, table.counts == "cumulative", options.exit_rate or 0.0, finer)
     if not published.bounds[0].any():
-        raise InputError("no count is known to be above zero, so there are no diagnoses to fit")
+        raise InputError(NO_DIAGNOSES)
     age = options.earliest_age
     if age > published.max_age or published.bounds[0, published.rows["age_to"] < age].any():
         raise InputError(

@@ -6,8 +6,8 @@ They act on the rate of diagnosis, -log(1 - PD), so that PD cannot pass 1.
 import numpy as np
 from scipy import special
 
+from ttepe.birth.eligibility import IncreasingE
 from ttepe.birth.model.recursion import Surface, diagnose
-from ttepe.birth.model.specification import Model
 from ttepe.birth.simulation.options import Truth
 from ttepe.numerics import Array
 
@@ -18,7 +18,9 @@ def are_random(truth: Truth) -> bool:
     return bool(truth.year_walk or truth.year_shock or truth.noise)
 
 
-def diagnoses(truth: Truth, model: Model, theta: Array, rng: np.random.Generator | None) -> Array:
+def diagnoses(
+    truth: Truth, model: IncreasingE, theta: Array, rng: np.random.Generator | None
+) -> Array:
     """First diagnoses per head [age, cohort, 1] under the paper's `model` and the departures."""
     factor = _rate_factor(truth, model.years, rng)[..., None]
     kinds = _kinds(truth, model.years)

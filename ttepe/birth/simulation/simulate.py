@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ttepe.birth import eligibility, plateau
 from ttepe.birth.model.lexis import Lexis, from_arrays
-from ttepe.birth.model.specification import prepare
 from ttepe.birth.model.starts import fill
 from ttepe.birth.options import ModelOptions
 from ttepe.birth.simulation import departures
@@ -86,7 +86,7 @@ def _first_diagnoses(truth: Truth, rng: np.random.Generator | None = None) -> Le
             "false_positives": True,
         }
     )
-    model = prepare(grid, options, 0)[0]
+    model = eligibility.prepare(grid, options, 0)[0]
     values = {
         key: getattr(truth, key) for key in ("age_effect", "fast_share", "false_positive_rate")
     }
@@ -157,7 +157,7 @@ def true_values(truth: Truth, options: ModelOptions) -> dict[str, float]:
     """What each parameter of a fitted model estimates. Trends are over the years that it sees."""
     ae = sum(share < 1 for share in truth.eligible) if options.ae == "auto" else options.ae
     grid = expected(truth).up_to_age(options.max_age)
-    model = prepare(grid, options, min(ae, grid.max_age))[0]
+    model = plateau.prepare(grid, options, min(ae, grid.max_age))[0]
     keys = ("screening", "age_effect", "pd_ratio", "fast_share", "false_positive_rate")
     values = {key: getattr(truth, key) for key in keys}
     values |= {f"cf_{year}": truth.criteria.get(year, 1.0) for year in options.criteria}

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.batch import Batch, fit_batch
+from ttepe.birth.model.descriptive import overall_drift
 from ttepe.birth.model.lexis import Lexis
 from ttepe.birth.model.published import of_single_years
 from ttepe.birth.model.strata import check_shape
@@ -89,7 +90,9 @@ def _flexible_frame(
         rows.append({"converged": False, "ae_star": np.nan})
         if counts.any():
             published = of_single_years(cells.assign(diagnoses=counts), cumulative)
-            fit = fit_published(published, options, surveys)
+            fit = fit_published(
+                published, options, overall_drift(published, options.level), surveys
+            )
             found = fit.estimates.eval(f"se = (upper - lower) / {2 * critical(options.level)}")
             found.loc[:, ["se", "lower", "upper"]] *= 1 if fit.converged else np.nan
             rows[-1] |= {f"{name}:{k}": found.loc[name, k] for name in found.index for k in _KEPT}
