@@ -17,6 +17,7 @@ from ttepe.birth.options import ModelOptions
 from ttepe.birth.simulation.options import Truth
 from ttepe.cli import flags
 from ttepe.cli.app import build
+from ttepe.cli.help import panels
 from ttepe.config.base import Options
 from ttepe.methods import METHODS
 from ttepe.runs.config import JOBS, RunConfig
@@ -109,22 +110,39 @@ def options() -> Iterator[str]:
         "key of the [config](configuration.md) and a keyword in Python: `--max-age` is `max_age`.\n"
         "A mistake ends a command with one line and exit status 2.\n"
     )
-    commands = typer.main.get_command(build()).commands
+    commands = {n: c for n, c in typer.main.get_command(build()).commands.items() if not c.hidden}
+    own = {name: panels(command.params) for name, command in commands.items()}
+    users: dict[tuple[str, tuple[str, str]], list[str]] = {}
+    for name in SECTIONS:
+        for title, rows in own[name].items():
+            for row in rows:
+                users.setdefault((title, row), []).append(name)
+    shared = {key: names for key, names in users.items() if len(names) > 1}
+    yield "## Shared options\n\nEvery analysis command takes these, unless some are named.\n"
+    for title in dict.fromkeys(title for title, _ in shared):
+        rows = [
+            (f"`{spelling}`", text + f" ({', '.join(names)})" * (len(names) < len(SECTIONS)))
+            for (panel, (spelling, text)), names in shared.items()
+            if panel == title
+        ]
+        yield _table((title, "Meaning"), rows)
     for name, command in commands.items():
-        if command.hidden:
-            continue
-        yield f"## ttepe {name}\n\n{command.help}\n"
-        yield f"```text\n{command.epilog.removeprefix('Example: ')}\n```\n"
+        examples = re.sub(r"(?m)^(Example:)? +", "", command.epilog)
+        yield f"## ttepe {name}\n\n{command.help}\n\n```text\n{examples}\n```\n"
         if name in SECTIONS:
-            yield f"In a config, its jobs stand under `{SECTIONS[name]}`.\n"
+            yield (
+                f"It also takes the [shared options](#shared-options). In a config, its jobs stand "
+                f"under `{SECTIONS[name]}`.\n"
+            )
         if name == "step":
-            steps = command.commands.values()
-            yield _table(("Step", "What it does"), [(f"`{s.name}`", s.help) for s in steps])
+            yield "Each rule of [the workflow](workflow.md) is a step; `ttepe step -h` lists them.\n"
         elif name == "ingest":
-            yield "It also takes the options of `analyse` that concern reading.\n"
-            yield from _panels(command, {p.name for p in commands["analyse"].params} - {"max_age"})
-        else:
-            yield from _panels(command, set())
+            yield "It takes `--max-age`, and the options of `analyse` that concern reading.\n"
+            continue
+        for title, rows in own[name].items():
+            rest = [row for row in rows if name not in shared.get((title, row), ())]
+            if rest:
+                yield _table((title, "Meaning"), [(f"`{flag}`", text) for flag, text in rest])
     for title, model in {
         "The top of a config": RunConfig,
         "`paper`": JOBS["paper"],
@@ -134,22 +152,6 @@ def options() -> Iterator[str]:
         yield f"## {title}\n\n{_keys(model)}"
     keys = ", ".join(f"`{key}`" for key in ModelOptions.model_fields)
     yield f"## `fits` of a study\n\nEach takes these options of `analyse`: {keys}.\n"
-
-
-def _panels(command: Any, without: set[str]) -> Iterator[str]:
-    panels: dict[str | None, list[tuple[str, str]]] = {}
-    for option in (p for p in command.params if p.name not in without):
-        if option.param_type_name == "argument":
-            spelling = option.metavar
-        else:
-            names = "/".join([*option.opts, *option.secondary_opts])
-            spelling = names if option.is_flag else f"{names} {option.metavar}"
-        text = option.help.replace(r"\[", "[")
-        if option.show_default and isinstance(option.default, int | float) and option.default:
-            text += f" Default: {option.default:g}."
-        panels.setdefault(option.rich_help_panel, []).append((f"`{spelling}`", text))
-    for title, rows in sorted(panels.items(), key=lambda panel: panel[0] is not None):
-        yield _table((title or "Option", "Meaning"), rows)
 
 
 def _keys(model: type[Options]) -> str:

@@ -14,6 +14,7 @@ from tests.cli.invoke import TTEPE, invoke, ok, refused, spawn
 from ttepe import __version__
 from ttepe.cli import show
 from ttepe.cli.app import build
+from ttepe.cli.help import FIRST
 from ttepe.messages import InputError, Notice
 from ttepe.report.page import Report
 
@@ -37,6 +38,20 @@ def test_help_has_an_example_with_options_that_exist(words):
         example = shlex.split(EVERY[words].epilog.partition(" -- ")[0])
         known = {name for option in EVERY[words].params for name in option.opts}
         assert {word for word in example if word.startswith("--")} <= known
+
+
+@pytest.mark.parametrize("words", [(), *EVERY], ids=" ".join)
+def test_help_shows_no_python_type(words):
+    assert not re.search(r"<(bool|str|path|list|int)", ok(invoke(*words, "--help")).stdout)
+
+
+@pytest.mark.parametrize("name", FIRST)
+def test_help_explains_a_dozen_options_and_names_the_rest(name):
+    short, whole = (ok(invoke(name, flag)).stdout for flag in ("--help", "--help-all"))
+    assert 8 <= len(re.findall(r"^  --", short, re.MULTILINE)) <= 12
+    for option in COMMANDS[name].params:
+        assert " ".join(option.help.split()) in " ".join(whole.split())
+        assert option.name == "tables" or option.opts[0] in short
 
 
 def test_help_loads_no_heavy_library():

@@ -5,9 +5,9 @@ from importlib import import_module
 from typing import Annotated
 
 import typer
-from typer.core import TyperCommand
 
 from ttepe import __version__
+from ttepe.cli.help import Command, Group
 from ttepe.methods import METHODS
 
 _SECTIONS = {m.command.name: m.section for m in METHODS.values() if m.command}
@@ -64,13 +64,28 @@ _COMMANDS = {
     ],
 }
 
+# Further examples, for the commonest kinds of data.
+_FURTHER = {
+    "analyse": [
+        "caseloads.xlsx --counts cumulative --by sex --out results",
+        "people.csv --population births.csv --observed 2005-2022 --out results",
+    ],
+    "incidence": ["people.csv --column weight=WT --shape smooth --out results"],
+    "registry": ["cases.csv --index-date 2020-01-01 --hide-below 5 --out results"],
+    "partition": ["counts.csv --records cases.csv --by sex --out results"],
+    "run": ["--out results"],
+}
+
 
 def build(wanted: Container[str] | None = None) -> typer.Typer:
     """The program. A command that is not `wanted` is only listed, which spares loading it."""
     app = typer.Typer(
         help="How much of a rise in diagnoses is a rise in prevalence? "
         "Time-to-event estimation (TTEPE), and three companion methods.",
-        epilog="Example: ttepe run --out results",
+        epilog="Example: ttepe example diagnoses > register.csv\n"
+        "         ttepe analyse register.csv --synthetic --out results",
+        cls=Group,
+        rich_markup_mode=None,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -79,14 +94,16 @@ def build(wanted: Container[str] | None = None) -> typer.Typer:
     )
     for panel, commands in _COMMANDS.items():
         for module, summary, example in commands:
-            name, epilog = example.split()[1], f"Example: {example}"
-            action, kind = _listed, TyperCommand
+            name = example.split()[1]
+            further = (f"         ttepe {name} {words}" for words in _FURTHER.get(name, ()))
+            epilog = "\n".join([f"Example: {example}", *further])
+            action, kind = _listed, Command
             if wanted is None or name in wanted:
                 home = import_module(f"ttepe.cli.{module}")
                 action = (
                     home.of_method(_SECTIONS[name]) if name in _SECTIONS else getattr(home, name)
                 )
-                kind = getattr(home, "Parser", TyperCommand)
+                kind = getattr(home, "Parser", Command)
             if isinstance(action, typer.Typer):
                 app.add_typer(action, name=name, help=summary, epilog=epilog, rich_help_panel=panel)
             else:
@@ -115,9 +132,7 @@ def _version(wanted: bool) -> None:
 def _options(
     version: Annotated[
         bool,
-        typer.Option(
-            "--version", metavar="", callback=_version, is_eager=True, help="Show the version."
-        ),
+        typer.Option("--version", callback=_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
     pass

@@ -33,7 +33,7 @@ def verify(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")],
     cores: Cores,
     rerun: Annotated[
-        bool, typer.Option("--rerun", metavar="", help="Also recompute, and compare the numbers.")
+        bool, typer.Option("--rerun", help="Also recompute, and compare the numbers.")
     ] = False,
     inputs: Annotated[
         Path | None,
@@ -41,9 +41,7 @@ def verify(
     ] = None,
     outputs_only: Annotated[
         bool,
-        typer.Option(
-            "--outputs-only", metavar="", help="Check the results without having the data."
-        ),
+        typer.Option("--outputs-only", help="Check the results without having the data."),
     ] = False,
     tolerance: Tolerance = None,
 ) -> None:
@@ -142,9 +140,7 @@ def compare(
     first: Annotated[Path, typer.Argument(metavar="DIR_A", help="A folder of results.")],
     second: Annotated[Path, typer.Argument(metavar="DIR_B", help="Another.")],
     tolerance: Tolerance = None,
-    every: Annotated[
-        bool, typer.Option("--all", metavar="", help="List every value that differs.")
-    ] = False,
+    every: Annotated[bool, typer.Option("--all", help="List every value that differs.")] = False,
 ) -> None:
     from ttepe.audit.compare import compare as examine
     from ttepe.runs.config import recorded_settings

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 import typer
 from pydantic.fields import FieldInfo
 
+from ttepe.cli.help import show_all
 from ttepe.config.base import Options
 
 Settings = TypeVar("Settings", bound=Options)
@@ -36,6 +37,11 @@ Cores = Annotated[
     ),
 ]
 
+_HelpAll = Annotated[
+    bool,
+    typer.Option("--help-all", callback=show_all, is_eager=True, help="Explain every option."),
+]
+
 
 def flag(key: str) -> str:
     return "--" + key.replace("_", "-").replace(".", " ", 1)
@@ -45,12 +51,16 @@ def command(model: type[Settings], action: Callable[..., None], **own: Any) -> C
     """A typer callback that calls `action(settings, **own)`; `own` maps names to annotations."""
 
     def callback(**values: Any) -> None:
+        del values["help_all"]
         rest = {name: values.pop(name) for name in own}
         given = {key: value for key, value in values.items() if value not in (None, [])}
         action(model.parse(given, spell=flag), **rest)
 
     parameters = [Parameter(n, Parameter.KEYWORD_ONLY, annotation=a) for n, a in own.items()]
     parameters += [_parameter(model, name, field) for name, field in model.model_fields.items()]
+    parameters += [
+        Parameter("help_all", Parameter.KEYWORD_ONLY, annotation=_HelpAll, default=False)
+    ]
     callback.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     callback.__annotations__ = {p.name: p.annotation for p in parameters}
     return callback
@@ -68,8 +78,8 @@ def _parameter(model: type[Options], name: str, field: FieldInfo) -> Parameter:
         spelling += f"/--no-{spelling[2:]}" if field.default else ""
     info = typer.Option(
         spelling,
-        help=describe(field).replace("[", r"\["),
-        metavar="" if field.annotation is bool else metavar(field),
+        help=describe(field),
+        metavar=metavar(field),
         show_default=False,
         rich_help_panel=panel(model, name),
     )
@@ -89,7 +99,7 @@ def describe(field: FieldInfo) -> str:
         words.append(f"One of: {', '.join(map(str, get_args(field.annotation)))}.")
     if field.is_required():
         words.append("Required.")
-    elif field.default is not False and field.default not in (None, (), {}):
+    elif not isinstance(field.default, bool) and field.default not in (None, (), {}):
         default = field.default if isinstance(field.default, tuple) else [field.default]
         if all(isinstance(value, str | int | float) for value in default):
             words.append(f"Default: {','.join(map(str, default))}.")

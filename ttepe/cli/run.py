@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from typer.core import TyperCommand
 
 from ttepe.cli import show
 from ttepe.cli.flags import Out, parse_cores
+from ttepe.cli.help import Command
 from ttepe.messages import InputError
 
 _LAST_LINES = 60
 _STOPPED = "The run stopped. The same command goes on from where it was."
 
 
-class Parser(TyperCommand):
+class Parser(Command):
     """Keeps what follows `--` apart, so that it is never taken for the config."""
 
     def parse_args(self, ctx: typer.Context, args: list[str]) -> list[str]:  # type: ignore[override]

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from ttepe.cli import show
+from ttepe.cli.help import Command, Group
 from ttepe.methods import METHODS
 
 Job = Annotated[Path, typer.Argument(metavar="JOB", help="The job.json that the workflow wrote.")]
@@ -26,11 +27,12 @@ Selection = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Another way to give what select stored.")
 ]
 
-step = typer.Typer(no_args_is_help=True)
+step = typer.Typer(cls=Group, no_args_is_help=True)
 
 
 def _step(name: str, summary: str, example: str) -> Callable[..., object]:
-    return step.command(name, help=summary, epilog=f"Example: ttepe step {name} job.json {example}")
+    epilog = f"Example: ttepe step {name} job.json {example}"
+    return step.command(name, cls=Command, help=summary, epilog=epilog)
 
 
 def _whole(
