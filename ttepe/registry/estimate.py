@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ttepe.edges.flaws import flaw_notes
 from ttepe.messages import InputError, listing
 from ttepe.numerics.intervals import chi_square_p, percentile_interval
 from ttepe.registry.checks.backtest import backtest, backtest_warnings
+from ttepe.registry.checks.edges import edge_warnings, settle, without_trend_advice
 from ttepe.registry.checks.entries import check_incidence
 from ttepe.registry.checks.sensitivity import Sensitivity, ranked
 from ttepe.registry.checks.warnings import (
@@ -20,8 +22,8 @@ from ttepe.registry.checks.warnings import (
 from ttepe.registry.disclosure import hide_small_counts
 from ttepe.registry.model import bootstrap as boot
 from ttepe.registry.model.cases import Counting, Totals
-from ttepe.registry.model.cohort import ALL, Cohort, prepare
-from ttepe.registry.model.models import IncidenceModel, Models, SurvivalModel
+from ttepe.registry.model.cohort import ALL, Cohort
+from ttepe.registry.model.models import IncidenceModel, SurvivalModel
 from ttepe.registry.model.profile import in_words, typical_person
 from ttepe.registry.model.survival import DISTRIBUTIONS
 from ttepe.registry.model.survivors import Lifespan
@@ -61,16 +63,16 @@ def estimate_prevalence(
         Numbers of people with their intervals, the fitted models, the backtest and the warnings.
     """
     settings, table = RegistryOptions.parse(options), read_registry(table)
-    cohort = prepare(table, settings)
     if settings.simulate and table.hide_below:
         raise InputError(
             "--simulate would show the small groups that --hide-below hides; drop one."
         )
     general = None if mortality is None else read_mortality(mortality)
     lifespan = Lifespan(settings, general)
+    settled = settle(table, settings, incidence_model, survival_model)
+    models, cohort, settings = settled.models, settled.models.cohort, settled.models.options
     sizes = _population(cohort, settings)
     person = typical_person(cohort, settings.profile)
-    models = Models(cohort, settings, incidence_model, survival_model)
     counting = Counting(cohort, lifespan)
     sensitivity = Sensitivity(models, lifespan, table.hide_below, counting)
     of_life_table = list(life_table_warnings(sensitivity, table.sex_codes))  # may refuse the codes
@@ -101,6 +103,7 @@ def estimate_prevalence(
     )
     warnings = [
         *fitting_warnings(models, prevalence, len(draws.curve)),
+        *edge_warnings(settled, sensitivity),
         *table.warnings,
         *of_life_table,
         *cohort.warnings,
@@ -118,11 +121,14 @@ def estimate_prevalence(
         simulate_cases(models, lifespan) if settings.simulate else None,
         cohort.window,
         cohort.row_counts,
-        (*table.notes, *cohort.notes, *lifespan.notes),
-        ranked(warnings),
+        (*table.notes, *cohort.notes, *lifespan.notes, *flaw_notes(settled.flaws)),
+        ranked(without_trend_advice(warnings, settled.flaws)),
         tested,
         cohort.by,
         (*table.read, *([("Mortality", general.name)] if general else [])),
+        settled.flaws,
+        settled.over_time,
+        settings.lost,
     )
     return hide_small_counts(result, table.hide_below)
 

@@ -43,6 +43,15 @@ class RegistryOptions(Options):
     registry_end: Day | None = option(
         None, "Last day with every case registered, if before the index date.", "DATE"
     )
+    deaths_until: Day | None = option(
+        None,
+        "Last day with every death recorded. Later follow-up is not used, and the living are "
+        "weighted by their modelled survival from then to the index date.",
+        "DATE",
+    )
+    alive_on: Day | None = option(
+        None, "The file holds only those who were alive on this date or entered after it.", "DATE"
+    )
     by: OrNone | None = option(
         None, "Columns that define strata, or none. By default, sex.", "COLUMN"
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from ttepe.edges.flaws import Flaw
 from ttepe.registry.checks.backtest import Backtest
 from ttepe.registry.checks.entries import IncidenceChecks
 from ttepe.registry.checks.sensitivity import SizedNotice
@@ -55,6 +56,10 @@ class Prevalence:
         None if the registry is too short for one, or none was asked for.
     by
         The columns that define the strata.
+    flaws, over_time
+        What the checks of the registry's edges found, and if anything the counts that show it.
+    lost
+        How the lost were counted. They are always weighted if deaths stop before the index date.
     """
 
     prevalence: pd.DataFrame
@@ -70,3 +75,6 @@ class Prevalence:
     backtest: Backtest | None = None
     by: tuple[str, ...] = ()
     read: tuple[tuple[str, str], ...] = ()
+    flaws: tuple[Flaw, ...] = ()
+    over_time: pd.DataFrame | None = None
+    lost: str = "alive"

@@ -65,7 +65,7 @@ def yearly_counts(cohort: Cohort, options: RegistryOptions, hide_below: int) -> 
 
 def check_incidence(sensitivity: Sensitivity, margin: float) -> IncidenceChecks:
     """`margin` is half the width of the answer's interval, in people."""
-    cohort, options = sensitivity.models.cohort, sensitivity.options
+    cohort, options = sensitivity.models.cohort.incident, sensitivity.options
     window, hide_below = cohort.window, sensitivity.hide_below
     years, cases, hidden = yearly_counts(cohort, options, hide_below)
     rates, yearly, starts = [], [], [first.isoformat() for first, _ in years]

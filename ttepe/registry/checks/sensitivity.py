@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ttepe.edges.flaws import CODES
 from ttepe.messages import InputError, Notice, worst_first
 from ttepe.numerics import Array
 from ttepe.registry.model.cases import Counting, Totals
@@ -42,10 +43,11 @@ class SizedNotice(Notice):
 
 def ranked(warnings: Iterable[Notice]) -> tuple[SizedNotice, ...]:
     """The largest shift first. A warning without a size could have any, so those lead."""
-    return worst_first(
+    sized = (
         w if isinstance(w, SizedNotice) else SizedNotice(w.code, w.message, w.code)
         for w in warnings
     )
+    return worst_first(sized, [*CODES, None])
 
 
 class Sensitivity:

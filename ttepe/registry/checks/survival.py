@@ -14,10 +14,11 @@ from ttepe.numerics.splines import natural_spline
 from ttepe.registry import thresholds
 from ttepe.registry.checks import cox
 from ttepe.registry.checks.cox import AgeEffect
+from ttepe.registry.checks.edges import settle, without_trend_advice
 from ttepe.registry.checks.entries import age_bands, yearly_counts
 from ttepe.registry.checks.kaplan_meier import curve_on_grid, product_limit
 from ttepe.registry.checks.sensitivity import Sensitivity, SizedNotice, ranked
-from ttepe.registry.model.cohort import ALL, Cohort, prepare, year_edges
+from ttepe.registry.model.cohort import ALL, Cohort, year_edges
 from ttepe.registry.model.models import Models, SurvivalModel
 from ttepe.registry.model.survival import ENTRY_YEAR, design
 from ttepe.registry.model.survivors import Lifespan, case_mix
@@ -67,9 +68,10 @@ def check_survival(
     general = None if mortality is None else read_mortality(mortality)
     if general:
         general.check_sexes(table.sex_codes)
-    cohort, lifespan = prepare(table, settings), Lifespan(settings, general)
-    models = Models(cohort, settings, survival=survival_model)
-    rows = np.flatnonzero(cohort.followed)
+    settled = settle(table, settings, survival=survival_model)
+    models, settings = settled.models, settled.models.options
+    cohort, lifespan = models.cohort.incident, Lifespan(settings, general)
+    rows = np.flatnonzero(cohort.followed & (cohort.delay == 0))
     days, died = (cohort.follow_up[rows] * YEAR).round(1), cohort.died[rows]
     age = cohort.traits["age"].to_numpy()[rows]
     by_age = cox.fit_cox(days, died, {"age": age})
@@ -108,7 +110,7 @@ def check_survival(
         else None,
         cox.binned_residuals(by_age, settings.level, table.hide_below) if by_age else None,
         effect,
-        ranked(warnings),
+        ranked(without_trend_advice(warnings, settled.flaws)),
     )
 
 

@@ -67,7 +67,9 @@ def life_table_warnings(sensitivity: Sensitivity, sex_codes: tuple[str, ...]) ->
 def data_warnings(sensitivity: Sensitivity, overall: pd.Series) -> Iterator[Notice]:
     """Of few cases, few deaths, the lost and the very old. `overall` is a row of `agreement`."""
     models, options = sensitivity.models, sensitivity.options
-    small = np.array([len(rows) < FEWEST_FOR_TREND for rows in models.cohort.strata.values()])
+    small = np.array(
+        [len(rows) < FEWEST_FOR_TREND for rows in models.cohort.incident.strata.values()]
+    )
     if models.trend and small.any():
         yield sensitivity.unsigned_warning(
             "few_cases",

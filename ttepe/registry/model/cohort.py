@@ -22,11 +22,15 @@ _MOST_LEVELS = 100
 
 @dataclass(frozen=True)
 class Window:
-    """The registry holds every case that entered from `start` until the day before `end`."""
+    """The registry holds every case that entered from `start` until the day before `end`.
+
+    Of those who entered before `alive_on`, it holds only the ones who were alive on that day.
+    """
 
     start: date
     end: date
     index: date
+    alive_on: date | None = None
 
     def before(self, when: date) -> float:
         """Years from a date to the index date."""
@@ -75,7 +79,27 @@ class Cohort:
     @property
     def followed(self) -> Array:
         """Who can inform a survival model."""
-        return self.described & ~np.isnan(self.follow_up)
+        return self.described & (self.follow_up > self.delay)
+
+    @cached_property
+    def delay(self) -> Array:
+        """How long each case had to live after entry to be in the file at all."""
+        alive_on = self.window.alive_on
+        return np.maximum(self.since - (self.window.before(alive_on) if alive_on else np.inf), 0)
+
+    @cached_property
+    def incident(self) -> "Cohort":
+        """With the window and the strata cut to the years in which the file holds every entry."""
+        window = self.window
+        if window.alive_on is None or window.alive_on <= window.start:
+            return self
+        strata = {name: rows[self.delay[rows] == 0] for name, rows in self.strata.items()}
+        if empty := [name for name, rows in strata.items() if not len(rows)]:
+            raise InputError(
+                f"Incidence needs entries between --alive-on and the index date, and the stratum "
+                f"{listing(empty)} has none. Check the dates, or use fewer strata with --by."
+            )
+        return replace(self, window=replace(window, start=window.alive_on), strata=strata)
 
     @property
     def entered(self) -> Array:
@@ -83,7 +107,7 @@ class Cohort:
 
     def examples(self, stratum: str) -> Array:
         """The rows that give a stratum its case mix. One such as "unknown" borrows everyone's."""
-        rows, described = self.strata[stratum], self.described
+        rows, described = self.incident.strata[stratum], self.described
         return rows[described[rows]] if described[rows].any() else np.flatnonzero(described)
 
     def subset(self, keep: Array) -> "Cohort":
@@ -122,6 +146,15 @@ def prepare(table: Registry, options: RegistryOptions) -> Cohort:
     early = cases["entry"].to_numpy()[order] < day(window.start)
     cases, columns = cases.iloc[order[~early]], table.traits.iloc[order[~early]]
     entry, exit_, died = (cases[name].to_numpy() for name in ("entry", "exit", "died"))
+    if options.alive_on and (died & (exit_ < day(options.alive_on))).any():
+        raise InputError(
+            f"Some people died before {options.alive_on}, so the file does not hold only those who "
+            "were alive on that date. Correct --alive-on, or leave it out."
+        )
+    if options.deaths_until:
+        unknown_from = day(options.deaths_until) + 1
+        died = died & (exit_ < unknown_from)
+        exit_ = np.where(entry < unknown_from, np.minimum(exit_, unknown_from), np.nan)
     index = day(window.index)
     inside = entry < day(window.end)
     alive = inside & ~(died & ~(exit_ > index))
@@ -157,6 +190,12 @@ def prepare(table: Registry, options: RegistryOptions) -> Cohort:
     }
     if left_out:
         notes.append(f"Not a covariate, because it has only one value: {listing(left_out)}.")
+    if options.alive_on:
+        notes.append(
+            f"Those who entered before {options.alive_on} are counted, and inform survival from "
+            "that day on (delayed entry). Incidence, the mix of patients, and the Kaplan-Meier and "
+            "Cox checks come from later entries alone."
+        )
     if unused:
         notes.append(f"Other columns, not used unless --covariates or --by names them: {unused}.")
     if unknown > MANY_INCOMPLETE * len(traits):
@@ -205,13 +244,14 @@ def _window(entry: Array, options: RegistryOptions) -> tuple[Window, list[str], 
             f"Assumed that the registry holds every case from {start}, the start of the year or "
             "month of its first entry. Give --registry-start if it began on another day."
         )
-    if (first - start).days * daily > REAL_GAP:
+    if (first - start).days * daily > REAL_GAP and not options.alive_on:
         message = (
             f"The registry has no entries for some time after {start}, too long for chance. If it "
             "began later, give that day as --registry-start; otherwise the estimates are too low."
         )
         warnings.append(Notice("late_start", message))
-    warnings += _long_gap(entry, daily)
+    # Of the earliest entries few may have survived, so gaps among them are no sign of a mistake.
+    warnings += _long_gap(entry[entry >= day(options.alive_on or start)], daily)
     if options.registry_end is None and (index - last).days * daily > REAL_GAP:
         end = min(index, (last.replace(day=28) + timedelta(4)).replace(day=1))
         if end < index:
@@ -223,7 +263,7 @@ def _window(entry: Array, options: RegistryOptions) -> tuple[Window, list[str], 
             warnings.append(Notice("index_after_registry", message))
     if options.registry_end is None and end == index:
         notes.append("Assumed that the registry holds every case up to the index date.")
-    return Window(start, end, index), notes, warnings
+    return Window(start, end, index, options.alive_on), notes, warnings
 
 
 def _long_gap(entry: Array, daily: float) -> list[Notice]:

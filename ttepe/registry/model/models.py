@@ -89,18 +89,19 @@ class Models:
         self.own_incidence, self.own_survival = incidence, survival
         self.trend = options.incidence == "trend"
         self.survival_options = options.distribution, options.survival_trend
-        self.rows = np.flatnonzero(cohort.followed)
+        # A user's own model has no argument for delayed entry.
+        usable = cohort.followed & (cohort.delay == 0) if survival else cohort.followed
+        self.rows = np.flatnonzero(usable)
         # Past the cure time the life table rules, so later deaths must not bend the model.
         cure = options.cure_years or np.inf
-        self.traits = cohort.traits if cohort.followed.all() else cohort.traits.take(self.rows)
+        self.traits = cohort.traits if usable.all() else cohort.traits.take(self.rows)
         self.years = np.minimum(cohort.follow_up[self.rows], cure)
         self.died = cohort.died[self.rows] & (cohort.follow_up[self.rows] <= cure)
         self._solved = {} if solved is None else solved
         if survival is None and self.survival_options not in self._solved:
             since = cohort.since[self.rows] if options.survival_trend else None
-            model = lifetimes(
-                options.distribution, self.traits, cohort.covariates, self.years, self.died, since
-            )
+            times = self.years, self.died, since, np.minimum(cohort.delay[self.rows], cure)
+            model = lifetimes(options.distribution, self.traits, cohort.covariates, *times)
             self._solved[self.survival_options] = model, model.fit(np.ones((1, len(self.rows))))
         self.parametric = self._solved.get(self.survival_options)
 
@@ -134,9 +135,10 @@ class Models:
         converged = np.ones(len(weights), dtype=bool)
         parameters: dict[str, Array] = {}
         rates: dict[str, Rate] = {}
-        near, far = self.cohort.window.near, self.cohort.window.far
-        for name, rows in self.cohort.strata.items():
-            since, own = self.cohort.since[rows], weights.take(rows, axis=1)
+        cohort = self.cohort.incident
+        near, far = cohort.window.near, cohort.window.far
+        for name, rows in cohort.strata.items():
+            since, own = cohort.since[rows], weights.take(rows, axis=1)
             if self.own_incidence:
                 lines = [self.own_incidence(-since, w, (-far, -near)) for w in own]
                 rates[name] = partial(_own_rate, lines)

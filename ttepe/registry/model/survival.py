@@ -2,6 +2,9 @@
 
 With log(days) = x'beta + sigma * error, the likelihood is concave in gamma = beta / sigma and
 alpha = 1 / sigma, so those are what is fitted: theta is gamma followed by alpha.
+
+With delayed entry, a case's likelihood is divided by its chance of living until it was first seen.
+That is one more row, censored at that time, with the case's weight negated.
 """
 
 from dataclasses import dataclass
@@ -38,7 +41,8 @@ def design(traits: pd.DataFrame, covariates: tuple[str, ...]) -> dict[str, Array
 class Lifetimes:
     """The data of one model. `columns` [case, p] times theta is the standardised log time.
 
-    With `trend`, the last term is the time of entry, in years from the index date.
+    With `trend`, the last term is the time of entry, in years from the index date. The cases
+    in `delayed` each have a second row, at the end.
     """
 
     distribution: str
@@ -47,10 +51,13 @@ class Lifetimes:
     columns: Array
     died: Array
     trend: bool
+    delayed: Array
 
     def fit(self, weights: Array, start: Array | None = None) -> Solution:
         """One fit for each row of `weights`."""
         columns = self.columns
+        if self.delayed.size:
+            weights = np.hstack([weights, -weights[:, self.delayed]])
         deaths = weights @ self.died
         errors = _normal if self.distribution == "lognormal" else _extreme_value
 
@@ -66,7 +73,7 @@ class Lifetimes:
                 curvature += (x.T * (w * bend)[:, None]) @ x
             gradient[:, -1] -= deaths[rows] / alpha
             curvature[:, -1, -1] += deaths[rows] / alpha**2
-            return loss, gradient, curvature
+            return loss, gradient, _positive(curvature) if self.delayed.size else curvature
 
         if start is None:
             start = np.zeros(len(self.terms) + 1)
@@ -123,10 +130,12 @@ def lifetimes(
     years: Array,
     died: Array,
     since: Array | None = None,
+    delay: Array | None = None,
 ) -> Lifetimes:
     """Set up a model, or say why these data cannot support it.
 
-    `since`, the years from each entry to the index date, adds a trend by year of entry.
+    `since`, the years from each entry to the index date, adds a trend by year of entry. `delay`
+    is how long each case had lived when it came under observation.
     """
     x = design(traits, covariates)
     if since is not None:
@@ -145,10 +154,20 @@ def lifetimes(
             f"The survival model cannot tell apart {listing(np.array(list(x))[tangled])}: one "
             "follows from the others, or has no case with follow-up. Use fewer --covariates."
         )
-    columns = np.asfortranarray(np.column_stack([-matrix, np.log(years * YEAR)]))
-    return Lifetimes(
-        distribution, covariates, tuple(x), columns, died.astype(float), since is not None
+    delay = np.zeros(len(years)) if delay is None else delay
+    delayed = np.flatnonzero(delay)
+    days = np.append(years, delay[delayed]) * YEAR
+    columns = np.asfortranarray(
+        np.column_stack([-np.vstack([matrix, matrix[delayed]]), np.log(days)])
     )
+    died = np.append(died, np.zeros(len(delayed)))
+    return Lifetimes(distribution, covariates, tuple(x), columns, died, since is not None, delayed)
+
+
+def _positive(curvature: Array) -> Array:
+    """With delayed entry the loss may not be convex far from its minimum, as the solver needs."""
+    values, vectors = np.linalg.eigh(np.nan_to_num(curvature, posinf=0, neginf=0))
+    return vectors * np.abs(values)[:, None] @ vectors.mT
 
 
 def _extreme_value(z: Array, died: Array) -> tuple[Array, Array, Array]:

@@ -1,9 +1,11 @@
 """The registry's answer in words: a headline for the longest horizon, then the rest."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import pandas as pd
 
+from ttepe.edges.flaws import DEATHS, END, Flaw, opening
 from ttepe.registry.checks.backtest import FAILED, HELD
 from ttepe.registry.checks.sensitivity import SizedNotice
 from ttepe.registry.checks.warnings import undetermined
@@ -22,6 +24,10 @@ def answer(job: RegistryJob, result: Prevalence, warnings: Sequence[SizedNotice]
         return ["The counts are too small to show."]
     *shorter, longest = (row for _, row in rows.iterrows())
     headline = _horizon(job, longest)
+    if any(flaw.kept for flaw in result.flaws):
+        headline = f"If so, {headline[0].lower()}{headline[1:]}"
+    if result.flaws:
+        headline = f"{opening(result.flaws, partial(_done, result))} {headline}"
     if not longest["undetermined"] and is_modelled(result):
         headline += f" {_caveat(result, longest, warnings)}"
     paragraphs = [
@@ -32,6 +38,15 @@ def answer(job: RegistryJob, result: Prevalence, warnings: Sequence[SizedNotice]
         _lost(job, longest),
     ]
     return [text for text in paragraphs if text]
+
+
+def _done(result: Prevalence, flaw: Flaw) -> str:
+    start = result.window.start
+    if flaw.code == END:
+        return f"models the cases from {result.window.end} on"
+    if flaw.code == DEATHS and flaw.end > start.year + start.month / 12:
+        return "models the deaths from then on"
+    return f"models the cases before {start}"
 
 
 def is_modelled(result: Prevalence) -> bool:
@@ -68,22 +83,22 @@ def _horizon(job: RegistryJob, row: pd.Series, dated: bool = True) -> str:
 
 def _caveat(result: Prevalence, row: pd.Series, warnings: Sequence[SizedNotice]) -> str:
     """One sentence on how far the figure rests on assumptions."""
-    opening = f"Of these people, {row['modelled'] / row['estimate']:.0%} are modelled"
+    share = f"Of these people, {row['modelled'] / row['estimate']:.0%} are modelled"
     test = result.backtest
     if test is not None and test.used["verdict"] == FAILED:
         if test.held.empty:
-            return f"{opening}, and no model passed the backtest, so the figure may be far out."
+            return f"{share}, and no model passed the backtest, so the figure may be far out."
         return (
-            f"{opening}, by assumptions that failed the backtest; those that passed give "
+            f"{share}, by assumptions that failed the backtest; those that passed give "
             f"{_range(test.held)}."
         )
     if test is not None and test.used["verdict"] == HELD:
         if len(test.held) == 1:
-            return f"{opening}, by the only assumptions that passed the backtest."
-        return f"{opening}; the assumptions that passed a backtest give {_range(test.held)}."
+            return f"{share}, by the only assumptions that passed the backtest."
+        return f"{share}; the assumptions that passed a backtest give {_range(test.held)}."
     shift = max((abs(warning.shift or 0) for warning in warnings), default=0)
     size = f", and one warning could move the figure by {shift:,.0%}" if shift > MATERIAL else ""
-    return f"{opening}, by assumptions that were not backtested{size}."
+    return f"{share}, by assumptions that were not backtested{size}."
 
 
 def _range(rows: pd.DataFrame) -> str:

@@ -5,6 +5,7 @@ from functools import partial
 
 import pandas as pd
 
+from ttepe.edges.picture import edges_section
 from ttepe.messages import Notice, listing
 from ttepe.registry.checks.sensitivity import ranked
 from ttepe.registry.checks.survival import SurvivalChecks
@@ -19,6 +20,7 @@ from ttepe.report.page import Plot, Report
 
 
 def registry_report(job: RegistryJob, result: Prevalence, checks: SurvivalChecks) -> Report:
+    job = job.but(lost=result.lost)
     warnings = ranked([*result.warnings, *checks.warnings])
     tables = {
         "prevalence": result.prevalence,
@@ -36,6 +38,7 @@ def registry_report(job: RegistryJob, result: Prevalence, checks: SurvivalChecks
         "schoenfeld": checks.schoenfeld,
         "age_effect": checks.age_effect.curve if checks.age_effect else None,
         "bootstrap": result.replicates,
+        "counts_over_time": result.over_time,
     }
     files = {}
     if result.simulated is not None:
@@ -46,7 +49,7 @@ def registry_report(job: RegistryJob, result: Prevalence, checks: SurvivalChecks
         answer=answer(job, result, warnings),
         warnings=warnings,
         limits=_limits(job, result),
-        sections=sections(job, result, checks),
+        sections=[*edges_section(result.over_time, result.flaws), *sections(job, result, checks)],
         reading=(*result.notes, *counts),
         tables={name: frame for name, frame in tables.items() if frame is not None},
         summary=_summary(job, result, checks, warnings),
@@ -76,10 +79,11 @@ def _limits(job: RegistryJob, result: Prevalence) -> list[str]:
     terms = [*survival.covariates, *["year of entry"] * job.survival_trend]
     covariates = f" on {listing(terms)}" if terms else ""
     cure = f", the life table from {job.cure_years:g} years after entry" if job.cure_years else ""
+    alive = f" who had not died by {window.alive_on}" if window.alive_on else ""
     limits = [
         f"The registry is taken to hold every case from {window.start} to "
-        f"{window.end - timedelta(1)}. Outside those years the models assume the same mix of "
-        f"patients, {incidence} incidence, {model_name(job.distribution)} survival"
+        f"{window.end - timedelta(1)}{alive}. Outside those years the models assume the same "
+        f"mix of patients, {incidence} incidence, {model_name(job.distribution)} survival"
         f"{covariates}{cure}, and nobody alive past age {job.certain_death_age:g}.",
         "The intervals are for expected prevalence: the number that this incidence and survival "
         "give on average. They include chance in the counted cases. The number of people actually "
@@ -117,6 +121,7 @@ def _summary(
         "registry_start": str(result.window.start),
         "counted_until": str(result.window.end - timedelta(1)),
         "level": job.level,
+        **({"flaws": result.flaws} if result.flaws else {}),
         "strata": strata,
         "predicted_and_counted": result.agreement.to_dict("records"),
         "backtest": result.backtest
