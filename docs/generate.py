@@ -135,7 +135,7 @@ def options() -> Iterator[str]:
                 f"under `{SECTIONS[name]}`.\n"
             )
         if name == "step":
-            yield "Each rule of [the workflow](workflow.md) is a step; `ttepe step -h` lists them.\n"
+            yield "The [rules](workflow.md) are its steps, and `ttepe step -h` lists them.\n"
         elif name == "ingest":
             yield "It takes `--max-age`, and the options of `analyse` that concern reading.\n"
             continue

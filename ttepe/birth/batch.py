@@ -13,6 +13,7 @@ from ttepe.birth.model.lexis import Lexis, from_arrays, take
 from ttepe.birth.options import ModelOptions
 from ttepe.birth.selection import chosen_ae, fit_candidates
 from ttepe.messages import InputError
+from ttepe.method import Shown
 from ttepe.numerics import Array
 
 BLOCK = 1000  # replicates fitted together: enough to hide Python's overhead, few enough for cache
@@ -20,7 +21,7 @@ _GRIDS = ("estimate", "se", "lower", "upper")
 
 
 @dataclass(frozen=True)
-class Batch:
+class Batch(Shown, view="ttepe.birth.report.views:batch"):
     """`estimate`, `se`, `lower` and `upper` are [replicate, parameter]; the rest [replicate].
 
     The SE and limits are NaN where the fit did not converge or the parameter is not identified.

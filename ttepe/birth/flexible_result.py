@@ -28,10 +28,11 @@ from ttepe.birth.reading.ranges import RANGES
 from ttepe.birth.reading.table import Diagnoses, strata_of
 from ttepe.birth.surveys import Survey, surveys_of
 from ttepe.messages import InputError, Notice
+from ttepe.method import Shown
 
 
 @dataclass(frozen=True)
-class FlexibleFit:
+class FlexibleFit(Shown, view="ttepe.birth.report.views:flexible_fit"):
     """One stratum's flexible fit. Every interval allows for all the forms of the model.
 
     Attributes
@@ -67,6 +68,8 @@ class FlexibleFit:
         each story's nearest BP there. It is empty if no one cohort would tell them apart.
     min_detection_trend : float
         The bound that was used; minus infinity for none.
+    min_completeness : float
+        The least completeness that was assumed.
     """
 
     estimates: pd.DataFrame
@@ -83,6 +86,7 @@ class FlexibleFit:
     stories: pd.DataFrame = field(default_factory=pd.DataFrame)
     screening_study: dict[str, float] | None = None
     min_detection_trend: float = -np.inf
+    min_completeness: float = 0.5
 
     def __repr__(self) -> str:
         head = f"Flexible fit; completeness is by age {self.max_age}, born {self.reference_cohort}"
@@ -171,6 +175,7 @@ def fit_published(
         stories=stories.stories_table(problem, found, answer.stories),
         screening_study=stories.screening_study(problem, found, answer.stories, options.level),
         min_detection_trend=problem.min_detection_trend,
+        min_completeness=options.min_completeness,
     )
 
 

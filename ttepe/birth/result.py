@@ -26,10 +26,11 @@ from ttepe.birth.reading.table import strata_of as strata_of  # released under t
 from ttepe.birth.selection import chosen_ae, fit_candidates
 from ttepe.birth.thresholds import WIDEST_TREND
 from ttepe.messages import Notice
+from ttepe.method import Shown
 
 
 @dataclass(frozen=True)
-class Fit:
+class Fit(Shown, view="ttepe.birth.report.views:fit"):
     """One stratum's fit. A parameter that is not identified has NaN for its SE and limits.
 
     `estimates` is indexed by parameter. `trends` has beta_bp, beta_pd and their sum, also as % a

@@ -129,6 +129,7 @@ def estimate_prevalence(
         settled.flaws,
         settled.over_time,
         settings.lost,
+        RegistryOptions.parse(options),
     )
     return hide_small_counts(result, table.hide_below)
 

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ttepe.edges.flaws import Flaw
+from ttepe.method import Shown
 from ttepe.registry.checks.backtest import Backtest
 from ttepe.registry.checks.entries import IncidenceChecks
 from ttepe.registry.checks.sensitivity import SizedNotice
 from ttepe.registry.model.cohort import Window
+from ttepe.registry.options import RegistryOptions
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class SurvivalFit:
 
 
 @dataclass(frozen=True)
-class Prevalence:
+class Prevalence(Shown, view="ttepe.registry.report.views:prevalence"):
     """Prevalence on an index date, with the models behind it.
 
     Attributes
@@ -60,6 +62,8 @@ class Prevalence:
         What the checks of the registry's edges found, and if anything the counts that show it.
     lost
         How the lost were counted. They are always weighted if deaths stop before the index date.
+    options
+        The settings that were given.
     """
 
     prevalence: pd.DataFrame
@@ -78,3 +82,4 @@ class Prevalence:
     flaws: tuple[Flaw, ...] = ()
     over_time: pd.DataFrame | None = None
     lost: str = "alive"
+    options: RegistryOptions | None = None

@@ -1,18 +1,22 @@
 """What a table of diagnoses and its fits show of themselves in a notebook."""
 
+import math
 from functools import partial
 
 import pandas as pd
 
 from ttepe.birth.analysis import Analysis
 from ttepe.birth.batch import Batch
+from ttepe.birth.findings import UNSAFE
+from ttepe.birth.flexible_result import FlexibleFit
 from ttepe.birth.options import AnalyseJob
 from ttepe.birth.reading.export import for_export
 from ttepe.birth.reading.table import Diagnoses
-from ttepe.birth.report import birth_report, fit_figures, paper_sections
+from ttepe.birth.report import birth_report, fit_figures, flexible_figures, paper_sections
 from ttepe.birth.report.wording import yearly_range
 from ttepe.birth.result import Fit
 from ttepe.birth.stages import detailed
+from ttepe.messages import listing
 from ttepe.report.notebook import brief, lines, of_table
 from ttepe.report.page import Plot, Report, Table
 
@@ -32,6 +36,28 @@ def fit(result: Fit) -> Report:
     trends = Plot("trends", "", partial(fit_figures.trends, result.cohorts, result.years))
     figures = trends, *paper_sections.cell_figures(result.cells, "")
     return brief(answer, result.warnings, _estimates(result.estimates), *figures)
+
+
+def flexible_fit(result: FlexibleFit) -> Report:
+    least = result.min_completeness
+    answer = (
+        "In the flexible model, birth prevalence changed by "
+        f"{yearly_range(result.estimates.loc['beta_bp'])} a year, assuming that at least "
+        f"{least:.0%} of cases are diagnosed by age {result.max_age}"
+        f"{', and under the bound on detection' * (result.min_detection_trend > -math.inf)}. "
+        "Only ttepe.analyse makes every check on whether that can be quoted."
+    )
+    if reasons := [UNSAFE[notice.code] for notice in result.warnings if notice.code in UNSAFE]:
+        answer = f"Do not quote this fit of the flexible model, because {listing(reasons)}."
+    facts = {"max_age": result.max_age, "min_completeness": least}
+    picture = partial(flexible_figures.picture, result.cohorts, result.by_completeness, facts)
+    return brief(
+        answer,
+        result.warnings,
+        _estimates(result.estimates),
+        Plot("completeness", "", picture, (7.5, 3.4)),
+        Plot("flexible_fit", "", partial(flexible_figures.fitted, result.cells)),
+    )
 
 
 def _estimates(estimates: pd.DataFrame) -> Table:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ttepe.messages import listing
+from ttepe.method import Shown
 from ttepe.numerics import Array
 from ttepe.numerics.splines import natural_spline
 from ttepe.registry import thresholds
@@ -31,7 +32,7 @@ from ttepe.tables.values.dates import YEAR
 
 
 @dataclass(frozen=True)
-class SurvivalChecks:
+class SurvivalChecks(Shown, view="ttepe.registry.report.views:survival_checks"):
     """Curves on a grid and residuals in bins, so that no person's time or age shows.
 
     `cox` holds two models: age alone, and all covariates with the year of entry. A check that

@@ -10,14 +10,14 @@ from ttepe.registry.checks.backtest import FAILED, HELD
 from ttepe.registry.checks.sensitivity import SizedNotice
 from ttepe.registry.checks.warnings import undetermined
 from ttepe.registry.model.cohort import ALL
-from ttepe.registry.options import RegistryJob
+from ttepe.registry.options import RegistryOptions
 from ttepe.registry.report.sections import people
 from ttepe.registry.results import Prevalence
 from ttepe.registry.thresholds import MATERIAL
 from ttepe.report.formats import level, with_limits
 
 
-def answer(job: RegistryJob, result: Prevalence, warnings: Sequence[SizedNotice]) -> list[str]:
+def answer(job: RegistryOptions, result: Prevalence, warnings: Sequence[SizedNotice]) -> list[str]:
     """Paragraphs, of which the first can be quoted alone."""
     rows = _overall(result)
     if rows.empty:
@@ -64,7 +64,7 @@ def _period(row: pd.Series) -> str:
     return "year" if row["years"] == 1 else f"{row['years']} years"
 
 
-def _horizon(job: RegistryJob, row: pd.Series, dated: bool = True) -> str:
+def _horizon(job: RegistryOptions, row: pd.Series, dated: bool = True) -> str:
     if row["undetermined"]:
         return (
             "These data cannot tell how many people diagnosed in the previous "
@@ -128,7 +128,7 @@ def _backtest(result: Prevalence) -> str:
     return text
 
 
-def _lost(job: RegistryJob, row: pd.Series) -> str:
+def _lost(job: RegistryOptions, row: pd.Series) -> str:
     fate = "weighted by their modelled survival" if job.lost == "weighted" else "taken as alive"
     if pd.isna(row["lost"]):
         return f"People last seen alive before the index date are {fate}."

@@ -9,7 +9,7 @@ from ttepe.edges.picture import edges_section
 from ttepe.messages import Notice, listing
 from ttepe.registry.checks.sensitivity import ranked
 from ttepe.registry.checks.survival import SurvivalChecks
-from ttepe.registry.options import RegistryJob
+from ttepe.registry.options import RegistryOptions
 from ttepe.registry.report import figures
 from ttepe.registry.report.answer import answer, is_modelled
 from ttepe.registry.report.sections import assumption_labels, model_name, people, sections
@@ -19,7 +19,7 @@ from ttepe.report.formats import level
 from ttepe.report.page import Plot, Report
 
 
-def registry_report(job: RegistryJob, result: Prevalence, checks: SurvivalChecks) -> Report:
+def registry_report(job: RegistryOptions, result: Prevalence, checks: SurvivalChecks) -> Report:
     job = job.but(lost=result.lost)
     warnings = ranked([*result.warnings, *checks.warnings])
     tables = {
@@ -59,7 +59,7 @@ def registry_report(job: RegistryJob, result: Prevalence, checks: SurvivalChecks
     )
 
 
-def _picture(job: RegistryJob, result: Prevalence) -> Plot:
+def _picture(job: RegistryOptions, result: Prevalence) -> Plot:
     caption = f"People counted and modelled, with {level(job.level)} intervals."
     assumptions = None
     if result.backtest is not None and is_modelled(result):
@@ -73,7 +73,7 @@ def _picture(job: RegistryJob, result: Prevalence) -> Plot:
     return Plot("prevalence", caption, draw, (7.5, 3.4))
 
 
-def _limits(job: RegistryJob, result: Prevalence) -> list[str]:
+def _limits(job: RegistryOptions, result: Prevalence) -> list[str]:
     window, survival = result.window, result.survival
     incidence = "constant" if job.incidence == "constant" else "log-linear"
     terms = [*survival.covariates, *["year of entry"] * job.survival_trend]
@@ -106,7 +106,7 @@ def _limits(job: RegistryJob, result: Prevalence) -> list[str]:
 
 
 def _summary(
-    job: RegistryJob, result: Prevalence, checks: SurvivalChecks, warnings: tuple[Notice, ...]
+    job: RegistryOptions, result: Prevalence, checks: SurvivalChecks, warnings: tuple[Notice, ...]
 ) -> dict[str, object]:
     strata = {
         name: {

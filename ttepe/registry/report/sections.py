@@ -10,7 +10,7 @@ from ttepe.messages import listing
 from ttepe.registry.checks.backtest import Backtest
 from ttepe.registry.checks.survival import SurvivalChecks
 from ttepe.registry.model.cohort import ALL
-from ttepe.registry.options import RegistryJob
+from ttepe.registry.options import RegistryOptions
 from ttepe.registry.report import figures
 from ttepe.registry.results import Prevalence
 from ttepe.report.formats import level, number, p_value, percent, with_limits
@@ -27,14 +27,14 @@ def model_name(distribution: str) -> str:
     return distribution.replace("weibull", "Weibull")
 
 
-def sections(job: RegistryJob, result: Prevalence, checks: SurvivalChecks) -> list[Section]:
+def sections(job: RegistryOptions, result: Prevalence, checks: SurvivalChecks) -> list[Section]:
     return [
         Section("Prevalence", _prevalence(job, result)),
         Section("Which assumptions hold?", _backtest(job, result)),
         Section("Do the models predict what was counted?", _agreement(result)),
         Section("Is incidence steady?", _incidence(job, result)),
         Section("Does the survival model fit?", _survival(job, result, checks)),
-        Section("Is the effect of age as the model has it?", _cox(checks), folded=True),
+        Section("Is the effect of age as the model has it?", cox(checks), folded=True),
         Section("Survival of one kind of patient", _profile(job, result), folded=True),
     ]
 
@@ -87,7 +87,7 @@ def _per_100k(frame: pd.DataFrame) -> dict[str, list[str]]:
     return {"Per 100,000": _ranges(frame, "per_100k", "per_100k_lower", "per_100k_upper")}
 
 
-def _prevalence(job: RegistryJob, result: Prevalence) -> Blocks:
+def _prevalence(job: RegistryOptions, result: Prevalence) -> Blocks:
     rows = result.prevalence
     heads = zip(rows["head_count_lower"], rows["head_count_upper"], strict=True)
     columns = {
@@ -107,7 +107,7 @@ def _prevalence(job: RegistryJob, result: Prevalence) -> Blocks:
     return [_table(caption, columns)]
 
 
-def _backtest(job: RegistryJob, result: Prevalence) -> Blocks:
+def _backtest(job: RegistryOptions, result: Prevalence) -> Blocks:
     if result.backtest is None:
         asked = job.backtest_years != 0
         return ["The registry is too short for a backtest." if asked else "No backtest was run."]
@@ -163,7 +163,7 @@ def _agreement(result: Prevalence) -> Blocks:
     ]
 
 
-def _incidence(job: RegistryJob, result: Prevalence) -> Blocks:
+def _incidence(job: RegistryOptions, result: Prevalence) -> Blocks:
     checks = result.incidence
     rates, change = checks.rates, partial(percent, sign=True)
     columns = {
@@ -203,7 +203,7 @@ def _incidence(job: RegistryJob, result: Prevalence) -> Blocks:
     return blocks
 
 
-def _survival(job: RegistryJob, result: Prevalence, checks: SurvivalChecks) -> Blocks:
+def _survival(job: RegistryOptions, result: Prevalence, checks: SurvivalChecks) -> Blocks:
     curves, fit = checks.kaplan_meier, result.survival
     blocks: Blocks = ["Too few people were followed for a Kaplan-Meier curve."]
     if len(curves):
@@ -247,7 +247,7 @@ def _survival(job: RegistryJob, result: Prevalence, checks: SurvivalChecks) -> B
     return blocks
 
 
-def _cox(checks: SurvivalChecks) -> Blocks:
+def cox(checks: SurvivalChecks) -> Blocks:
     if checks.cox is None:
         return ["These data are too few, or too alike, for a Cox model."]
     blocks: Blocks = []
@@ -279,7 +279,7 @@ def _cox(checks: SurvivalChecks) -> Blocks:
     return [*blocks, _table(caption, columns)]
 
 
-def _profile(job: RegistryJob, result: Prevalence) -> Blocks:
+def _profile(job: RegistryOptions, result: Prevalence) -> Blocks:
     curve = result.survival.curve
     who = listing(f"{name} {value}" for name, value in result.survival.profile.items())
     who += ", diagnosed on the index date" * job.survival_trend
