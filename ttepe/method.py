@@ -4,7 +4,7 @@ Functions and classes are named as `module:name` and loaded on first use, becaus
 and the Snakefile read these declarations without numpy or pandas.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any, ClassVar, Literal
@@ -48,6 +48,14 @@ class Stage:
     def run(self, job: Any, *arguments: Any) -> Any:
         options = resolve_name(self.options).of(job) if self.options else job
         return resolve_name(self.function)(options, *arguments)
+
+
+Announce = Callable[[Stage, int | None], Callable[[int], object]]
+"""Hears of each stage as it starts, with its number of replicates. It returns their counter."""
+
+
+def unannounced(stage: Stage, replicates: int | None) -> Callable[[int], object]:
+    return lambda more: None
 
 
 @dataclass(frozen=True)
@@ -109,16 +117,46 @@ class Method:
                 groups.append({stage.name}.union(*read))
         return groups
 
-    def run_strata(
-        self, job: Any, table: Any, strata: Sequence[str], branch: set[str] | None = None
+    def run(
+        self,
+        job: Any,
+        wanted: Collection[str],
+        done: Mapping[str, Any] = {},
+        spans: Sequence[range] = (),
+        announce: Announce = unannounced,
     ) -> dict[str, Any]:
-        """The stages that work on strata, or one branch of them. The results are by stage."""
-        done: dict[str, Any] = {}
-        for stage in self.stages:
-            if stage.shards == "strata" and (branch is None or stage.name in branch):
-                earlier = (done[name] for name in stage.needs[1:])
-                done[stage.name] = stage.run(job, table, strata, *earlier)
-        return done
+        """The results of the `wanted` stages. Commands, rules and Python calls all come here.
+
+        A stage runs if it is wanted or needed, and is not among those `done`. One with shards runs
+        for each of `spans`, by default once for everything, and its result is an iterable of them.
+        """
+        needed = set(wanted)
+        for stage in reversed(self.stages):
+            if stage.name in needed and stage.name not in done:
+                needed.update(stage.needs)
+        done = dict(done)
+        for stage in (s for s in self.stages if s.name in needed - done.keys()):
+            earlier = [done[name] for name in stage.needs]
+            if stage.shards == "replicates":
+                done[stage.name] = _replicates(stage, job, spans or [range(job.size)], announce)
+                continue
+            announce(stage, None)
+            if stage.shards == "strata":
+                names = resolve_name(str(self.strata))(table := earlier.pop(0))
+                shards = [names[span.start : span.stop] for span in spans] or [names]
+                done[stage.name] = [
+                    stage.run(job, table, *own) for own in zip(shards, *earlier, strict=True)
+                ]
+            else:
+                done[stage.name] = stage.run(job, *earlier)
+        return {stage.name: done[stage.name] for stage in self.stages if stage.name in wanted}
+
+
+def _replicates(stage: Stage, job: Any, spans: Sequence[range], announce: Announce) -> Iterator:
+    """Each shard is drawn when it is read, so that they are never all in memory."""
+    advance = announce(stage, sum(map(len, spans)))
+    for span in spans:
+        yield stage.run(job, span.start, span.stop, advance)
 
 
 class Shown:

@@ -7,17 +7,14 @@ import pytest
 import ttepe
 from tests.birth import independent as ind
 from ttepe.birth import chain as birth
-from ttepe.birth.ingest import ingest
 from ttepe.birth.method import METHOD
 from ttepe.birth.options import AnalyseJob
-from ttepe.birth.reading.table import strata_of
 from ttepe.report.render import render
 
 
 def describe(path, **options):
     job = AnalyseJob.parse({"tables": path, **options})
-    table = ingest(job)
-    return birth.describe(job, table, METHOD.run_strata(job, table, strata_of(table)).values())
+    return birth.describe(job, *METHOD.run(job, METHOD.report_needs).values())
 
 
 def saved(frame, folder):

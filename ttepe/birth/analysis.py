@@ -53,7 +53,8 @@ def analyse(table: Diagnoses, **options: Any) -> Analysis:
         raise InputError(f"{key} says how a file is read; give it to ttepe.read_diagnoses")
     settings = AnalyseOptions.parse(options)
     check_reference(settings.reference, strata)
-    findings = conclude(settings, list(METHOD.run_strata(settings, table, strata).values()))
+    _, *stages = METHOD.run(settings, METHOD.report_needs, {"ingest": table}).values()
+    findings = conclude(settings, [shard for shards in stages for shard in shards])
     return Analysis(**vars(findings), diagnoses=table, options=settings)
 
 

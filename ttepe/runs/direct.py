@@ -1,6 +1,6 @@
 """A method's stages in turn, in one command, with nothing between them on disk."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import partial
 from operator import call
@@ -12,13 +12,13 @@ from typing import Any
 from ttepe.audit import folder, hashes, manifest, software
 from ttepe.config.base import Options
 from ttepe.messages import InputError
-from ttepe.method import Method, Stage
+from ttepe.method import Method
 from ttepe.report.page import Report
 from ttepe.report.parallel import on_cores
 from ttepe.report.render import prepare
 from ttepe.runs import inputs, resources
 from ttepe.runs import task as tasks
-from ttepe.runs.progress import Progress, counter, hearing
+from ttepe.runs.progress import Progress, announcing, counter, hearing
 
 _STRATA_A_FRESH_PROCESS = 3  # with fewer, its imports cost more than the process saves
 
@@ -75,17 +75,18 @@ def compute(
     job = inputs.readable(job, scratch)
     for stage in method.stages:
         resolve_name(stage.function)  # imported here once, and not again in every worker
-    done: dict[str, Any] = {}
-    for stage in method.stages:
-        if stage.shards == "replicates":
-            done[stage.name] = _replicates(stage, job, progress)
-        elif stage.shards is None:
-            progress(stage.summary.removesuffix("."), 0, None)
-            work = partial(stage.run, job, *(done[name] for name in stage.needs))
-            last = stage is method.stages[-1]
-            (done[stage.name],) = on_cores(call, [work], cores, meanwhile if last else None)
-        elif stage.name not in done:
-            done |= by_stratum(method, job, done[stage.needs[0]], cores, progress, meanwhile)
+    first, announce = method.stages[0], announcing(progress)
+    if method.strata:
+        done = method.run(job, [first.name], announce=announce)
+        done |= by_stratum(method, job, done[first.name], cores, progress, meanwhile)
+    elif any(stage.shards for stage in method.stages):
+        spans = [
+            range(*span) for span in resources.spans(job.size, resources.replicates_a_shard(job))
+        ]
+        done = method.run(job, method.report_needs, spans=spans, announce=announce)
+    else:
+        announce(first, None)
+        (done,) = on_cores(partial(method.run, job), [method.report_needs], cores, meanwhile)
     return resolve_name(method.describe)(job, *(done[name] for name in method.report_needs))
 
 
@@ -103,8 +104,8 @@ def by_stratum(
     """
     strata, branches = resolve_name(str(method.strata))(table), method.branches()
     work = [
-        partial(method.run_strata, job, table, (name,), branch)
-        for name in strata
+        partial(method.run, job, branch, {method.stages[0].name: table}, [range(i, i + 1)])
+        for i in range(len(strata))
         for branch in branches
     ]
     advance, found = counter(progress, "Fitting strata", len(strata)), dict[str, list[Any]]()
@@ -117,15 +118,8 @@ def by_stratum(
 
     with hearing(show):
         for count, stages in enumerate(results, start=1):
-            for name, result in stages.items():
-                found.setdefault(name, []).append(result)
+            for name, shards in stages.items():
+                found.setdefault(name, []).extend(shards)
             if count % len(branches) == 0:
                 advance(1)
     return found
-
-
-def _replicates(stage: Stage, job: Any, progress: Progress) -> Iterator[Any]:
-    """Each shard is drawn when it is needed, so that they are never all in memory."""
-    advance = counter(progress, "Replicates", job.size)
-    for start, stop in resources.spans(job.size, resources.replicates_a_shard(job)):
-        yield stage.run(job, start, stop, advance)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from ttepe.messages import listeners
+from ttepe.method import Announce, Stage, unannounced
 
 Progress = Callable[[str, int, int | None], object]
 """Called with what is being done, how much of it is done, and how much there is, if known."""
@@ -22,6 +23,18 @@ def counter(progress: Progress, label: str, total: int) -> Callable[[int], None]
 
     advance(0)
     return advance
+
+
+def announcing(progress: Progress) -> Announce:
+    """Shows each stage as it starts, and counts its replicates."""
+
+    def announce(stage: Stage, replicates: int | None) -> Callable[[int], object]:
+        if replicates is not None:
+            return counter(progress, "Replicates", replicates)
+        progress(stage.summary.removesuffix("."), 0, None)
+        return unannounced(stage, replicates)
+
+    return announce
 
 
 @contextmanager

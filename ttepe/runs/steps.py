@@ -3,7 +3,7 @@
 `job` is the path of a job.json; the examples that it names lie beside it.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import is_dataclass
 from pathlib import Path
 from pkgutil import resolve_name
@@ -11,12 +11,12 @@ from typing import Any
 
 from ttepe import store
 from ttepe.audit import atomic
+from ttepe.config.base import Options
 from ttepe.messages import InputError, listing
-from ttepe.method import Stage
 from ttepe.report.formats import to_csv
 from ttepe.runs import inputs, step_folders
 from ttepe.runs import task as tasks
-from ttepe.runs.progress import Progress, counter
+from ttepe.runs.progress import Progress, announcing
 
 
 def stage(
@@ -29,21 +29,25 @@ def stage(
     count: Path | None = None,
 ) -> None:
     """Run a stage for the strata or replicates in `span`. `count` gets the number of strata."""
-    chain = _Chain(job, earlier, progress)
-    method = chain.task.method
+    task = tasks.read(job)
+    method = task.method
     name = {("paper", "simulate"): "monte_carlo"}.get((method.section, name), name)  # as released
     if name not in [stage.name for stage in method.stages]:
         raise InputError(f"{job} is a job of {method.section}, which does not have this step")
     _refuse_to_replace(out)
-    result = chain.run(method.stage(name), span)
+    stored = _stored(task, earlier)
+    stored.pop(name, None)
+    result = _results(task, inputs.readable(task.job, job.parent), [name], stored, span, progress)[
+        name
+    ]
+    if method.stage(name).shards:
+        (result,) = result
     with atomic.creating(out) as partial:
         store.save(result, partial)
         for table in method.stage(name).tables:
             (partial / f"{table}.csv").write_bytes(to_csv(result.tables[table]).encode())
         kind = f"{type(result).__module__}:{type(result).__name__}"
-        step_folders.write_label(
-            partial, stage=name, stamp=chain.task.stamps.get(name), result=kind
-        )
+        step_folders.write_label(partial, stage=name, stamp=task.stamps.get(name), result=kind)
     if count and method.strata:
         atomic.write(count, f"{len(resolve_name(method.strata)(result))}\n".encode())
 
@@ -53,65 +57,58 @@ def report(
 ) -> None:
     """Draw the report that is to be published in `results`, and keep its files in `out`."""
     _refuse_to_replace(out)
-    chain = _Chain(job, earlier, progress)
-    method = chain.task.method
-    page = resolve_name(method.describe)(chain.job, *map(chain.whole, method.report_needs))
+    task = tasks.read(job)
+    method, settings = task.method, inputs.readable(task.job, job.parent)
+    done = _results(task, settings, method.report_needs, _stored(task, earlier), None, progress)
+    page = resolve_name(method.describe)(settings, *done.values())
     progress("Drawing the report", 0, None)
-    files = tasks.files_of(chain.task, page, results, job.parent, cores)
+    files = tasks.files_of(task, page, results, job.parent, cores)
     with atomic.creating(out) as partial:
         atomic.write_files(partial, files)
-        step_folders.write_label(partial, stage="report", stamp=chain.task.stamps.get("report"))
+        step_folders.write_label(partial, stage="report", stamp=task.stamps.get("report"))
 
 
-class _Chain:
-    """A job and what its earlier steps stored. By hand, a step that is left out is run afresh."""
+def _stored(task: tasks.Task, earlier: Sequence[Path]) -> dict[str, list[Path]]:
+    """The folders that earlier steps of this job wrote, by stage."""
+    stored: dict[str, list[Path]] = {}
+    for folder in earlier:
+        label = step_folders.label(folder)
+        if label.get("stage") not in [stage.name for stage in task.method.stages]:
+            raise InputError(f"{folder} is not what a step of this job stored; check the path")
+        if label["stamp"] != task.stamps.get(label["stage"]):
+            raise InputError(
+                f"{folder} was made from other settings, data or code; delete it, and run again"
+            )
+        stored.setdefault(label["stage"], []).append(folder)
+    return stored
 
-    def __init__(self, job: Path, earlier: Sequence[Path], progress: Progress) -> None:
-        self.task, self.progress = tasks.read(job), progress
-        self.job = inputs.readable(self.task.job, job.parent)
-        self.stored: dict[str, list[Path]] = {}
-        for folder in earlier:
-            label = step_folders.label(folder)
-            if label.get("stage") not in [stage.name for stage in self.task.method.stages]:
-                raise InputError(f"{folder} is not what a step of this job stored; check the path")
-            if label["stamp"] != self.task.stamps.get(label["stage"]):
-                raise InputError(
-                    f"{folder} was made from other settings, data or code; delete it, and run again"
-                )
-            self.stored.setdefault(label["stage"], []).append(folder)
 
-    def run(self, stage: Stage, span: range | None) -> Any:
-        """Without `span`, a sharded stage runs as one shard."""
-        method = self.task.method
-        if stage.shards == "replicates":
-            span = range(self.job.size) if span is None else span
-            advance = counter(self.progress, "Replicates", len(span))
-            return stage.run(self.job, span.start, span.stop, advance)
-        arguments = [
-            self._shard(name, span) if stage.shards else self.whole(name) for name in stage.needs
-        ]
-        if stage.shards == "strata":
-            names = resolve_name(str(method.strata))(arguments[0])
-            arguments.insert(1, names if span is None else names[span.start : span.stop])
-        self.progress(stage.summary.removesuffix("."), 0, None)
-        result = stage.run(self.job, *arguments)
-        if stage == method.stages[0]:
-            tasks.confirm(self.task)
-        return result
-
-    def whole(self, name: str) -> Any:
-        """A stage's result. Shards are loaded one at a time, since replicates can be many."""
-        stage = self.task.method.stage(name)
-        shards: Iterable[Any] = map(_load, self.stored.get(name, ()))
-        if name not in self.stored:
-            shards = [self.run(stage, None)]
-        return shards if stage.shards else next(iter(shards))
-
-    def _shard(self, name: str, span: range | None) -> Any:
-        stage = self.task.method.stage(name)
-        if name in self.stored and (span is not None or not stage.shards):
-            return _load(self.stored[name][0])
-        return self.run(stage, span)
+def _results(
+    task: tasks.Task,
+    settings: Options,
+    wanted: Sequence[str],
+    stored: dict[str, list[Path]],
+    span: range | None,
+    progress: Progress,
+) -> dict[str, Any]:
+    """The `wanted` stages' results. By hand, a step that is left out is run afresh."""
+    method, done = task.method, dict[str, Any]()
+    # A stage that runs for all strata at once cannot use what was stored for some of them.
+    all_strata = span is None and any(
+        method.stage(name).shards == "strata" for name in set(wanted) - stored.keys()
+    )
+    for name, folders in stored.items():
+        if not (shards := method.stage(name).shards):
+            done[name] = _load(folders[0])
+        elif shards == "replicates":
+            done[name] = map(_load, folders)  # one at a time, since they can be many
+        elif not all_strata:
+            done[name] = [*map(_load, folders if span is None else folders[:1])]
+    spans = [] if span is None else [span]
+    results = method.run(settings, wanted, done, spans, announcing(progress))
+    if method.stages[0].name not in stored:
+        tasks.confirm(task)
+    return results
 
 
 def _load(folder: Path) -> Any:
