@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize
 
 from ttepe.numerics.splines import BSplines
-from ttepe.partition.model.bootstrap import penalty_tilt, resample
+from ttepe.partition.model.bootstrap import penalty_pull, resample
 from ttepe.partition.model.curves import Curve, Plane
 from ttepe.partition.model.follow_up import FollowUp
 from ttepe.partition.model.lexis import Region
@@ -29,11 +29,11 @@ def test_each_replicate_is_at_its_own_optimum(mean):
     factor = np.linalg.cholesky(fit.information + smooth.root @ smooth.root.T)
     for cells, theta in zip(replicates, found.T[1:], strict=True):
 
-        def loss(step, cells=cells, theta=theta, tilt=penalty_tilt(smooth, same)):  # noqa: B008
+        def loss(step, cells=cells, theta=theta, pull=penalty_pull(smooth, same)):  # noqa: B008
             at = theta + np.linalg.solve(factor.T, step)
             log_rate, shift = design.predict(at), at - smooth.centre
             poisson = (people * np.exp(log_rate) - cells.count * log_rate).sum() / fit.scale
-            return poisson + ((shift @ smooth.root) ** 2).sum() / 2 - shift @ tilt
+            return poisson + ((shift @ smooth.root) ** 2).sum() / 2 - shift @ pull
 
         start = np.zeros(len(theta))
         assert loss(start) - minimize(loss, start).fun < 0.01  # a seventh of a standard error

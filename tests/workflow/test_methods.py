@@ -39,6 +39,16 @@ def test_a_stage_depends_on_the_code_that_it_imports_however_deep():
     assert "paper/macinnis_published.csv" in reached("ttepe.paper.comparison:compare")
 
 
+@pytest.mark.parametrize(
+    ("rule", "module"),
+    [("eligibility", "eligibility"), ("select", "selection"), ("fit", "plateau")],
+)
+def test_each_rule_of_the_papers_method_depends_on_its_own_module(rule, module):
+    found = reached(METHODS["analyses"].stage(rule).function)
+    assert f"birth/{module}.py" in found
+    assert ("birth/plateau.py" in found) == (rule == "fit")
+
+
 def test_the_snakefile_needs_no_library_that_snakemake_does_not_bring(tmp_path):
     """`make wheel` also runs the workflow from a real environment of this kind."""
     absent = ["numpy", "pandas", "scipy", "pyarrow", "matplotlib", "typer", "rich", "filelock"]

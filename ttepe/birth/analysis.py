@@ -43,6 +43,14 @@ def analyse(table: Diagnoses, **options: Any) -> Analysis:
     -------
     Analysis
         `tables` by the names of the command's files, and `strata` and `warnings` by stratum.
+
+    Examples
+    --------
+    >>> import ttepe
+    >>> table = ttepe.read_diagnoses(ttepe.simulate(1, beta_bp=0.06, cohorts=12, max_age=7))
+    >>> ladder = ttepe.analyse(table).tables["assumptions"].set_index("assumption")
+    >>> float(ladder.at["the paper's model", "estimate"].round(2))
+    0.06
     """
     strata = strata_of(table)
     if hide_below := DiagnosesOptions.parse(

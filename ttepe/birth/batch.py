@@ -55,6 +55,15 @@ def fit_many(
     `population` broadcasts to `counts`. NaN marks a cell that was not observed. `first_year` is
     the first cohort's birth year, `progress(n)` is called as n more replicates are done, and
     `options` are those of `fit`.
+
+    Examples
+    --------
+    >>> import ttepe
+    >>> means = ttepe.simulate(None, beta_bp=0.06).pivot(index="birth_year", columns="age")
+    >>> counts = np.random.default_rng(1).poisson(means["diagnoses"], (200, 20, 11))
+    >>> batch = ttepe.fit_many(counts, 500_000, ae=3)
+    >>> batch.parameters[1], float(batch.estimate[:, 1].mean().round(3))
+    ('beta_bp', 0.06)
     """
     settings = ModelOptions.parse({"ae": ae, "method": method, **options})
     settings.refuse_table_options()

@@ -91,6 +91,14 @@ def fit(
     Returns
     -------
     Fit
+
+    Examples
+    --------
+    >>> import ttepe
+    >>> table = ttepe.read_diagnoses(ttepe.simulate(1, beta_bp=0.06, beta_pd=0.04))
+    >>> result = ttepe.fit(table)
+    >>> result.ae_star, result.trends["estimate"].round(2).to_dict()
+    (3, {'beta_bp': 0.06, 'beta_pd': 0.04, 'sum': 0.1})
     """
     settings = FitOptions.parse({"ae": ae, "method": method, **options})
     name = one_stratum(table, stratum)

@@ -61,6 +61,13 @@ def estimate_prevalence(
     -------
     Prevalence
         Numbers of people with their intervals, the fitted models, the backtest and the warnings.
+
+    Examples
+    --------
+    >>> from ttepe.registry.chain import example
+    >>> result = estimate_prevalence(example(1), index_date="2020-01-01", years=[5, 20])
+    >>> result.prevalence.query("stratum == 'all'")["estimate"].round(-1).tolist()
+    [210.0, 490.0]
     """
     settings, table = RegistryOptions.parse(options), read_registry(table)
     if settings.simulate and table.hide_below:

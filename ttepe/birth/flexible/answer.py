@@ -44,7 +44,7 @@ def answer_under(problem: Problem, alike: Point, options: FlexibleOptions) -> An
     walked = search.explore(problem, alike.theta)
     problem = replace(problem, min_completeness=options.min_completeness)
     found = search.profile(problem, walked, _critical(problem, alike, options.level))
-    # The stories are a second search. So "rose" is never said before each form has tried a flat BP.
+    # The stories are a second search: a rise is never reported until each form has tried a flat BP.
     told = story_fits(problem, found)
     tried = search.meeting(problem, (fit for fits in told.values() for fit in fits))
     found = replace(found, fits=[*found.fits, *tried])

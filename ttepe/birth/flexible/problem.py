@@ -31,10 +31,10 @@ from ttepe.numerics.ridge import Residuals, follow_ridge
 
 HIGHEST = 0.9999  # completeness; beyond this nothing in a fit changes
 _MOST_FRAILTY = 8.0
-# With less spread severity is no spectrum but one kind under a ceiling, which only bends the rate.
+# With a smaller spread all cases have nearly the same rate, which the form "alike" already covers.
 _LEAST_SPREAD = 1.5
-# Of the deviance. What is left lies along directions that the data do not see, and a fit with a
-# parameter held is wanted mostly for its deviance.
+# A fit stops when a further step would lower its deviance by less than this. A fit with a parameter
+# held is wanted mostly for its deviance, so it may stop sooner.
 _TOLERANCE, _HELD_TOLERANCE = 0.03, 0.1
 _TIE = 0.002  # how closely the parameter DETECTION is tied to the trend that the others imply
 
@@ -62,7 +62,7 @@ class Problem:
 
     @property
     def forms(self) -> tuple[Form, ...]:
-        """A table of adults gets no verdict, so it is spared the minutes that the kinds take."""
+        """Only "alike" for a table of adults: it gets no verdict, and the others take minutes."""
         return FORMS[:1] if self.published.max_age > OLDEST_AE else FORMS
 
     @cached_property

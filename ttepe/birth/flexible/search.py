@@ -51,7 +51,8 @@ def explore(problem: Problem, start: Array) -> list[Point]:
         if best.deviance < alike.deviance + DECISIVE:
             points += walk(problem, best, COARSE_GRID, best.deviance + DECISIVE)
     if np.isinf(problem.min_detection_trend) and alike.theta[DETECTION] < 0:
-        # A steep rise in BP of which ever less is found can have a barrier to the plain stories.
+        # This fit has BP rising steeply while detection falls. Fits in which detection does not
+        # fall can be as good and yet out of its reach, so they get starts of their own.
         bounded = replace(problem, min_detection_trend=0.0)
         rival = solve(bounded, "alike", alike.theta)
         points += [rival, *(with_kinds(bounded, form, rival) for form in problem.forms[1:])]
@@ -151,7 +152,7 @@ def profile(
         for point in better:
             fits[point.form].append(solve(problem, point.form, point.theta))
     points = [point for own_fits in fits.values() for point in own_fits]
-    # The correction is only of the first order, so it may widen the interval but not move it.
+    # The correction is only approximate, so it may widen the interval but never narrow it.
     shift = laplace_shift(problem, best_of(points))
     for form, (lower, upper) in limits.items():
         highest = min(fits[form], key=lambda point: abs(point.trend - upper))

@@ -91,7 +91,9 @@ def observe(lexis: Lexis, options: ModelOptions, from_age: int = 0) -> Observati
             remedy = "least squares also needs each earlier age, so use --method ml"
         raise InputError(f"no cohort has a count to model from age {from_age} on; {remedy}")
     exposure = lexis.population * recorded_share(lexis, options)[..., None]
-    early, early_exposure = _early(lexis.counts, exposure, is_early & early_known, start.max())
+    early, early_exposure = _early_count(
+        lexis.counts, exposure, is_early & early_known, start.max()
+    )
     # An age is joined to the one before when the cohort's next count reaches back past it.
     reach = np.minimum.accumulate(np.where(seen, lexis.since, len(seen))[::-1])[::-1]
     late = np.s_[int(start.min()) :]
@@ -123,7 +125,7 @@ def recorded_share(lexis: Lexis, options: ModelOptions) -> Array:
     return recording.recorded_share(lexis.years, lexis.seen, made, options)
 
 
-def _early(counts: Array, exposure: Array, cells: Array, stop: int) -> tuple[Array, Array]:
+def _early_count(counts: Array, exposure: Array, cells: Array, stop: int) -> tuple[Array, Array]:
     """The cumulative rate over `cells`, as a count and the exposure that it arose from."""
     counts, exposure, cells = counts[:stop], exposure[:stop], cells[:stop, :, None]
     per_head = np.divide(1, exposure, out=np.zeros(exposure.shape), where=cells)

@@ -24,13 +24,13 @@ def starting_values(model: Model, lexis: Lexis, data: Observations, several: boo
         if peak and late.any():
             data = observe(lexis, model.options.but(method="ml"), peak)
     years = (lexis.years[data.first_age :] - lexis.last_year).astype(float)
-    fall, twist, centre = _age_slope(data, years)
-    root = np.sqrt(np.maximum(fall**2 - 4 * twist / (1 + np.abs(fall) / 2), 0))
-    exits = [(root - fall) / 2]
+    fall, slope_by_year, centre = _age_slope(data, years)
+    root = np.sqrt(np.maximum(fall**2 - 4 * slope_by_year / (1 + np.abs(fall) / 2), 0))
+    hazards = [(root - fall) / 2]
     if several:
-        exits += [(-root - fall) / 2, np.full_like(fall, 0.1), np.full_like(fall, 0.6)]
+        hazards += [(-root - fall) / 2, np.full_like(fall, 0.1), np.full_like(fall, 0.6)]
     starts = []
-    for k in exits:
+    for k in hazards:
         k = np.clip(k, 0.02, 2)
         beta_pd = np.clip(fall + k, -0.3, 0.3) * ("beta_pd" in model.names)
         # PD must start below 1 in every year, or later cells would be expected to be empty.
@@ -71,8 +71,8 @@ def _age_slope(data: Observations, years: Array) -> tuple[Array, Array, float]:
     solve = (np.linalg.pinv(design * weight) * weight.T)[2:]
     logs = data.counts[cells]
     np.log(np.add(np.maximum(logs, 0, out=logs), 0.5, out=logs), out=logs)
-    fall, twist = solve @ logs - solve @ np.log(data.exposure[cells])
-    return fall, twist, float(years[cells].mean())
+    fall, slope_by_year = solve @ logs - solve @ np.log(data.exposure[cells])
+    return fall, slope_by_year, float(years[cells].mean())
 
 
 def _birth_prevalence(model: Model, data: Observations, chance: Array) -> tuple[Array, Array]:

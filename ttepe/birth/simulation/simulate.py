@@ -33,6 +33,14 @@ def simulate(seed: int | None = 1, **truth: Any) -> pd.DataFrame:
     DataFrame
         `birth_year`, `age`, `diagnoses` and `population`. With `exit_rate`, `caseload` stands in
         place of `diagnoses`.
+
+    Examples
+    --------
+    >>> simulate(None, cohorts=1, max_age=2, eligible=[], bp_final=0.02, pd_final=0.5)
+       birth_year  age  diagnoses  population
+    0        1990    0     5000.0      500000
+    1        1990    1     2500.0      500000
+    2        1990    2     1250.0      500000
     """
     settings = Truth.parse(truth)
     lexis = expected(settings) if seed is None else sample(settings, seed, range(1))

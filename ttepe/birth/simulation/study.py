@@ -35,7 +35,15 @@ class Draws:
 
 
 def run_study(**settings: Any) -> pd.DataFrame:
-    """The performance table of a study; the keys are those of one under `studies` in a config."""
+    """The performance table of a study; the keys are those of one under `studies` in a config.
+
+    Examples
+    --------
+    >>> table = run_study(truth={"beta_bp": 0.02}, fits={"known": {"ae": 3}}, replicates=200)
+    >>> trend = table.set_index("parameter").loc["beta_bp"]
+    >>> bool(abs(trend["bias"]) < 0.001 and trend["coverage"] > 0.9)
+    True
+    """
     job = StudyJob.parse(settings)
     return performance(job, [draw(job, 0, job.size)])
 

@@ -33,7 +33,7 @@ def resample(count: Array, dispersion: float, rng: np.random.Generator) -> Array
     return rng.gamma(count / scale, scale)
 
 
-def penalty_tilt(fit: Smooth, rng: np.random.Generator) -> Array:
+def penalty_pull(fit: Smooth, rng: np.random.Generator) -> Array:
     """The pull on the coefficients when the penalty's target is drawn at random.
 
     Otherwise every replicate would be pulled to the same straight line, and the intervals would
@@ -50,7 +50,7 @@ def batches(replicates: Iterable[T], values_each: int) -> Iterator[list[T]]:
 
 
 def refit(
-    fit: Smooth, information: Array, scores: Scores, tilt: Array, start: Array | None = None
+    fit: Smooth, information: Array, scores: Scores, pulls: Array, start: Array | None = None
 ) -> Array:
     """Maximise each replicate's penalised likelihood, at the fitted smoothness.
 
@@ -62,8 +62,8 @@ def refit(
         Its information [p, p] without the penalty, on the scale of `scores`.
     scores
         The replicates' likelihoods.
-    tilt
-        Each replicate's `penalty_tilt` [k, p].
+    pulls
+        Each replicate's `penalty_pull` [k, p].
     start
         Coefficients [k, p] from which to search; by default, the fit's.
 
@@ -76,15 +76,17 @@ def refit(
     factor = np.linalg.cholesky(information + fit.root @ fit.root.T)
     to_theta = np.linalg.inv(factor)
     root = to_theta @ fit.root
-    penalty, pull = root @ root.T, root @ (fit.root.T @ (fit.theta - fit.centre))
-    pull = pull - tilt @ to_theta.T
+    penalty, slope = root @ root.T, root @ (fit.root.T @ (fit.theta - fit.centre))
+    slope = slope - pulls @ to_theta.T
 
     def objective(point: Array, rows: Array) -> tuple[Array, Array]:
         loss, gradient = scores(fit.theta + point @ to_theta, rows)
         bend = point @ penalty
-        return loss + _dot(point, bend / 2 + pull[rows]), gradient @ to_theta.T + bend + pull[rows]
+        return loss + _dot(point, bend / 2 + slope[rows]), gradient @ to_theta.T + bend + slope[
+            rows
+        ]
 
-    first = np.zeros_like(tilt) if start is None else (start - fit.theta) @ factor
+    first = np.zeros_like(pulls) if start is None else (start - fit.theta) @ factor
     with np.errstate(all="ignore"):
         return fit.theta + _descend(objective, first, to_theta) @ to_theta
 

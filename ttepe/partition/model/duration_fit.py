@@ -146,14 +146,14 @@ class DurationFit:
     tracing: Tracing
     estimate: Settled
 
-    def refit(self, count: Array, general: Array, rates: Rates, tilts: Array) -> Settled:
+    def refit(self, count: Array, general: Array, rates: Rates, pulls: Array) -> Settled:
         """Refit to k sets of deaths, until survival and the shares of new cases agree."""
         first = self.estimate.deaths
-        new = NewCases(*(np.repeat(each, len(tilts), axis=0) for each in first.new))
-        count, general = (np.broadcast_to(v, (len(tilts), *v.shape[1:])) for v in (count, general))
+        new = NewCases(*(np.repeat(each, len(pulls), axis=0) for each in first.new))
+        count, general = (np.broadcast_to(v, (len(pulls), *v.shape[1:])) for v in (count, general))
         deaths, theta = replace(first, count=count, general=general, new=new), None
         for _ in range(_ROUNDS):
-            theta = refit(self.smooth, self.information, deaths.scores, tilts, theta)
+            theta = refit(self.smooth, self.information, deaths.scores, pulls, theta)
             found, agree = _update(self.tracing, deaths, theta, rates)
             deaths = found.deaths
             if agree:
@@ -161,7 +161,7 @@ class DurationFit:
         return found
 
     def extremes(self, level: float) -> Array:
-        """Tilts that pull each step, and then their sum, to its two confidence limits."""
+        """Pulls on the coefficients that move each step, then their sum, to its two limits."""
         curvature = self.information + self.smooth.root @ self.smooth.root.T
         pulls = np.zeros((STEPS + 1, len(curvature)))
         pulls[:, -STEPS:] = np.r_[np.eye(STEPS), np.ones((1, STEPS))]

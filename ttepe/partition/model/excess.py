@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ttepe.numerics import Array
-from ttepe.partition.model.bootstrap import batches, penalty_tilt, resample
+from ttepe.partition.model.bootstrap import batches, penalty_pull, resample
 from ttepe.partition.model.curves import Curve, Plane
 from ttepe.partition.model.duration import CaseMix, ExcessByDuration
 from ttepe.partition.model.duration_fit import STEPS, DurationFit, Settled, fit_duration
@@ -62,8 +62,8 @@ class ExcessFit:
         for batch in batches(replicates, self.duration.tracing.size):
             # The fall gets noise of its own, so that the level is then drawn given the fall.
             counts = [resample(first.deaths.count[0], first.deaths.scale, rng) for _ in batch]
-            tilts = np.array([penalty_tilt(self.duration.smooth, rng) for _ in batch])
-            fitted = self._refit(slice(batch[0], batch[-1] + 1), np.array(counts), tilts)
+            pulls = np.array([penalty_pull(self.duration.smooth, rng) for _ in batch])
+            fitted = self._refit(slice(batch[0], batch[-1] + 1), np.array(counts), pulls)
             steps.append(fitted.theta[:, -STEPS:])
             mixes.append(fitted.mix)
             cells += _cells(fitted, [deaths(i - 1) for i in batch])
@@ -71,8 +71,8 @@ class ExcessFit:
 
     def alternatives(self, level: float) -> ExcessByDuration:
         """The estimate, and the steepest and flattest falls that the counts allow at `level`."""
-        first, tilts = self.duration.estimate, self.duration.extremes(level)
-        fitted = self._refit(slice(1), first.deaths.count, tilts)
+        first, pulls = self.duration.estimate, self.duration.extremes(level)
+        fitted = self._refit(slice(1), first.deaths.count, pulls)
         theta = self.level.draws(_cells(fitted, list(fitted.deaths.count)), None)
         steps = [each.theta[:, -STEPS:] for each in (first, fitted)]
         return self._survival(
@@ -85,10 +85,10 @@ class ExcessFit:
         offset, factor = first.deaths.hazard(first.theta[:, -STEPS:])
         return offset[0] + factor[0] * self.level.rate()
 
-    def _refit(self, which: slice, counts: Array, tilts: Array) -> Settled:
+    def _refit(self, which: slice, counts: Array, pulls: Array) -> Settled:
         incidence, mortality = self.model.incidence.draws(which), self.model.mortality.draws(which)
         rates = self.duration.tracing.given(incidence, mortality)
-        return self.duration.refit(counts, _general(self.table, mortality), rates, tilts)
+        return self.duration.refit(counts, _general(self.table, mortality), rates, pulls)
 
     def _survival(
         self, theta: Array, steps: list[Array], mixes: list[CaseMix], mortality: Curve

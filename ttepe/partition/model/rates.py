@@ -7,7 +7,7 @@ import numpy as np
 
 from ttepe.numerics import Array
 from ttepe.numerics.smoothing import Design, Likelihood, Smooth, fit_smooth
-from ttepe.partition.model.bootstrap import Scores, batches, penalty_tilt, refit
+from ttepe.partition.model.bootstrap import Scores, batches, penalty_pull, refit
 
 VAGUE = 5.0  # prior standard deviation of a log rate, which only keeps an empty fit finite
 _LEAST_DISPERSION = 1e-3
@@ -50,12 +50,12 @@ class RateFit:
         Without `rng`, the penalty's target is not drawn at random.
         """
         still = np.zeros_like(self.smooth.theta)
-        tilted = ((cells, penalty_tilt(self.smooth, rng) if rng else still) for cells in replicates)
+        pulled = ((cells, penalty_pull(self.smooth, rng) if rng else still) for cells in replicates)
         columns = [self.smooth.theta[None]]
-        for batch in batches(tilted, len(self.design.rows) * len(self.design.columns)):
-            cells, tilts = zip(*batch, strict=True)
+        for batch in batches(pulled, len(self.design.rows) * len(self.design.columns)):
+            cells, pulls = zip(*batch, strict=True)
             scores = self._scores(cells)
-            columns.append(refit(self.smooth, self.information, scores, np.array(tilts)))
+            columns.append(refit(self.smooth, self.information, scores, np.array(pulls)))
         return np.concatenate(columns).T.copy()
 
     def _scores(self, replicates: Sequence[Counts]) -> Scores:

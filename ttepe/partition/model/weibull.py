@@ -12,7 +12,7 @@ import numpy as np
 from ttepe.numerics import Array
 from ttepe.numerics.smoothing import Design, Smooth, fit_smooth
 from ttepe.numerics.splines import BSplines
-from ttepe.partition.model.bootstrap import Scores, batches, penalty_tilt, refit
+from ttepe.partition.model.bootstrap import Scores, batches, penalty_pull, refit
 from ttepe.partition.model.curves import Curve, Edge, Plane, age_basis, year_basis
 from ttepe.partition.model.follow_up import FollowUp
 from ttepe.partition.model.lexis import Region
@@ -79,14 +79,14 @@ class WeibullFit:
         """The estimate, and refits in which each case has a random weight."""
         information = _likelihood(self.cases, self.smooth.theta)[2]
         drawn = (
-            (rng.standard_exponential(len(self.cases)), penalty_tilt(self.smooth, rng))
+            (rng.standard_exponential(len(self.cases)), penalty_pull(self.smooth, rng))
             for _ in range(replicates)
         )
         rows = [self.smooth.theta[None]]
         for batch in batches(drawn, len(self.cases)):
-            weights, tilts = map(np.array, zip(*batch, strict=True))
+            weights, pulls = map(np.array, zip(*batch, strict=True))
             scores = _scores(self.cases, weights)
-            rows.append(refit(self.smooth, information, scores, tilts))
+            rows.append(refit(self.smooth, information, scores, pulls))
         level, shape = np.split(np.concatenate(rows).T.copy(), 2)
         return Weibull(Curve(self.basis, level), Curve(self.basis, shape))
 

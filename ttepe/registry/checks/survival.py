@@ -64,6 +64,13 @@ def check_survival(
     -------
     SurvivalChecks
         The curves by years since entry, the Cox models, and warnings in order of consequence.
+
+    Examples
+    --------
+    >>> from ttepe.registry.chain import example
+    >>> cox = check_survival(example(1), index_date="2020-01-01").cox
+    >>> cox.loc[0, ["model", "term"]].tolist(), bool(cox.at[0, "lower"] > 1)
+    (['age alone', 'age'], True)
     """
     settings, table = RegistryOptions.parse(options), read_registry(table)
     general = None if mortality is None else read_mortality(mortality)
