@@ -3,6 +3,7 @@
 # make slurm      the workflow through a one-node SLURM (needs root)
 # make wheel      cold installs from a wheel and a git URL, on each Python of TTEPE_PYTHONS,
 #                 and a run from an environment that has only Snakemake
+# make docs       the manual as a site with search, in build/docs; any warning fails
 # make lint       format, types, import direction and Snakemake's lint
 # make bench      every benchmark, or those named: make bench BENCHMARKS=fit_speed
 # make generated  the option reference, the rule graph, the config's schema and environment.yml
@@ -21,7 +22,7 @@ TOOLS := .venv/tools-installed
 FREEZE := build/lock/bin/pip list --format freeze --exclude ttepe --exclude pip --exclude setuptools
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: run test slurm wheel lint bench generated lock
+.PHONY: run test slurm wheel lint docs bench generated lock
 
 run: $(INSTALLED)
 	$(BIN)/python -m ttepe run $(if $(CONFIG),"$(CONFIG)") --out "$(OUT)" --cores $(CORES)
@@ -54,6 +55,10 @@ lint: $(TOOLS)
 	$(BIN)/lint-imports
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
+
+docs: $(TOOLS)
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
+	@echo "Open build/docs/index.html"
 
 bench: $(TOOLS)
 	@missed=; for name in $(BENCHMARKS); do \

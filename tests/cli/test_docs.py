@@ -5,7 +5,9 @@ import re
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 from docs import generate
 from tests.cli.invoke import ROOT, ok, spawn
@@ -24,6 +26,15 @@ def test_every_block_runs(page, tmp_path, monkeypatch):
             ok(spawn("bash", "-euo", "pipefail", "-c", code))
         else:
             exec(compile(code, page.name, "exec"), names)
+
+
+def test_the_notebook_runs_and_shows_its_tables_and_figures(tmp_path):
+    notebook = nbformat.read(ROOT / "docs" / "notebook.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=300).execute(cwd=tmp_path)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    kinds = [kind for output in outputs for kind in output.get("data", ())]
+    assert (kinds.count("text/html"), kinds.count("image/png")) == (2, 4)
+    assert not [output for output in outputs if output.get("name") == "stderr"]
 
 
 @pytest.mark.parametrize("name", generate.files())

@@ -24,7 +24,7 @@ def text(report: Report, kind: str) -> str:
     lines = [f"{kind}: {report.answer[0]}"]
     if report.warnings:
         lines.append(f"Warnings: {', '.join(dict.fromkeys(w.code for w in report.warnings))}")
-    return "\n".join(textwrap.fill(line, 100, break_on_hyphens=False) for line in lines)
+    return "\n".join(textwrap.fill(line, 80, break_on_hyphens=False) for line in lines)
 
 
 def html(report: Report) -> str:
