@@ -80,7 +80,11 @@ def test_three_flaws_do_not_hide_one_another():
 
 def test_ages_that_were_not_yet_recorded_are_named():
     [flaw] = find_flaws(register(1 - (YEARS <= 2002) * (AGES[:, None] <= 3)))
-    assert (flaw.code, flaw.when, flaw.ages) == ("recording_step", "2001 to 2002", "ages 2 and 3")
+    assert (flaw.code, flaw.when, flaw.where) == (
+        "recording_step",
+        "2001 to 2002",
+        "at ages 2 and 3",
+    )
 
 
 def test_a_table_that_gains_or_loses_ages_has_no_flaw():

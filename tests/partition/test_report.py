@@ -64,7 +64,8 @@ def test_the_seed_fixes_the_intervals(counts, records):
 
 def test_better_survival_is_named_although_the_paper_files_most_of_it_under_t_00():
     page = report(bookkeeping(World(hazard_trend=-0.05))[0], bootstraps=40)
-    assert "What drives prevalence most is the change in survival" in page.answer[1]
+    table = page.sections[0].blocks[0].frame.set_index("")["Prevalence (%)"]
+    assert table["Driver"] == "Survival" and table["Survival"].split()[0] in page.answer[0]
     assert "The largest part is the change in survival: in percentage points, +" in page.answer[0]
     terms = page.summary["contributions"]["prevalence"]
     assert terms["t_00"]["estimate"] > terms["t_s"]["estimate"]
@@ -105,7 +106,7 @@ def test_small_counts_are_hidden(counts):
 def test_the_level_is_printed_as_given_and_sets_the_replicates_needed(counts):
     page = report(counts, bootstraps=40, level=0.975, years="2005-2008")
     said = " ".join([*page.answer, *page.reading, page.picture.caption])
-    assert "97.5% interval" in said and "98%" not in said and "95%" not in said
+    assert "Intervals are 97.5%" in said and "98%" not in said and "95%" not in said
     assert page.warnings[-1].code == "few_bootstraps" and "79 or more" in page.warnings[-1].message
 
 

@@ -68,11 +68,6 @@ def test_a_quickly_fatal_disease_is_not_taken_for_an_empty_register():
     assert not run_in(fit(register, years="2000-2005", bootstraps=0))
 
 
-def test_old_cases_entered_as_new_give_a_warning(counts):
-    counts.loc[counts.year == 2005, "diagnoses"] *= 3
-    assert "enters old cases as new" in run_in(partition_trend(counts, bootstraps=0))
-
-
 def test_no_driver_is_named_if_it_depends_on_the_fall_after_diagnosis(counts):
     """Even without a bootstrap."""
     rows = partition_trend(counts, years="2005-2008", bootstraps=0).contributions

@@ -28,7 +28,7 @@ def report_of(cases, folder, **options):
     return chain.describe(job, chain.compute(job))
 
 
-@pytest.mark.parametrize("name", [name for name in REGISTRY_FLAWS if name != "a step in recording"])
+@pytest.mark.parametrize("name", [name for name in REGISTRY_FLAWS if "step" not in name])
 def test_the_flaw_is_named_and_the_answer_does_without_it(name, people):
     result = estimate_prevalence(cases := flawed(name, people), **QUICK)
     assert [(flaw.code, flaw.kept) for flaw in result.flaws] == [(REGISTRY_FLAWS[name][0], False)]

@@ -100,7 +100,7 @@ def _zeros(counts: Counts) -> Iterator[Flaw]:
             first, last = (0, periods.max()) if code == STEP else (periods.min(), -1)
             some = counts.ages and counts.events[:, periods].any()
             names = listing((counts.ages[age] for age in empty), 4) if some else ""
-            ages = names and f"age{'s' * (not names.isdigit())} {names}"
+            ages = names and f"at age{'s' * (not names.isdigit())} {names}"
             yield Flaw(code, float(counts.start[first]), float(counts.end[last]), 0.0, ages)
 
 
@@ -167,6 +167,7 @@ class _Register:
 
     log_rate: Array
     whiten: Array
+    log_prior: Array
 
     @classmethod
     def of(cls, series: Series) -> "_Register":
@@ -176,11 +177,14 @@ class _Register:
         sizes = thresholds.SLOPES, thresholds.BENDS, thresholds.SWINGS, thresholds.ODD_YEARS
         covariance = np.tensordot(np.array(list(product(*sizes))) ** 2, parts, 1)
         covariance += np.diag(series.variance) + np.minimum.outer(series.lasting, series.lasting)
-        return cls(series.log_rate, np.linalg.inv(np.linalg.cholesky(covariance + _ANY_LEVEL)))
+        ranks = np.indices([len(own) for own in sizes]).sum(axis=0).ravel()
+        whiten = np.linalg.inv(np.linalg.cholesky(covariance + _ANY_LEVEL))
+        return cls(series.log_rate, whiten, ranks * np.log(thresholds.ROUGHER))
 
     def log_odds(self, flaws: Array) -> Array:
         """The log likelihood with each of `flaws` [flaw, period], less that with none."""
         scale = np.log(np.einsum("kii->ki", self.whiten)).sum(axis=1, keepdims=True)
+        scale += self.log_prior[:, None]
 
         def likelihood(some: Array) -> Array:
             residuals = self.whiten @ (self.log_rate - some).T

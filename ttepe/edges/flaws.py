@@ -3,7 +3,7 @@
 import calendar
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ttepe.messages import listing
 
@@ -26,8 +26,8 @@ class Flaw:
         The outermost period's count over what the other years suggest, or for a step the later
         level over the earlier. It is 0 where there is no count at all, and None where it is unknown
         or could give a hidden count back.
-    ages
-        The ages that it concerns, if not all.
+    where
+        The ages or the stratum that it concerns, if not all: "at age 3".
     stated
         Whether dates or labels show the flaw, so that it cannot be a real change.
     kept
@@ -38,9 +38,13 @@ class Flaw:
     start: float
     end: float
     factor: float | None = None
-    ages: str = ""
+    where: str = ""
     stated: bool = False
     kept: bool = False
+
+    def without_size(self) -> "Flaw":
+        """For a register whose small counts are hidden."""
+        return replace(self, factor=None) if self.factor else self
 
     @property
     def is_step(self) -> bool:
@@ -67,13 +71,12 @@ def seen(flaw: Flaw) -> str:
     'counts step up by 30% in 2016 and stay there, as when recording changes'
     """
     factor, when = flaw.factor, flaw.when
-    ages = f" at {flaw.ages}" if flaw.ages else ""
     if flaw.code == DEATHS:
         return (
             f"almost no deaths are recorded in {when}, as when they were not linked to the register"
         )
     if factor == 0:
-        return f"no case is recorded{ages} in {when}, though many are in the years next to that"
+        return f"no case is recorded in {when}, though many are in the years next to that"
     if flaw.code == BACKLOG:
         size = f"is {factor:.1f} times" if factor else "is far above"
         return (
@@ -95,7 +98,7 @@ def seen(flaw: Flaw) -> str:
 
 def all_seen(flaws: Iterable[Flaw]) -> str:
     """The same for several flaws, with a capital and without a full stop."""
-    text = "; and ".join(map(seen, flaws))
+    text = "; and ".join(f"{flaw.where}, " * bool(flaw.where) + seen(flaw) for flaw in flaws)
     return text[:1].upper() + text[1:]
 
 

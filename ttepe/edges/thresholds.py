@@ -11,6 +11,8 @@ SWINGS = (0.0, 0.02, 0.05)
 """Of a yearly change in level that lasts."""
 ODD_YEARS = (0.0, 0.02, 0.05, 0.12, 0.5)
 """Of a change that lasts one year."""
+ROUGHER = 1 / 3
+"""Before the counts are seen, each value in these lists is this likely beside the one before it."""
 
 # What a flaw looks like
 
@@ -18,7 +20,7 @@ BACKLOGS = (1.25, 30.0)
 """The first year's count over the true one. Few diseases last more than 30 years."""
 LAST_YEARS = (0.02, 0.87)
 """The share of the last year that is reported. A smaller shortfall is common in a complete year."""
-STEPS = (1.15, 5.0)
+STEPS = (1.2, 5.0)
 """The later level over the earlier, or the reverse. Real rates often move by a tenth in a year."""
 FADING = (0.0, 0.15, 0.3, 0.45, 0.6)
 """The share of a backlog, or of the missing reports, that is left one year further from the edge.

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from ttepe.edges.flaws import Flaw
 from ttepe.messages import InputError, Notice, listing
 from ttepe.method import Shown
 from ttepe.partition.model.lexis import Region
@@ -44,6 +45,8 @@ class Partition(Shown, view="ttepe.partition.report.page:partition_report"):
         What could change the answer, worst first; what was assumed; and what was read.
     by, strata
         The columns that define the strata, and the labels of those that could be fitted.
+    flaws, over_time
+        What the checks of the register's edges found, and if anything the counts that show it.
     """
 
     prevalence: pd.DataFrame
@@ -64,6 +67,8 @@ class Partition(Shown, view="ttepe.partition.report.page:partition_report"):
     read: tuple[tuple[str, str], ...] = ()
     by: tuple[str, ...] = ()
     strata: tuple[str, ...] = ()
+    flaws: tuple[Flaw, ...] = ()
+    over_time: pd.DataFrame | None = None
 
     def stratum(self, label: str) -> "Partition":
         """One stratum's tables, without the column `stratum`. The warnings stay those of all."""

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ttepe.numerics.intervals import critical
 from ttepe.partition.model import thresholds
 from ttepe.partition.reading.table import PartitionTable
 
@@ -49,14 +48,3 @@ def find_run_in(
     if empty and (year == table.years[0] or legacy > thresholds.LEGACY_AFTER_A_RUN_IN):
         return RunIn(year, 1 + legacy)
     return RunIn(None, 1 + legacy) if legacy > thresholds.LEGACY_OF_A_RUN_IN else None
-
-
-def find_backlog(table: PartitionTable, level: float) -> float | None:
-    """The first year's crude incidence over that of years 3 to 5, if it is suspiciously high."""
-    new, people = table.diagnoses.sum(axis=0), table.person_years.sum(axis=0)
-    first, later = new[0], new[2:5].sum()
-    if not first or not later:
-        return None
-    ratio = (first / people[0]) / (later / people[2:5].sum())
-    chance = critical(1 - thresholds.false_alarm(level)) * np.sqrt(1 / first + 1 / later)
-    return float(ratio) if ratio > max(thresholds.BACKLOG, np.exp(chance)) else None

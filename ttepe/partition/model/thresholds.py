@@ -22,9 +22,6 @@ LEGACY_OF_A_RUN_IN = 1.0
 that prevalence would double. Danish diabetes, complete but long on the rise, has about 0.7."""
 LEGACY_AFTER_A_RUN_IN = 0.1
 """The same ratio, below which a register that is known to have opened empty has filled."""
-BACKLOG = 1.5
-"""The first year's incidence over that of years 3 to 5. Diseases rarely recede so fast, and
-registers often start by entering old cases as new."""
 
 # Lack of fit
 

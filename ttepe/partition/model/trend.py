@@ -5,8 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from ttepe.edges.flaws import Flaw, all_seen, flaw_notes
 from ttepe.messages import InputError, Notice, worst_first
-from ttepe.partition.model import observed, warnings
+from ttepe.partition.model import edges, observed, warnings
 from ttepe.partition.model.assumptions import assumptions
 from ttepe.partition.model.contributions import Terms, period_table, yearly_table
 from ttepe.partition.model.drivers import find_drivers
@@ -50,9 +51,55 @@ def partition_trend(table: PartitionTable | StratifiedTable | Source, **options:
         reading = {key: options.pop(key) for key in PartitionReading.model_fields if key in options}
         table = read_partition(table, **reading)
     settings = PartitionOptions.parse(options)
+    period = _period(edges.strata_of(table)[0], settings)
+    flaws, over_time = edges.find(table)
+    if not flaws:
+        return _partition(table, period, settings)
+    try:
+        result = _without(table, [flaw for flaw in flaws if not flaw.kept], period, settings)
+    except InputError as error:
+        raise InputError(f"{all_seen(flaws)}. {error}") from None
+    notices = []
+    for flaw in flaws:
+        # Treat this flaw the other way, to show how far it moves the answer.
+        cut = [other for other in flaws if other.kept == (other is flaw)]
+        try:
+            moved = _without(table, cut, period, settings.but(bootstraps=0))
+        except InputError:
+            moved = None
+        notices.append(edges.warning(flaw, edges.remaining(table, [*cut, flaw]), moved))
+    return replace(
+        result,
+        warnings=worst_first([*notices, *result.warnings], warnings.WARNING_ORDER),
+        notes=(*result.notes, *flaw_notes(flaws)),
+        flaws=tuple(flaws),
+        over_time=over_time,
+    )
+
+
+def _without(
+    table: PartitionTable | StratifiedTable,
+    flaws: list[Flaw],
+    period: tuple[int, int],
+    options: PartitionOptions,
+) -> Partition:
+    """The partition without the doubtful years, over as much of the period as remains."""
+    first, last = edges.remaining(table, flaws)
+    start, end = max(period[0], first), min(period[1], last)
+    if end <= start:
+        raise InputError(
+            "Under two years of the period are free of doubt. Choose another --period, or if the "
+            "counts are right, state their years with --observed."
+        )
+    return _partition(edges.within(table, first, last), (start, end), options)
+
+
+def _partition(
+    table: PartitionTable | StratifiedTable, period: tuple[int, int], options: PartitionOptions
+) -> Partition:
     if isinstance(table, StratifiedTable):
-        return _by_stratum(table, settings)
-    return _one_population(table, _period(table, settings), settings)
+        return _by_stratum(table, period, options)
+    return _one_population(table, period, options)
 
 
 def _one_population(
@@ -90,9 +137,10 @@ def _one_population(
     return replace(result, warnings=warnings.find_warnings(table, result, run_in, options))
 
 
-def _by_stratum(table: StratifiedTable, options: PartitionOptions) -> Partition:
+def _by_stratum(
+    table: StratifiedTable, period: tuple[int, int], options: PartitionOptions
+) -> Partition:
     """A stratum that is too thin gets a warning, and does not stop the others."""
-    period = _period(next(iter(table.strata.values())), options)
     results: dict[str, Partition] = {}
     refused: dict[str, tuple[str]] = {}
     for label, own in table.strata.items():

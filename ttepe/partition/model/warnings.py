@@ -3,19 +3,20 @@
 import numpy as np
 import pandas as pd
 
+from ttepe.edges.flaws import CODES
 from ttepe.messages import Notice, listing, worst_first
 from ttepe.numerics import Array
 from ttepe.numerics.intervals import chi_square_p, critical
 from ttepe.partition.model import thresholds
 from ttepe.partition.model.result import Partition
-from ttepe.partition.model.run_in import RunIn, find_backlog
+from ttepe.partition.model.run_in import RunIn
 from ttepe.partition.options import PartitionOptions
 from ttepe.partition.reading.table import PartitionTable
 
 # First what leaves no answer, then what changes its meaning, its parts, its size and its intervals.
 # None stands for the reader's warnings: a column that was misread can change anything after it.
 WARNING_ORDER = (
-    *("stratum_not_fitted", "not_converged", "run_in", None),
+    *("stratum_not_fitted", "not_converged", *CODES, "run_in", None),
     *("case_mix", "poor_fit", "overdispersed", "few_bootstraps"),
 )
 
@@ -29,7 +30,6 @@ def find_warnings(
         *table.warnings,
         _not_converged(result.fits),
         _run_in(table, result, run_in),
-        _backlog(table, options.level),
         _case_mix(result),
         *(_poor_fit(table, result, name, n) for name, n in counts.items() if n is not None),
         _overdispersed(table, result),
@@ -69,18 +69,6 @@ def _run_in(table: PartitionTable, result: Partition, run_in: RunIn | None) -> N
         f"{result.region.x0:g}, and is no evidence that the disease became more common. Quote the "
         "parts for incidence and survival, not the total or shares of it. The command ttepe "
         "registry estimates the cases that a register lacks."
-    )
-    return Notice("run_in", message)
-
-
-def _backlog(table: PartitionTable, level: float) -> Notice | None:
-    if not (ratio := find_backlog(table, level)):
-        return None
-    first = table.years[0]
-    message = (
-        f"Incidence in {first} is {ratio:.1f} times that of {first + 2} to "
-        f"{min(first + 4, table.years[-1])}, as when a register's run-in enters old cases as new. "
-        "If so, incidence seems to fall and the legacy is too large. Start later with --years."
     )
     return Notice("run_in", message)
 

@@ -5,6 +5,7 @@ from math import floor, isfinite, log10
 
 import pandas as pd
 
+from ttepe.edges.flaws import opening
 from ttepe.partition.model.result import Partition, stratum_name
 from ttepe.partition.model.terms import CAUSES
 from ttepe.partition.report.names import CHANGE_UNITS, PER, judged, over_period
@@ -21,22 +22,22 @@ _FILLING = {
 def headline(result: Partition) -> str:
     """What happened to one population's prevalence and why, in two sentences that stand alone."""
     found, (start, end) = judged(result, "prevalence"), result.period
-    first, last = (f"{number(100 * value)}%" for value in _ends(result, "prevalence").total)
+    first, last = (f"{number(100 * value)}%" for value in ends(result, "prevalence").total)
     verb = _verb(result, "prevalence")
-    opening = f"{_subject(result)} {verb} from {first} in {start} to {last} in {end}"
+    change = f"{_subject(result)} {verb} from {first} in {start} to {last} in {end}"
     if not result.fits.converged.all():
-        return f"{opening} in the model. But its fit did not converge, so do not rely on that."
+        return f"{change} in the model. But its fit did not converge, so do not rely on that."
     if found.run_in:
         return (
-            f"{opening}, but the register {_FILLING[found.run_in]}. In percentage points, "
+            f"{change}, but the register {_FILLING[found.run_in]}. In percentage points, "
             f"the change in incidence adds {amount(result, 'prevalence', 't_inc', True)}, and that "
             f"in survival {amount(result, 'prevalence', 't_survival')}."
         )
     if found.verdict != "named":
-        return f"{opening}. {_doubt(result, 'prevalence')}"
+        return f"{change}. {_doubt(result, 'prevalence')}"
     total = amount(result, "prevalence", "total").partition(" ")[0]
     return (
-        f"{opening}. The largest part is {_phrases(result)[found.driver]}: in percentage points, "
+        f"{change}. The largest part is {_phrases(result)[found.driver]}: in percentage points, "
         f"{amount(result, 'prevalence', found.driver, True)} of {total}."
     )
 
@@ -55,7 +56,7 @@ def headline_of_strata(result: Partition) -> str:
         verb = _verb(one, "prevalence", "showed no clear change")
         if len(each) > _STRATA_QUOTED or judged(one, "prevalence").verdict == "no_clear_change":
             return verb
-        first, last = (number(100 * value) for value in _ends(one, "prevalence").total)
+        first, last = (number(100 * value) for value in ends(one, "prevalence").total)
         return f"{verb} from {first}% to {last}%"
 
     def cause(one: Partition) -> str:
@@ -74,9 +75,38 @@ def headline_of_strata(result: Partition) -> str:
     return f"{_subject(result)}, between {start} and {end}, {changes}. For {causes}."
 
 
-def in_full(result: Partition) -> list[str]:
-    """A paragraph each on one population's prevalence and mortality."""
-    return [f"{_change(result, measure)} {_parts(result, measure)}" for measure in CAUSES]
+def with_flaws(result: Partition, headline: str) -> str:
+    """What is doubtful in the register comes before the answer."""
+    if not result.flaws:
+        return headline
+    if any(flaw.kept for flaw in result.flaws):
+        headline = f"If so, {headline[0].lower()}{headline[1:]}"
+    return f"{opening(result.flaws, lambda flaw: f'leaves out {flaw.when}')} {headline}"
+
+
+def mortality(result: Partition) -> str:
+    """What happened to one population's mortality with the disease, and why."""
+    first, last = (number(PER["mortality"] * value) for value in ends(result, "mortality").total)
+    change = (
+        f"Mortality with the disease {_verb(result, 'mortality')} from {first} to {last} "
+        f"{CHANGE_UNITS['mortality']}."
+    )
+    if driver := judged(result, "mortality").driver:
+        return f"{change} The largest part is {_phrases(result)[driver]}."
+    return f"{change} {_doubt(result, 'mortality')}"
+
+
+def unexplained(result: Partition) -> str:
+    """A single year's deaths are too noisy for the same remark about mortality."""
+    total = over_period(result, "prevalence").loc["total"]
+    change = ends(result, "prevalence").observed.diff().iloc[-1]
+    if not (change < total.lower or change > total.upper):
+        return ""
+    gap = total.estimate - change
+    return (
+        f"The model's change in prevalence is {number(100 * abs(gap), 2)} points "
+        f"{'above' if gap > 0 else 'below'} the observed one, a gap that no part explains."
+    )
 
 
 def amount(result: Partition, measure: str, term: str, name_level: bool = False) -> str:
@@ -96,7 +126,7 @@ def _subject(result: Partition) -> str:
     return f"Age-adjusted prevalence at ages {result.region.x0:g} to {result.region.x_max - 1:g}"
 
 
-def _ends(result: Partition, measure: str) -> pd.DataFrame:
+def ends(result: Partition, measure: str) -> pd.DataFrame:
     return getattr(result, measure).set_index("year").loc[list(result.period)]
 
 
@@ -127,46 +157,6 @@ def _doubt(result: Partition, measure: str) -> str:
         "run_in": f"No driver of {measure} is named, because its largest part cannot be told from "
         "the filling of the register.",
     }[judged(result, measure).verdict]
-
-
-def _change(result: Partition, measure: str) -> str:
-    per, total, ends = (
-        PER[measure],
-        over_period(result, measure).loc["total"],
-        _ends(result, measure),
-    )
-    subject, unit = {
-        "prevalence": ("prevalence", "%"),
-        "mortality": (f"mortality with the disease, in {CHANGE_UNITS[measure]},", ""),
-    }[measure]
-    model, seen = ([number(per * v) + unit for v in ends[c]] for c in ("total", "observed"))
-    text = (
-        f"In the model, age-adjusted {subject} {_verb(result, measure)} from {model[0]} in "
-        f"{result.period[0]} to {model[1]} in {result.period[1]}"
-    )
-    if ends.observed.notna().all():
-        text += f" (observed: {seen[0]} to {seen[1]})"
-    units = CHANGE_UNITS[measure] if unit else "those units"
-    text += f". In {units}, the change is {amount(result, measure, 'total', True)}."
-    change = ends.observed.diff().iloc[-1]
-    # A single year's deaths are too noisy for the same remark about mortality.
-    if measure == "prevalence" and (change < total.lower or change > total.upper):
-        gap = total.estimate - change
-        text += (
-            f" That is {number(per * abs(gap), 2)} {'above' if gap > 0 else 'below'} the observed "
-            "change, a gap that no term explains."
-        )
-    return text
-
-
-def _parts(result: Partition, measure: str) -> str:
-    estimate, phrases = over_period(result, measure).estimate, _phrases(result)
-    ranked = estimate[list(CAUSES[measure])].sort_values(ascending=estimate["total"] < 0).index
-    first, *rest = (f"{phrases[term]}, {amount(result, measure, term)}" for term in ranked)
-    others = "; ".join(rest)
-    if judged(result, measure).driver:
-        return f"What drives {measure} most is {first}. The other parts are {others}."
-    return f"{_doubt(result, measure)} The parts are {first}; {others}."
 
 
 def limits(result: Partition) -> list[str]:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from ttepe.edges.picture import edges_section
 from ttepe.partition.model.result import Partition, stratum_name
 from ttepe.partition.model.terms import CAUSES
 from ttepe.partition.report import answer, figures, sections
@@ -41,17 +42,21 @@ def partition_report(result: Partition) -> Report:
         strata = {label: _findings(result.stratum(label)) for label in result.strata}
         summary |= {"by": result.by, "strata": strata}
     else:
-        said = [answer.headline(result), *answer.in_full(result)]
+        said = [answer.headline(result), answer.mortality(result)]
         body = sections.of_population(result)
         summary |= _findings(result)
+    if result.flaws:
+        summary["flaws"] = result.flaws
+    if result.over_time is not None:
+        tables["counts_over_time"] = result.over_time
     return Report(
         title="What drives the trend in prevalence and mortality",
-        answer=said,
+        answer=[answer.with_flaws(result, said[0]), *said[1:]],
         picture=_picture(result),
         read=result.read,
         warnings=result.warnings,
         limits=answer.limits(result),
-        sections=body,
+        sections=[body[0], *edges_section(result.over_time, result.flaws), *body[1:]],
         reading=result.notes,
         tables=tables | {f"fit_{name}": frame for name, frame in result.components.items()},
         summary=summary,
@@ -84,7 +89,7 @@ def _strata(result: Partition) -> list[Section]:
     drawn, found = len(result.strata) <= _STRATA_DRAWN, []
     for number, label in enumerate(result.strata, 1):
         one = result.stratum(label)
-        blocks: list[Block] = [answer.headline(one), *answer.in_full(one)]
+        blocks: list[Block] = [answer.headline(one), answer.mortality(one)]
         for section in sections.of_population(one):
             for block in section.blocks:
                 if not isinstance(block, Plot):

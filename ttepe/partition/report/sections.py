@@ -7,12 +7,16 @@ import pandas as pd
 from ttepe.partition.model.result import Partition, stratum_name
 from ttepe.partition.model.terms import CAUSES, GROUPS, PAPER_GROUPS
 from ttepe.partition.report import figures
-from ttepe.partition.report.answer import amount
+from ttepe.partition.report.answer import amount, ends, unexplained
 from ttepe.partition.report.names import CHANGE_UNITS, PER, judged, labels, over_period
-from ttepe.report.formats import level, percent
+from ttepe.report.formats import level, number, percent
 from ttepe.report.page import Plot, Section, Table
 
 _ABREAST = 3  # strata whose intervals fit across the page
+_HEADINGS = {
+    "prevalence": "Prevalence (%)",
+    "mortality": "Mortality (per 1,000)",
+}
 
 
 def of_population(result: Partition) -> list[Section]:
@@ -55,7 +59,25 @@ def _over_period(result: Partition) -> Section:
     draw = partial(figures.contributions, result=result, measure="mortality")
     tables = [_term_table(result, m, paper) for m in CAUSES for paper in (False, True)]
     plot = Plot("mortality_contributions", caption, draw, (8, 2.6))
-    return Section(title, [*tables[:2], plot, *tables[2:]])
+    return Section(title, [_answer_table(result), plot, *tables])
+
+
+def _answer_table(result: Partition) -> Table:
+    """Both measures at both ends, their change, and its parts."""
+    names, columns = labels(result), {}
+    for measure, causes in CAUSES.items():
+        column = {}
+        for year, row in ends(result, measure)[["total", "observed"]].iterrows():
+            model, seen = (number(PER[measure] * value) for value in row)
+            column[f"In {year}"] = model + f" (observed {seen})" * bool(pd.notna(row.observed))
+        column["Change"] = amount(result, measure, "total")
+        column |= {names[key]: amount(result, measure, key) for key in causes}
+        column["Driver"] = names.get(judged(result, measure).driver, "None named")
+        columns[_HEADINGS[measure]] = column
+    frame = pd.DataFrame(columns).fillna("")
+    frame = frame.loc[[*frame.index.drop("Driver"), "Driver"]].rename_axis("").reset_index()
+    caption = "Modelled prevalence and mortality with the disease, and the parts of their change"
+    return Table(f"{caption}{_intervals(result)}.", frame, row_headings=1, note=unexplained(result))
 
 
 def _term_table(result: Partition, measure: str, paper: bool) -> Table:
@@ -84,7 +106,7 @@ def _term_table(result: Partition, measure: str, paper: bool) -> Table:
         ]
     how = "in the paper's terms and groups" if paper else "by cause"
     caption = f"The change in {measure} {how}, in {CHANGE_UNITS[measure]}{_intervals(result)}."
-    return Table(caption, frame.dropna(axis=1, how="all"), folded=paper)
+    return Table(caption, frame.dropna(axis=1, how="all"), folded=True)
 
 
 def _by_year(result: Partition) -> Section:

@@ -4,13 +4,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from ttepe.edges.cases import find_flaws
-from ttepe.edges.deaths import find_missing_deaths
+from ttepe.edges.deaths import deaths_by_period, find_missing_deaths
 from ttepe.edges.flaws import BACKLOG, DEATHS, END, Flaw, all_seen
 from ttepe.edges.series import Counts, over_time
 from ttepe.messages import InputError, Notice
@@ -23,7 +22,6 @@ from ttepe.registry.reading.cases import Registry
 from ttepe.registry.thresholds import STRAY_YEARS
 from ttepe.tables.values.dates import YEAR
 
-_YEARS_SINCE_ENTRY = (0, 0.25, 1, 2, 5, 10, np.inf)  # bands within which mortality is much alike
 _QUARTERS = 4  # dates that fall in no more months of the year than this are not true dates
 _TREND_ADVICE = ("incidence_trend", "survival_trend", "backtest")
 
@@ -75,7 +73,7 @@ def settle(
     without_any = attempt(cuts) if any(kept) else None
     counts = None
     if table.hide_below:
-        flaws = [replace(flaw, factor=None) if flaw.factor else flaw for flaw in flaws]
+        flaws = [flaw.without_size() for flaw in flaws]
     else:
         yearly = _deaths(cohort, _months(cohort, whole_years=True))
         counts = over_time(entries=entries, deaths=yearly)
@@ -184,24 +182,10 @@ def _months(cohort: Cohort, whole_years: bool = False) -> Array:
 
 
 def _deaths(cohort: Cohort, edges: Array) -> Counts:
-    """Deaths and days at risk, by time since entry and period."""
-    rows = cohort.follow_up > cohort.delay
-    since, lived, delay = cohort.since[rows], cohort.follow_up[rows], cohort.delay[rows]
-    died, deaths, at_risk = cohort.died[rows], [], []
-    for low, high in pairwise(_YEARS_SINCE_ENTRY):
-        inside = (lived > low) & (delay < high)
-        first = _days(cohort, (since - np.maximum(delay, low))[inside])
-        last = _days(cohort, (since - np.minimum(lived, high))[inside])
-        at_risk.append(np.diff(_time_since(first, edges) - _time_since(last, edges)).round(3))
-        deaths.append(np.histogram(last[(died & (lived <= high))[inside]], edges)[0])
-    return Counts(_year(edges[:-1]), _year(edges[1:]), np.array(deaths), np.array(at_risk))
-
-
-def _time_since(days: Array, edges: Array) -> Array:
-    """At each edge, the time summed over the `days` that have passed."""
-    days = np.sort(days) - edges[0]
-    passed = np.searchsorted(days, edges - edges[0])
-    return passed * (edges - edges[0]) - np.append(0, days.cumsum())[passed]
+    """Deaths and years at risk, by time since entry and period."""
+    people = day(cohort.window.index) / YEAR - cohort.since, cohort.delay, cohort.follow_up
+    deaths, at_risk = deaths_by_period(*people, cohort.died, edges / YEAR)
+    return Counts(_year(edges[:-1]), _year(edges[1:]), deaths, at_risk)
 
 
 def edge_warnings(settled: Settled, sensitivity: Sensitivity) -> Iterator[SizedNotice]:
