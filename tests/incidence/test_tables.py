@@ -56,7 +56,7 @@ def test_groups_are_sorted_and_labels_mean_the_same(file):
         (GROUPS + "20,29,-1,9\n", r"row 2: cases '-1' is negative"),
         (GROUPS + "29,20,1,9\n", r"row 2: age_max '20' is below"),
         (GROUPS + "20,29,0.1,900\n30,39,0.2,900\n", "looks like a share"),
-        ("age,sex,cases,population\n5,F,1,9\n5,M,1,9\n", "row 3.*same ages.*--by sex"),
+        ("age,sex,cases,population\n5,F,1,9\n5,M,1,9\n", "row 3.*repeats.*--by sex"),
         ("age,cases\n5,1\n6,7\n", "row 3.*--column population=NAME"),
         ("age_min,cases,population\n5,1,9\n", "no column for age_max"),
     ],

@@ -39,7 +39,7 @@ def test_columns_split_by_disease_are_added_up(counts):
 
 def test_strata_are_chosen_or_summed_but_never_mixed(counts, records):
     both = pd.concat([counts.assign(sex="F"), counts.assign(sex="M")])
-    refused("more than one row.*--where.*--sum-over.*'sex'", both)
+    refused("repeats the cell.*'sex'.*--where.*--sum-over", both)
     assert read_partition(both, sum_over="sex").diagnoses.sum() == 2 * counts.diagnoses.sum()
     records["sex"] = np.where(records.index < 100, "F", "M")
     life = pd.concat([life_table().assign(sex="female"), life_table().assign(sex="male", rate=0.5)])

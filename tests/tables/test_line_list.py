@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ttepe.birth.reading import identifiers
 from ttepe.birth.reading.diagnoses import read_diagnoses
 from ttepe.messages import InputError
 from ttepe.tables.files import formats as files
+from ttepe.tables.typed import identifiers
 
 HEAD = "id,birth_date,diagnosis_date"
 BIRTHS = {"population": pd.DataFrame({"birth_year": range(1990, 2010), "births": 5000})}

@@ -184,7 +184,7 @@ def test_grouped_counts_of_0_and_1_are_not_people(sexes):
 
 def test_repeated_rows_are_explained_by_the_columns_that_differ(write):
     path = write("age,sex,site,cases,n|5,F,A,1,9|5,F,B,2,8|5,M,A,1,9|5,M,B,3,7")
-    with pytest.raises(InputError, match=r"differ in 'site'.*--by sex,site.*--where site="):
+    with pytest.raises(InputError, match=r"differ in 'site'.*--by site.*--where site="):
         read_prevalence(path, by="sex")
     with pytest.raises(InputError, match="remove the repeat"):
         read_prevalence(write("age,sex,cases,n|5,F,1,9|5,F,2,8"), by="sex")

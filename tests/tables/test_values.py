@@ -8,14 +8,22 @@ import pytest
 
 from ttepe.config.reading import ReadOptions
 from ttepe.messages import InputError
+from ttepe.tables import account
 from ttepe.tables.reading import read_sheet
-from ttepe.tables.roles import Role
+from ttepe.tables.roles import Form, Role
+from ttepe.tables.typed.cells import read_dates, read_numbers
 from ttepe.tables.values.bands import age_band
+
+
+@pytest.fixture(autouse=True)
+def _account():
+    with account.opened():
+        yield
 
 
 def column(*values, **options):
     frame = pd.DataFrame({"x": list(values), "other": 1})
-    return read_sheet(frame, [Role("x")], ReadOptions.parse(options))
+    return read_sheet(frame, Form([Role("x")]), ReadOptions.parse(options))
 
 
 @pytest.mark.parametrize(
@@ -40,7 +48,7 @@ def column(*values, **options):
     ],
 )
 def test_spellings_of_one_day(value, options):
-    assert column(value, None, **options).dates("x").tolist() == [date(2003, 2, 21), None]
+    assert read_dates(column(value, None, **options), "x").tolist() == [date(2003, 2, 21), None]
 
 
 @pytest.mark.parametrize(
@@ -59,23 +67,25 @@ def test_spellings_of_one_day(value, options):
 )
 def test_unclear_dates(values, words):
     with pytest.raises(InputError, match=words):
-        column(*values).dates("x")
+        read_dates(column(*values), "x")
 
 
 def test_what_settles_the_order_and_the_century():
-    assert column("01/02/2003", "01/13/2003").dates("x")[0] == date(2003, 1, 2)
-    assert column("01/02/2003", date_order="dmy").dates("x")[0] == date(2003, 2, 1)
-    assert column("21/02/25", latest_year=2020).dates("x")[0] == date(1925, 2, 21)
-    assert column("2003-02").dates("x")[0] == date(2003, 2, 15)
+    assert read_dates(column("01/02/2003", "01/13/2003"), "x")[0] == date(2003, 1, 2)
+    assert read_dates(column("01/02/2003", date_order="dmy"), "x")[0] == date(2003, 2, 1)
+    assert read_dates(column("21/02/25", latest_year=2020), "x")[0] == date(1925, 2, 21)
+    assert read_dates(column("2003-02"), "x")[0] == date(2003, 2, 15)
     frame = pd.DataFrame({"x": ["01/02/2003"], "y": ["25/12/2003"]})
-    assert read_sheet(frame, [Role("x")], ReadOptions()).dates("x")[0] == date(2003, 2, 1)
+    assert read_dates(read_sheet(frame, Form([Role("x")]), ReadOptions()), "x")[0] == date(
+        2003, 2, 1
+    )
 
 
 def test_stata_dates_with_and_without_a_format(tmp_path):
     frame = pd.DataFrame({"x": pd.to_datetime(["2003-02-21"]), "y": [15757]})
     frame.to_stata(tmp_path / "a.dta", convert_dates={"x": "td"})
-    sheet = read_sheet(tmp_path / "a.dta", [Role("x"), Role("y")], ReadOptions())
-    assert sheet.dates("x")[0] == sheet.dates("y")[0] == date(2003, 2, 21)
+    sheet = read_sheet(tmp_path / "a.dta", Form([Role("x"), Role("y")]), ReadOptions())
+    assert read_dates(sheet, "x")[0] == read_dates(sheet, "y")[0] == date(2003, 2, 21)
 
 
 @pytest.mark.parametrize(
@@ -91,7 +101,7 @@ def test_stata_dates_with_and_without_a_format(tmp_path):
     ],
 )
 def test_one_clear_number_settles_the_column(values, expected):
-    np.testing.assert_array_equal(column(*values).numbers("x"), expected)
+    np.testing.assert_array_equal(read_numbers(column(*values), "x"), expected)
 
 
 def test_age_groups():

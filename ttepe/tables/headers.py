@@ -1,7 +1,6 @@
 """Which column of a table plays each role."""
 
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,12 +12,13 @@ from ttepe.tables import limits
 from ttepe.tables.roles import Role
 from ttepe.tables.values import units
 from ttepe.tables.values.bands import Band, band
-from ttepe.tables.values.labels import DASHES, tidy
+from ttepe.tables.values.labels import DASHES, key, tidy
 
 _ASIDE = re.compile(r"\s*(\(.*\)|\[.*\]|[*\u2020\u2021\u00b9\u00b2\u00b3]+)$")
 IDENTIFIER = re.compile(
     r"(?i:(?<![a-z])(id|key|no|nr|num|number|ref)\.?$|^id[_ ])|[a-z](I[Dd]|Key|No)$"
 )
+SEX_HEADER = re.compile(r"sex|gender", re.I)
 _UNCERTAINTY = r"(?:\d\d ?% ?)?(?:c\.?i\.?|[lu]c[il]|s\.?e\.?|lower|upper)\b.*"
 STATISTIC = re.compile(rf"n|no\.?|number|count|{_UNCERTAINTY}", re.I)
 """Words under a spanning header that name a figure and not a group."""
@@ -27,13 +27,6 @@ _PER = re.compile(
     r"[\s_,(]*(?:(?<![a-z])per|(?<![\d/])/)[\s_]*(?:10|1[,. ]0|million|thousand|mille|cent).*$",
     re.I,
 )
-
-
-@lru_cache(maxsize=2**14)
-def key(header: str) -> str:
-    """A header without its case, accents, spaces and punctuation."""
-    letters = unicodedata.normalize("NFKD", header.casefold().replace("%", "percent"))
-    return "".join(filter(str.isalnum, letters)) or header
 
 
 @lru_cache(maxsize=2**14)
@@ -77,11 +70,16 @@ class Wanted:
     named: Sequence[str] = ()
     wide: bool = False
     flag: str = "--"
+    derived: Sequence[str] = ()
 
     @cached_property
-    def _keys(self) -> set[str]:
-        words = [w for role in self.roles for w in (role.name, *role.synonyms, *role.guesses)]
-        return set(map(key, [*words, *self.chosen.values(), *self.named]))
+    def _known(self) -> set[str]:
+        given = map(key, [*self.chosen.values(), *self.named])
+        return set(given).union(*(_keys(role.names) for role in self.roles))
+
+    @cached_property
+    def _keys_by_role(self) -> list[tuple[Role, frozenset[str]]]:
+        return [(r, _keys(r.names) | {key(self.chosen.get(r.name, ""))}) for r in self.roles]
 
     def role(self, name: str) -> Role:
         """The description of a column. One that plays no role is text."""
@@ -89,16 +87,12 @@ class Wanted:
 
     def knows(self, header: str) -> bool:
         spellings = key(header), bare(header), _without_unit(header)
-        return any(spelling and spelling in self._keys for spelling in spellings)
+        return any(spelling and spelling in self._known for spelling in spellings)
 
     def roles_of(self, header: str) -> list[Role]:
         """The roles that a header names, or was chosen for."""
         spellings = {key(header), bare(header)} - {""}
-        return [
-            role
-            for role in self.roles
-            if spellings.intersection(map(key, (*role.names, self.chosen.get(role.name, ""))))
-        ]
+        return [role for role, keys in self._keys_by_role if not spellings.isdisjoint(keys)]
 
     def knows_as(self, header: str, unit: str) -> bool:
         return any(role.measure.unit == unit for role in self.roles_of(header))
@@ -137,8 +131,10 @@ class Wanted:
         }
         open_roles = [role for role in self.roles if role.name not in self.chosen]
         for tier, exact, role in product(range(3), (True, False), open_roles):
+            if role.name in found or len(found) == len(headers):
+                continue
             words = (role.name,), role.synonyms, role.guesses
-            keys = set(map(key, words[tier]))
+            keys = _keys(words[tier])
             free = [h for h in headers if h not in found.values() and _fits(h, keys, exact, role)]
             if tier == 2 and role.name == "rate" and not (free or exact):
                 free = [h for h in headers if h not in found.values() and self._is_rate(h)]
@@ -146,7 +142,7 @@ class Wanted:
             if role.measure.unit == "years":  # 'Age (years)' comes before 'Age (months)'.
                 free = [h for h in free if not NOT_YEARS.search(h)] or free
             free += [f"{h} (2)" for h in free if f"{h} (2)" in headers and exact]
-            if role.name in found or not free:
+            if not free:
                 continue
             if len(free) == 1:
                 found[role.name] = free[0]
@@ -187,7 +183,12 @@ class Wanted:
         return self.score(headers) >= 2 or not any(re.match(r"\d", header) for header in given)
 
 
-def _fits(header: str, keys: set[str], exact: bool, role: Role) -> bool:
+@lru_cache(maxsize=2**10)
+def _keys(names: tuple[str, ...]) -> frozenset[str]:
+    return frozenset(map(key, names))
+
+
+def _fits(header: str, keys: frozenset[str], exact: bool, role: Role) -> bool:
     """'Age (months)' is an age, which is converted, but 'Cases per 1,000' is no count."""
     if exact:
         return key(header) in keys
@@ -200,6 +201,7 @@ def _fits(header: str, keys: set[str], exact: bool, role: Role) -> bool:
     return bare(header) in keys or (units.multiple(header) > 1 and _without_unit(header) in keys)
 
 
+@lru_cache(maxsize=2**14)
 def _without_unit(header: str) -> str:
     """The key of 'Age in months' is that of age, and that of pop_thousands is that of pop."""
     text = units.plain(header)

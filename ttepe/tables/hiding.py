@@ -10,13 +10,39 @@ def is_small(counts: ArrayLike, hide_below: int) -> NDArray[np.bool_]:
     return (size > 0) & (size < hide_below)
 
 
-def hidden_cases(cases: NDArray, people: NDArray, hide_below: int) -> tuple[NDArray, ...]:
-    """Where the cases or the non-cases are small, and the bounds that then stand for the cases."""
-    few, few_others = is_small(cases, hide_below), is_small(people - cases, hide_below)
-    # In a small cell both can be few, and to say which were would narrow the count down.
-    either = people < 2 * hide_below
-    least = np.where(few | either, 1, people - hide_below + 1)
-    return few | few_others, least, np.where(few_others | either, people - 1, hide_below - 1)
+def hidden_cases(
+    count: NDArray, people: NDArray, below: int, last: ArrayLike = np.nan
+) -> tuple[NDArray, NDArray, NDArray]:
+    """Which counts to hide, and for each the whole run of values that would have been hidden too.
+
+    A count is hidden if it is small, if the people without the condition are few, or if it
+    differs little from `last`, which is the last caseload shown for its cohort.
+
+    >>> hidden, least, most = hidden_cases(np.array([3, 40, 96]), np.full(3, 100), below=5)
+    >>> hidden.tolist(), least[hidden].tolist(), most[hidden].tolist()
+    ([True, False, True], [1.0, 96.0], [4.0, 99.0])
+    """
+    last = np.asarray(last)
+    hidden = (
+        is_small(count, below) | is_small(people - count, below) | is_small(count - last, below)
+    )
+    runs = [
+        (0, below),
+        (last - below, last + below),
+        (people - below, people),
+    ]  # without their ends
+    low, high = count, count
+    for start, end in runs * len(runs):  # One run may link the two others.
+        touches = (start < high) & (end > low)
+        low = np.where(touches, np.minimum(low, start), low)
+        high = np.where(touches, np.maximum(high, end), high)
+    return hidden, np.maximum(np.floor(low) + 1, 1.0), np.fmin(np.ceil(high) - 1.0, people // 1)
+
+
+def without_small(count: NDArray, people: NDArray, below: int) -> tuple[NDArray, NDArray]:
+    """The counts and populations with NaN for those that will be hidden, and so have no say."""
+    hidden = hidden_cases(count, people, below)[0]
+    return np.where(hidden, np.nan, count), np.where(is_small(people, below), np.nan, people)
 
 
 def count_text(count: float, hide_below: int, noun: str = "") -> str:

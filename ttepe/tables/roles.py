@@ -1,8 +1,9 @@
-"""The description of a column: its role, its usual names, its unit and its plausible range."""
+"""What a method declares about a file: the role, usual names, unit and range of each column."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from ttepe.tables import limits
 
@@ -30,6 +31,10 @@ class Measure:
     def is_count(self) -> bool:
         """In a count, 1,234 is more likely a thousand than one, and 12 [a] has a footnote."""
         return self.unit in ("cases", "people")
+
+    @property
+    def is_figure(self) -> bool:
+        return self.is_count or self.unit == "rate"
 
 
 TEXT = Measure("text")
@@ -69,3 +74,53 @@ class Role:
     @property
     def names(self) -> tuple[str, ...]:
         return (self.name, *self.synonyms, *self.guesses)
+
+
+@dataclass(frozen=True)
+class Wide:
+    """Numbered columns may hold these `values` roles, the first unless their stem names another.
+
+    `across` is the role of the numbers: age, year or birth_year.
+    """
+
+    values: tuple[str, ...]
+    across: str = "auto"
+
+
+@dataclass(frozen=True)
+class Form:
+    """What a method declares about a file that it reads.
+
+    Attributes
+    ----------
+    roles
+        The columns to look for.
+    needs
+        Each lists roles of which one must be there.
+    individual
+        Whether each row is a person, or a function that tells it from the sheet.
+    flag
+        How the options for this file start, as in '--population-'.
+    derived
+        Roles that the method can work out from the others, so that `--where` may name them even
+        if the file has no such column.
+    """
+
+    roles: Sequence[Role]
+    needs: Sequence[Sequence[str]] = ()
+    individual: bool | Callable[[Any], bool] = False
+    flag: str = "--"
+    derived: Sequence[str] = ()
+
+
+AGES = (
+    Role.of("age", "age_group age_band ages age_years agegrp", "A alder alter edad", measure=AGE),
+    Role.of("age_min", "age_from age_start age_lower age_low min_age", measure=AGE),
+    Role.of("age_max", "age_to age_end age_upper age_high max_age", measure=AGE),
+)
+SEX = Role.of("sex", "gender", "k\u00f8n geschlecht sexe sexo")
+AGE_YEAR_SEX = (
+    *AGES,
+    Role.of("year", "calendar_year survey_year period", "P time_period tid jahr", measure=YEAR),
+    SEX,
+)

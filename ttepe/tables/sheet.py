@@ -1,47 +1,45 @@
-"""The rows of one or more files, with typed columns and errors that name the file and row."""
+"""The rows of one or more files, with a column for each role, and where each row came from."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NoReturn
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from ttepe.config.reading import ReadOptions
-from ttepe.messages import InputError, Notice, listing
-from ttepe.tables import limits, statements
-from ttepe.tables.file_rows import Part
-from ttepe.tables.headers import Wanted, quoted
+from ttepe.messages import InputError, listing
+from ttepe.tables import account, limits
+from ttepe.tables.headers import Wanted
 from ttepe.tables.hiding import count_text
-from ttepe.tables.values.dates import TIME, parse_dates
-from ttepe.tables.values.labels import is_marker, tidy, total_labels
-from ttepe.tables.values.numbers import CellError, parse_numbers
+from ttepe.tables.part import REMEMBERED_ROWS, Part
+from ttepe.tables.values.labels import tidy, total_labels
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
-Entry = str | Notice | tuple[str, str]
-"""A note, a warning, or a label and value for the head of the report."""
-_LABELS = ("Files", "People", "Cases", "Years", "Ages", "Strata", "Units", "Codes")
+Keys: TypeAlias = pd.DataFrame | Mapping[str, Any]
+"""Columns that together place each row."""
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """Columns are asked for by role, or by a name given to `read_sheet` as `extra`.
+    """Columns are asked for by role, or by a name that the user gave, as to `--by`.
 
     With `individual` rows, each row is a person. With `unproven` rows it might be, since no column
-    of counts was found. Sheets made from one another by `keep` share their `log`.
+    of counts was found.
     """
 
     parts: tuple[Part, ...]
     wanted: Wanted
     options: ReadOptions
-    individual: bool
-    log: list[Entry]
+    individual: bool = False
     before_where: tuple[Part, ...] = ()
     deferred: tuple[str, ...] = ()
     """Conditions of `options.where` that are left for the caller to apply."""
     unproven: bool = False
+    _labels: dict[str, pd.Categorical] = field(default_factory=dict, init=False, compare=False)
 
     def __len__(self) -> int:
         return sum(len(part.rows) for part in self.parts)
@@ -52,24 +50,6 @@ class Sheet:
         return listing((part.grid.source for part in self.parts), 3)
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        """What has been read, assumed and left out so far."""
-        return tuple(dict.fromkeys(entry for entry in self.log if isinstance(entry, str)))
-
-    @property
-    def warnings(self) -> tuple[Notice, ...]:
-        """The assumptions so far that could change the answer."""
-        return tuple(dict.fromkeys(entry for entry in self.log if isinstance(entry, Notice)))
-
-    @property
-    def read(self) -> tuple[tuple[str, str], ...]:
-        """What was read, for the head of a report: files, people, cases, years, units, codes."""
-        facts = dict.fromkeys(entry for entry in self.log if isinstance(entry, tuple))
-        labels = dict.fromkeys([*_LABELS, *(label for label, _ in facts)])
-        rows = ((label, "; ".join(v for own, v in facts if own == label)) for label in labels)
-        return tuple((label, value) for label, value in rows if value)
-
-    @property
     def private(self) -> bool:
         """Whether the rows may be people, so that no message may quote a cell."""
         return self.individual or self.unproven
@@ -78,15 +58,11 @@ class Sheet:
     def is_wide(self) -> bool:
         return any(part.origin is not None for part in self.parts)
 
-    def note(self, sentence: str) -> None:
-        self.log.append(sentence)
-
-    def warn(self, code: str, message: str) -> None:
-        self.log.append(Notice(code, message))
-
-    def state(self, label: str, value: str) -> None:
-        """Add to `read`. Values under one label are joined."""
-        self.log.append((label, value))
+    @cached_property
+    def unfiltered(self) -> "Sheet":
+        """The rows before `--where`, whose picks say nothing about how the file is written."""
+        kept_all = all(a is b for a, b in zip(self.before_where, self.parts, strict=False))
+        return self if kept_all else replace(self, parts=self.before_where)
 
     def has(self, name: str) -> bool:
         return any(name in part.columns for part in self.parts)
@@ -102,11 +78,21 @@ class Sheet:
 
     def others(self) -> list[str]:
         """The headers that play no role and were not asked for by name."""
-        headers = (h for p in self.parts for h in p.grid.cells if h not in p.columns.values())
+        headers = (h for p in self.parts for h in p.grid.headers if h not in p.columns.values())
         return list(dict.fromkeys(headers))
 
     def only(self, part: Part) -> "Sheet":
-        return replace(self, parts=(part,))
+        return self if len(self.parts) == 1 else replace(self, parts=(part,))
+
+    def with_columns(self, change: Callable[[Mapping[str, str]], Mapping[str, str]]) -> "Sheet":
+        """The same rows, with `change` applied to each file's mapping of roles to headers."""
+        if all(change(part.columns) == part.columns for part in self.parts):
+            return self
+        parts, before = (
+            tuple(replace(part, columns=change(part.columns)) for part in own)
+            for own in (self.parts, self.before_where)
+        )
+        return replace(self, parts=parts, before_where=before)
 
     def require(self, *roles: str) -> None:
         """Refuse a file that has none of these roles."""
@@ -122,7 +108,7 @@ class Sheet:
                 raise InputError(
                     f"{part.grid.source} has no column for {what}. Name "
                     f"{'them' if len(how) > 1 else 'it'} with {' '.join(how)}; "
-                    f"{self.wanted.shown(list(part.grid.cells))}."
+                    f"{self.wanted.shown(part.grid.headers)}."
                 )
 
     def place(self, i: int) -> str:
@@ -139,37 +125,52 @@ class Sheet:
         if len(rows):
             part, at = self._locate(int(rows[0]))
             more = f" (and {count_text(len(rows) - 1, 0, 'more row')})" if len(rows) > 1 else ""
-            self._fail(part, at, name, problem, more)
+            self.fail(part, at, name, problem, more)
+
+    def fail(self, part: Part, at: int, name: str | None, problem: str, more: str = "") -> NoReturn:
+        subject = ""
+        if name is not None:
+            header = part.columns.get(name, name)
+            present = header in part.grid.cells and not self.private
+            value = tidy(part.grid.cells[header].iloc[part.rows[at]]) if present else ""
+            subject = f"{name if part.origin is not None else header} "
+            subject += f"{value[:40]!r} " if value else ""
+        raise InputError(f"{part.place(at)}{more}: {subject}{problem.rstrip('.')}.") from None
 
     def keep(self, mask: ArrayLike, why: str | None = None) -> "Sheet":
         """The rows in `mask`. `why` completes the note 'Left out 3 rows ...'."""
         mask = np.asarray(mask, dtype=bool)
-        if why and not mask.all():
+        if mask.all():
+            return self
+        if why:
             hidden = self.options.hide_below if self.individual else 0
             noun = "cell" if self.is_wide else "row"
-            self.note(f"Left out {count_text(int((~mask).sum()), hidden, noun)} {why}.")
+            account.note(f"Left out {count_text(int((~mask).sum()), hidden, noun)} {why}.")
         ends = np.cumsum([len(part.rows) for part in self.parts])[:-1]
         pieces = zip(self.parts, np.split(mask, ends), strict=True)
         return replace(self, parts=tuple(part.keep(piece) for part, piece in pieces))
 
     def labels(self, name: str) -> pd.Categorical:
         """Trimmed text, with sorted categories. A blank is '', and 'NA' is text like any other."""
+        if name in self._labels:
+            return self._labels[name]
         pieces = []
         for part in self.parts:
             codes, values = part.distinct(name)
-            pieces.append((codes, [*map(tidy, values.tolist()), ""][: len(values) + (-1 in codes)]))
+            pieces.append(
+                (codes, [*map(tidy, values.to_numpy(object)), ""][: len(values) + (-1 in codes)])
+            )
         found = sorted({text for _, texts in pieces for text in texts})
-        if name in self.wanted.named:
-            spelling = {text.casefold(): text for text in reversed(found)}
-            if len(spelling) < len(found):
-                self.note(f"Values of {name} that differ only in capitals were taken as one.")
-                pieces = [
-                    (codes, [spelling[t.casefold()] for t in texts]) for codes, texts in pieces
-                ]
-                found = sorted(spelling.values())
-        levels = pd.Index(found, dtype="str")
-        recoded = [levels.get_indexer(texts).astype(np.int32)[codes] for codes, texts in pieces]
-        return pd.Categorical.from_codes(np.concatenate(recoded), levels)
+        spelling = str.casefold if name in self.wanted.named else str
+        levels = sorted({spelling(text): text for text in reversed(found)}.values())
+        if len(levels) < len(found):
+            account.note(f"Values of {name} that differ only in capitals were taken as one.")
+        position = {spelling(text): i for i, text in enumerate(levels)}
+        recoded = [np.array([position[spelling(t)] for t in own], np.int32)[c] for c, own in pieces]
+        labels = pd.Categorical.from_codes(np.concatenate(recoded), pd.Index(levels, dtype=object))
+        if len(self) <= REMEMBERED_ROWS:
+            self._labels[name] = labels
+        return labels
 
     def text(self, name: str) -> NDArray[np.object_]:
         """`labels` as an array of str."""
@@ -177,76 +178,10 @@ class Sheet:
 
     def test(self, name: str, holds: Callable[[str], object]) -> Mask:
         """The rows whose text passes a test, which runs once for each distinct text."""
+        if not any(self.header(name) in part.grid.headers for part in self.parts):
+            return np.full(len(self), bool(holds("")))
         labels = self.labels(name)
         return np.array([bool(holds(text)) for text in labels.categories], dtype=bool)[labels.codes]
-
-    def is_numeric(self, name: str) -> bool:
-        """Whether every cell is a number or blank."""
-        try:
-            self.numbers(name)
-        except InputError:
-            return False
-        return True
-
-    def numbers(self, name: str, blank: bool = True, markers: bool = False) -> Floats:
-        """Finite numbers. NaN stands for a blank if `blank`, and for x or <5 if `markers`."""
-
-        def other(text: str) -> float | None:
-            return np.nan if markers and is_marker(text) else None
-
-        result = self.parsed(name, other, "is not a number. Correct it")
-        self.refuse(np.isinf(result), "is infinite. Correct it", name)
-        if not blank:
-            self.refuse(np.isnan(result), "is missing. Fill it in, or leave the row out", name)
-        return result
-
-    def parsed(self, name: str, other: Callable[..., float | None], problem: str) -> Floats:
-        """Numbers, with `other` to read any other text. Where it gives None, refuse the row."""
-        measure = self.wanted.role(name).measure
-
-        def parse(values: pd.Index, part: Part) -> Floats:
-            factor = self._multiple(part, name) if measure.is_count else 1
-            numbers, texts, notes = parse_numbers(
-                values,
-                part.grid,
-                self.options.decimal,
-                count=measure.is_count and factor == 1,
-                flags=measure.is_count or measure.unit == "rate",
-            )
-            self.log.extend(notes)
-            for position, text in texts.items():
-                if (value := other(text)) is None:
-                    raise CellError(position, problem)
-                numbers[position] = value
-            if factor != 1:
-                numbers = (numbers * factor).round(6)
-            return np.append(numbers, np.nan)
-
-        return self._convert(name, parse)
-
-    def dates(self, name: str, blank: bool = True) -> NDArray[np.datetime64]:
-        """Days, as datetime64[D]. Blanks are NaT if `blank` allows them."""
-
-        def parse(values: pd.Index, part: Part) -> NDArray[np.datetime64]:
-            first, last = self._spans(values, part, partial=False).T
-            if (first < last).any():
-                self.note(f"In {part.grid.source}, dates without a day were put on the 15th.")
-            return np.where(first < last, first + 14, first)
-
-        result = self._convert(name, parse, cut=TIME)
-        if not blank:
-            self.refuse(np.isnat(result), "is missing. Fill it in, or leave the row out", name)
-        return result
-
-    def date_spans(self, name: str) -> NDArray[np.datetime64]:
-        """The first and last day [row, 2] that dates such as 2010-03 can mean, in any century."""
-        return self._convert(name, lambda values, part: self._spans(values, part, True), cut=TIME)
-
-    def _spans(self, values: pd.Index, part: Part, partial: bool) -> NDArray[np.datetime64]:
-        spans, notes = parse_dates(values, part.grid, self.options, partial)
-        for note in notes:
-            self.note(f"In {part.grid.source}, {note}.")
-        return np.vstack([spans, np.full((1, 2), "NaT", "M8[D]")])
 
     def strata(self, by: Sequence[str]) -> pd.Categorical:
         """Each row's stratum: 'all', or its values in the `by` columns joined by ' / '."""
@@ -275,50 +210,22 @@ class Sheet:
             raise InputError(
                 f"Two strata of --by {listing(by)} get one name. Remove ' / ' from them."
             )
-        return pd.Categorical.from_codes(codes, names).reorder_categories(sorted(names))
+        order = np.argsort(np.argsort(np.array(names, dtype=object)))
+        return pd.Categorical.from_codes(order[codes], pd.Index(sorted(names), dtype=object))
+
+    def groups(self, names: Iterable[str]) -> NDArray[np.intp]:
+        """A number for each combination of the labels in these columns."""
+        keys = {name: self.labels(name).codes for name in names}
+        return cell_codes(keys) if keys else np.zeros(len(self), dtype=np.intp)
 
     def totals(self, names: Iterable[str]) -> Mask:
         """Rows labelled Total, All ages or the like in a column that also has other values."""
         found = np.zeros(len(self), dtype=bool)
         for name in names:
-            labels = self.labels(name)
-            total = labels.isin(total_labels(labels.categories.tolist()))
-            if total.any() and not total.all():
-                found |= total
+            levels = self.labels(name).categories.tolist()
+            if 0 < len(totals := total_labels(levels)) < len(levels):
+                found |= self.test(name, totals.__contains__)
         return found
-
-    def without_totals(self, names: Iterable[str]) -> "Sheet":
-        sheet = self
-        for name in names:
-            total = sheet.totals([name])
-            if total.any():
-                labels = sorted(set(sheet.labels(name)[total]))
-                sheet = sheet.keep(~total, f"of totals ({sheet.header(name)} {quoted(labels, 4)})")
-        return sheet
-
-    def _multiple(self, part: Part, name: str) -> int:
-        factor, named = statements.multiple(part, name, self.wanted)
-        if factor != 1:
-            words = {1000: "thousands", 10**6: "millions"}.get(factor, f"units of {factor:,}")
-            self.state("Units", f"{name} in {words}")
-            self.note(f"{part.grid.source}: {name} is given in units of {factor:,}.")
-        if not named:
-            self.warn(
-                "unit_assumed",
-                f"{part.grid.source} gives a unit of {factor:,} without naming a column, and "
-                f"{name} was multiplied by it. If that is wrong, put the unit in the header.",
-            )
-        return factor
-
-    def _convert(self, name: str, parse: Callable[[pd.Index, Part], Any], cut: str = "") -> Any:
-        pieces = []
-        for part in self.parts:
-            codes, values = part.distinct(name, cut)
-            try:
-                pieces.append(parse(values, part)[codes])
-            except CellError as error:
-                self._fail(part, int((codes == error.position).argmax()), name, error.problem)
-        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
     def _locate(self, i: int) -> tuple[Part, int]:
         for part in self.parts:
@@ -327,14 +234,17 @@ class Sheet:
             i -= len(part.rows)
         raise IndexError(i)
 
-    def _fail(
-        self, part: Part, at: int, name: str | None, problem: str, more: str = ""
-    ) -> NoReturn:
-        subject = ""
-        if name is not None:
-            header = part.columns.get(name, name)
-            present = header in part.grid.cells and not self.private
-            value = tidy(part.grid.cells[header].iloc[part.rows[at]]) if present else ""
-            subject = f"{name if part.origin is not None else header} "
-            subject += f"{value[:40]!r} " if value else ""
-        raise InputError(f"{part.place(at)}{more}: {subject}{problem.rstrip('.')}.") from None
+
+def cell_codes(keys: Keys) -> NDArray[np.intp]:
+    """One number for each distinct row of some columns, in the order of first appearance.
+
+    >>> cell_codes({"year": np.array([2001, 2000, 2001]), "age": np.array([3, 3, 3])})
+    array([0, 1, 0])
+    """
+    codes, size = np.zeros(len(keys) if isinstance(keys, pd.DataFrame) else 1, dtype=np.intp), 1
+    for _, column in keys.items():
+        own, values = pd.factorize(getattr(column, "values", column), use_na_sentinel=False)
+        if size > 2**31:  # Number them afresh, before the product can overflow.
+            codes, size = pd.factorize(codes)[0], len(codes)
+        codes, size = codes * len(values) + own, size * len(values)
+    return pd.factorize(codes)[0]

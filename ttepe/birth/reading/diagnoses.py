@@ -3,26 +3,28 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ttepe.birth.reading import plausibility
 from ttepe.birth.reading.hiding import hide_small
-from ttepe.birth.reading.line_list import is_line_list, tabulate
+from ttepe.birth.reading.line_list import tabulate
 from ttepe.birth.reading.options import DiagnosesOptions
 from ttepe.birth.reading.places import selected, with_axes
 from ttepe.birth.reading.population import with_population
-from ttepe.birth.reading.ranges import AXES, with_ranges
+from ttepe.birth.reading.ranges import with_ranges
 from ttepe.birth.reading.roles import DIAGNOSES
 from ttepe.birth.reading.rows import from_table
 from ttepe.birth.reading.summary import summary
-from ttepe.birth.reading.table import CELL, COLUMNS, Diagnoses
+from ttepe.birth.reading.table import COLUMNS, Diagnoses
 from ttepe.messages import InputError
-from ttepe.tables import rounding
-from ttepe.tables.headers import key
+from ttepe.tables import account
+from ttepe.tables.bounds import rounding
 from ttepe.tables.hiding import count_text
 from ttepe.tables.reading import Source, read_sheet
+from ttepe.tables.roles import Wide
 from ttepe.tables.sheet import Sheet
-from ttepe.tables.wide import Wide
+from ttepe.tables.values.labels import key
 
 
 def read_diagnoses(source: Source, **options: Any) -> Diagnoses:
@@ -51,28 +53,30 @@ def read_diagnoses(source: Source, **options: Any) -> Diagnoses:
     settings = DiagnosesOptions.parse(options)
     if not isinstance(people, pd.DataFrame):
         people = settings.population or None
-    sheet = read_sheet(
-        source,
-        DIAGNOSES,
-        settings,
-        extra=[*settings.by, *settings.sum_over],
-        individual=lambda found: is_line_list(found, settings),
-        wide=Wide(("diagnoses", "rate", "population"), settings.across),
-        derived=AXES,
+    with account.opened() as said:
+        table = _read(source, people, settings)
+        account.add(summary(table))
+    return replace(table, notes=said.notes, read=said.read, warnings=said.warnings)
+
+
+def _read(source: Source, people: Source | None, options: DiagnosesOptions) -> Diagnoses:
+    wide = Wide(("diagnoses", "rate", "population"), options.across)
+    sheet = with_axes(
+        read_sheet(source, DIAGNOSES, options, [*options.by, *options.sum_over], wide)
     )
-    sheet = with_axes(sheet)
-    if not settings.by and sheet.has("stratum") and "stratum" not in map(key, settings.sum_over):
-        settings = settings.but(by="stratum")
+    if not options.by and sheet.has("stratum") and "stratum" not in map(key, options.sum_over):
+        options = options.but(by="stratum")
     if sheet.individual:
-        table = _hidden(sheet, _from_line_list(sheet, people, settings), settings)
+        table = _hidden(_from_line_list(sheet, people, options), options)
     else:
-        sheet, table = from_table(sheet, people, settings)
-        table = _with_patterns(sheet, table, settings)
-    cells = table.cells.astype({"stratum": "str"}).sort_values([*CELL, "year"], ignore_index=True)
-    table = replace(table, cells=cells[COLUMNS])
-    for label, value in summary(table):
-        sheet.state(label, value)
-    return replace(table, notes=sheet.notes, read=sheet.read, warnings=sheet.warnings)
+        sheet, table = from_table(sheet, people, options)
+        table = _with_patterns(sheet, table, options)
+    cells = {name: table.cells[name].to_numpy() for name in COLUMNS}
+    stratum, names = pd.factorize(cells["stratum"], sort=True)
+    order = np.lexsort([cells["year"], cells["age"], cells["birth_year"], stratum])
+    cells = {name: column[order] for name, column in cells.items()}
+    cells["stratum"] = pd.array(names, dtype="str")[stratum[order]]
+    return replace(table, cells=pd.DataFrame(cells))
 
 
 def _from_line_list(sheet: Sheet, people: Source | None, options: DiagnosesOptions) -> Diagnoses:
@@ -86,19 +90,20 @@ def _from_line_list(sheet: Sheet, people: Source | None, options: DiagnosesOptio
     return Diagnoses(cells)
 
 
-def _hidden(sheet: Sheet, table: Diagnoses, options: DiagnosesOptions) -> Diagnoses:
+def _hidden(table: Diagnoses, options: DiagnosesOptions) -> Diagnoses:
     shown = hide_small(table, options.hide_below)
-    for note in shown.notes:
-        sheet.note(note)
+    account.add(shown.notes)
     return shown
 
 
 def _with_patterns(sheet: Sheet, table: Diagnoses, options: DiagnosesOptions) -> Diagnoses:
     """Hide the small counts, and only then look for what the other counts give away."""
     _note_gaps(sheet, table.cells)
-    was_exact = table.cells["diagnoses"].notna()
-    table = _hidden(sheet, table, options)
-    rows = table.cells.assign(hidden=was_exact & table.cells["diagnoses"].isna())
+    was_exact = ~np.isnan(table.cells["diagnoses"].to_numpy())
+    table = _hidden(table, options)
+    rows = table.cells
+    if table.hidden_below:
+        rows = rows.assign(hidden=was_exact & rows["diagnoses"].isna())
     if table.effective:
         return table
     if options.counts == "auto":
@@ -110,14 +115,14 @@ def _with_patterns(sheet: Sheet, table: Diagnoses, options: DiagnosesOptions) ->
 
 
 def _note_gaps(sheet: Sheet, cells: pd.DataFrame) -> None:
-    bounded = int(cells["at_most"].notna().sum())
-    unknown = int(cells["diagnoses"].isna().sum()) - bounded
+    bounded = int(cells["at_most"].count())
+    unknown = len(cells) - int(cells["diagnoses"].count()) - bounded
     if bounded + unknown == len(cells) and not (cells["at_least"] > 1).any():
         raise InputError(f"{sheet.source}: every count is blank or suppressed.")
     if bounded:
-        sheet.note(f"Suppressed, but within known bounds: {count_text(bounded, 0, 'count')}.")
+        account.note(f"Suppressed, but within known bounds: {count_text(bounded, 0, 'count')}.")
     if unknown:
-        sheet.note(
+        account.note(
             f"Blank or suppressed, so unknown and not zero: {count_text(unknown, 0, 'count')}. "
             "If a marker stands for a small count, give its range with --suppressed, as in 1-4."
         )

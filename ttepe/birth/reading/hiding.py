@@ -8,9 +8,8 @@ import pandas as pd
 from ttepe.birth.reading.ranges import single_cells
 from ttepe.birth.reading.summary import summary
 from ttepe.birth.reading.table import Diagnoses
-from ttepe.tables.groups import cell_codes
-from ttepe.tables.hiding import is_small
-from ttepe.tables.sheet import Floats
+from ttepe.tables.hiding import hidden_cases, is_small, without_small
+from ttepe.tables.sheet import Floats, cell_codes
 
 
 def hide_small(table: Diagnoses, below: int) -> Diagnoses:
@@ -69,13 +68,11 @@ def hidden(rows: pd.DataFrame, group: np.ndarray, caseloads: bool, below: int) -
     narrow = (most > 0) & (most < below)
     least[narrow], most[narrow] = np.minimum(least[narrow], 1), below - 1
 
-    small = is_small(count, below) | is_small(people - count, below)
     last = np.full(len(rows), np.nan)
     if caseloads:
-        last = _last_shown(rows, group, np.where(small, np.nan, count), below)
-        small |= is_small(count - last, below)
-    low, high = _hidden_range(count[small], people[small], last[small], below)
-    count[small], least[small], most[small] = np.nan, low, high
+        last = _last_shown(rows, group, without_small(count, people, below)[0], below)
+    small, low, high = hidden_cases(count, people, below, last)
+    count[small], least[small], most[small] = np.nan, low[small], high[small]
     return rows.assign(diagnoses=count, population=people, at_least=least, at_most=most)
 
 
@@ -89,18 +86,3 @@ def _last_shown(rows: pd.DataFrame, group: np.ndarray, caseload: Floats, below: 
         shown = at[~np.isnan(caseload[at]) & ~is_small(caseload[at] - last[at], below)]
         latest[cohort[shown]] = caseload[shown]
     return last
-
-
-def _hidden_range(count: Floats, people: Floats, last: Floats, below: int) -> tuple[Floats, Floats]:
-    """The whole run of values around each count that would have been hidden too."""
-    runs = [  # Each without its ends
-        (np.zeros_like(count), np.full_like(count, below)),
-        (last - below, last + below),
-        (people - below, people),
-    ]
-    low, high = count, count
-    for start, end in runs * len(runs):  # One run may link the two others.
-        touches = (start < high) & (end > low)
-        low = np.where(touches, np.minimum(low, start), low)
-        high = np.where(touches, np.maximum(high, end), high)
-    return np.maximum(np.floor(low) + 1, 1), np.fmin(np.ceil(high) - 1, np.floor(people))

@@ -4,26 +4,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ttepe.birth.reading.axes import one_year
-from ttepe.birth.reading.identifiers import person_codes
 from ttepe.birth.reading.options import DiagnosesOptions
-from ttepe.birth.reading.places import check_cells, check_size
+from ttepe.birth.reading.places import check_cells, check_limits, check_size
 from ttepe.messages import InputError
-from ttepe.tables import limits
+from ttepe.tables import account, limits
 from ttepe.tables.headers import IDENTIFIER
 from ttepe.tables.hiding import count_text
 from ttepe.tables.sheet import Mask, Sheet
+from ttepe.tables.typed.bands import Width, read_ages
+from ttepe.tables.typed.cells import is_numeric, read_dates, read_numbers
+from ttepe.tables.typed.identifiers import person_codes
+from ttepe.tables.typed.years import read_years
 
 Ints = NDArray[np.int32]
 _BIRTH, _DIAGNOSIS = ("birth_date", "birth_year"), ("diagnosis_date", "year")
 _MISSING = "is missing. Fill it in, or leave out such rows with --where '{}!='"
-
-
-def is_line_list(sheet: Sheet, options: DiagnosesOptions) -> bool:
-    personal = sheet.has("id") or sheet.has("diagnosis_date")
-    if sheet.has("diagnoses") or sheet.has("rate"):
-        return sheet.has("birth_date") or bool(personal and options.observed)
-    return personal or sheet.has("birth_date") or options.observed is not None
 
 
 def tabulate(sheet: Sheet, options: DiagnosesOptions) -> pd.DataFrame:
@@ -38,7 +33,7 @@ def tabulate(sheet: Sheet, options: DiagnosesOptions) -> pd.DataFrame:
 
     def leave_out(outside: Mask, why: str) -> None:
         if number := int((counted & outside).sum()):
-            sheet.note(f"Left out {count_text(number, options.hide_below, 'case')} {why}.")
+            account.note(f"Left out {count_text(number, options.hide_below, 'case')} {why}.")
             counted[outside] = False
 
     window = f"{first_year} to {last_year}"
@@ -102,9 +97,9 @@ def _check_options(sheet: Sheet, options: DiagnosesOptions) -> tuple[int, int]:
                 f"--{name.replace('_', '-')} is for tables of counts, but {sheet.source} is a line "
                 "list. Leave it out."
             )
-    if sheet.has("diagnoses") and sheet.is_numeric("diagnoses"):
+    if sheet.has("diagnoses") and is_numeric(sheet, "diagnoses"):
         sheet.refuse(
-            sheet.numbers("diagnoses") != 1,
+            read_numbers(sheet, "diagnoses") != 1,
             "is not 1, but each row of a line list is one diagnosis. Keep only such rows with "
             "--where, or give --column diagnoses= if it means something else",
             "diagnoses",
@@ -153,21 +148,34 @@ def _time(sheet: Sheet, event: tuple[str, str], unknown_day: int) -> tuple[Ints,
     sheet.require(*event)
     if not sheet.has(date_role):
         return _whole(sheet, year_role), np.full(len(sheet), unknown_day, np.int32)
-    days = sheet.dates(date_role)
+    days = read_dates(sheet, date_role)
     sheet.refuse(np.isnat(days), _MISSING.format(date_role), date_role)
     return _years(days)
 
 
 def _whole(sheet: Sheet, role: str) -> Ints:
-    values = one_year(sheet, role)
-    sheet.refuse(np.isnan(values), _MISSING.format(role), role)
-    return values.astype(np.int32)
+    """The birth year, year or completed years of age of each person."""
+    if role == "age":
+        ages = read_ages(sheet, role, None, Width())
+        problem = "is not a whole number of years"
+        sheet.refuse((ages.first % 1 > 0) & (ages.per_year == 1), problem, role)
+        first, last = np.floor(ages.start), np.floor(ages.last / ages.per_year)
+    else:
+        first, last = read_years(sheet, role, None, Width())
+    sheet.refuse(
+        (last > first) | (first % 1 > 0),
+        "is not a single year, which a line list needs. Correct it, or give counts by band",
+        role,
+    )
+    check_limits(sheet, role, first, first)
+    sheet.refuse(np.isnan(first), _MISSING.format(role), role)
+    return first.astype(np.int32)
 
 
 def _first_diagnoses(sheet: Sheet, when: Ints, birth: Ints, stratum: np.ndarray) -> Mask:
     if not sheet.has("id"):
         _refuse_likely_identifier(sheet, birth)
-        sheet.note(
+        account.note(
             "There is no column of identifiers, so each row was counted as another person. "
             "If people recur, name it with --column id=NAME."
         )
@@ -191,7 +199,7 @@ def _first_diagnoses(sheet: Sheet, when: Ints, birth: Ints, stratum: np.ndarray)
     counted = first == np.arange(len(sheet), dtype=np.int32)
     if later := int((~counted).sum()):
         rows = count_text(later, sheet.options.hide_below, "row")
-        sheet.note(f"Kept each person's first diagnosis, and left out {rows} with later ones.")
+        account.note(f"Kept each person's first diagnosis, and left out {rows} with later ones.")
     return counted
 
 
@@ -225,20 +233,20 @@ def _extent(
 def _describe(
     sheet: Sheet, options: DiagnosesOptions, window: str, cohorts: range, ages: range
 ) -> None:
-    sheet.note(
+    account.note(
         f"Counted first diagnoses in {window} for the birth years {cohorts[0]} to {cohorts[-1]} "
         f"at ages {ages[0]} to {ages[-1]}. Within these, a cell without cases is a zero; "
         "--cohorts and --ages set the ranges."
     )
     if options.age_basis == "birthday":
-        sheet.note(
+        account.note(
             "Age is age at the last birthday. A year of age spans two calendar years and was "
             "given the first, birth year plus age. It counts as observed only if both years were."
         )
     elif not _has(sheet, _BIRTH):
-        sheet.note("The birth year is the year of diagnosis minus the age.")
+        account.note("The birth year is the year of diagnosis minus the age.")
     else:
-        sheet.note(
+        account.note(
             "Age is the year of diagnosis minus the year of birth, so each cell lies in one "
             "calendar year; --age-basis birthday uses age at the last birthday."
         )

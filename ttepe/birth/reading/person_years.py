@@ -5,9 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.reading.ranges import RANGES, TYPES, is_band, single_cells, tight
+from ttepe.birth.reading.ranges import RANGES, is_band, single_cells, tight, whole
 from ttepe.messages import InputError
-from ttepe.tables.sheet import Floats, Sheet
+from ttepe.tables import account
+from ttepe.tables.sheet import Floats, Sheet, cell_codes
 
 _PERSON_YEARS = re.compile(
     r"(person|child|patient)\W?_?(years|yrs|time)|^p_?y(rs?|ears)?$|^y$", re.I
@@ -42,17 +43,14 @@ def stated_unit(sheet: Sheet, rows: pd.DataFrame, population: Floats, option: st
     if _PEOPLE.search(header) or once_a_row:
         return "people"
     # Bands of unequal length tell: person-years grow with the length, and people do not.
-    frame = rows.assign(
-        years=np.log(durations(rows)),
-        size=np.log(np.where(population >= max(sheet.options.hide_below, 1), population, np.nan)),
-    )
-    frame = frame[np.isfinite(frame["age_to"])].dropna(subset="size")
-    along = ["birth_year", "birth_year_to"] if frame["by_cohort"].all() else ["age", "age_to"]
-    both = frame[["years", "size"]]
-    spread = both - both.groupby([frame[name] for name in along]).transform("mean")
-    if not (spread["years"].abs() > 0.15).any():
+    used = (population >= max(sheet.options.hide_below, 1)) & np.isfinite(rows["age_to"].to_numpy())
+    along = "birth_year" if rows["by_cohort"][used].all() else "age"
+    group = cell_codes({end: rows[end].to_numpy()[used] for end in (along, f"{along}_to")})
+    logs = np.log([durations(rows)[used], population[used]])
+    years, size = (x - (np.bincount(group, x) / np.bincount(group))[group] for x in logs)
+    if not (np.abs(years) > 0.15).any():
         return None
-    slope = (spread["years"] * spread["size"]).sum() / (spread["years"] ** 2).sum()
+    slope = years @ size / (years @ years)
     return "people" if abs(slope) < 0.25 else "person-years" if abs(slope - 1) < 0.25 else None
 
 
@@ -63,16 +61,16 @@ def in_person_years(sheet: Sheet, rows: pd.DataFrame, population: Floats, option
     unit = stated_unit(sheet, rows, population, option)
     column = f"{sheet.header('population')!r} of {sheet.source}"
     if unit is None:
-        sheet.warn(
+        account.warn(
             "person_years_assumed",
             f"{column} was taken as person-years, added up over the years of each band. If it is "
             "the number of people, give --population-unit people: birth prevalence would be up to "
             f"{years.max():.0f} times lower. --population-unit person-years confirms the reading.",
         )
     elif unit == "people":
-        sheet.note(f"{column} counts people, and was multiplied by the years of each band.")
+        account.note(f"{column} counts people, and was multiplied by the years of each band.")
     else:
-        sheet.note(f"{column} holds person-years.")
+        account.note(f"{column} holds person-years.")
     return population * years if unit == "people" else population
 
 
@@ -103,7 +101,7 @@ def dated_caseloads(sheet: Sheet, rows: pd.DataFrame, unit: str | None) -> pd.Da
     )
     if unit is None:
         remedy = "If yearly caseloads were added up, give --population-unit person-years."
-        sheet.warn("caseload_at_end", f"{message} {remedy}")
+        account.warn("caseload_at_end", f"{message} {remedy}")
     else:
-        sheet.note(message)
-    return rows.assign(**tight(stated).astype(TYPES))
+        account.note(message)
+    return rows.assign(**whole(tight(stated)))

@@ -1,55 +1,46 @@
 """Each row's place on the Lexis grid, from any two of birth year, age and year."""
 
-import re
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.reading.axes import Width, read_axis
-from ttepe.birth.reading.ranges import AXES, ENDS, TYPES, label, last_ages, tight
+from ttepe.birth.reading.ranges import AXES, ENDS, label, last_ages, tight, whole
 from ttepe.birth.reading.shape import cannot_split
 from ttepe.messages import InputError
-from ttepe.tables import limits
-from ttepe.tables.headers import key
-from ttepe.tables.sheet import Mask, Sheet
-from ttepe.tables.values.bands import age_band, step_of
-from ttepe.tables.values.labels import folded, is_total
+from ttepe.tables import account, limits
+from ttepe.tables.layout.margins import without_margins
+from ttepe.tables.sheet import Floats, Mask, Sheet
+from ttepe.tables.typed.bands import TOTAL_AGE, Width, read_ages
+from ttepe.tables.typed.years import read_years
+from ttepe.tables.values.bands import age_band, span, step_of
+from ttepe.tables.values.labels import folded, is_total, key
 
-TOTAL_AGE = 999
-_RANGE = re.compile(r"(-?\d+(?:\.\d+)?)?\.\.(-?\d+(?:\.\d+)?)?")
+WIDTH_OPTIONS = {"birth_year": "cohort_width", "age": "age_width", "year": "year_width"}
 
 
 def without_axes(sheet: Sheet, names: Iterable[str]) -> Sheet:
     """The sheet with these columns no longer giving the place of a row."""
     headers = set(map(sheet.header, names))
-    parts = [
-        replace(
-            p, columns={r: h for r, h in p.columns.items() if r not in AXES or h not in headers}
-        )
-        for p in sheet.parts
-    ]
-    return replace(sheet, parts=tuple(parts))
+    return sheet.with_columns(
+        lambda roles: {r: h for r, h in roles.items() if r not in AXES or h not in headers}
+    )
 
 
 def with_axes(sheet: Sheet) -> Sheet:
     """The sheet with one column, or one pair of first and last years, for each axis it has."""
-    parts = []
-    for part in sheet.parts:
-        roles = dict(part.columns)
+
+    def paired(columns: Mapping[str, str]) -> dict[str, str]:
+        roles = dict(columns)
         for name, end in zip(AXES, ENDS, strict=True):
             start = roles.pop(f"{name}_from", None)
             if start and name not in roles:
                 roles[name] = start
             elif end not in sheet.wanted.chosen and key(roles.get(end, end)) != key(end):
                 del roles[end]  # Beside `age`, a column such as age_end is about something else.
-        parts.append(replace(part, columns=roles))
-    before = [
-        replace(old, columns=new.columns)
-        for old, new in zip(sheet.before_where, parts, strict=True)
-    ]
-    return _without_guess(replace(sheet, parts=tuple(parts), before_where=tuple(before)))
+        return roles
+
+    return _without_guess(sheet.with_columns(paired))
 
 
 def _without_guess(sheet: Sheet) -> Sheet:
@@ -72,9 +63,9 @@ def _without_guess(sheet: Sheet) -> Sheet:
     return without_axes(sheet, guessed)
 
 
-def without_margins(sheet: Sheet) -> Sheet:
+def without_axis_totals(sheet: Sheet) -> Sheet:
     """Leave out the totals over ages or years."""
-    sheet = sheet.without_totals(filter(sheet.has, AXES))
+    sheet = without_margins(sheet, AXES)
     total = sheet.test("age", lambda text: age_band(text) == (TOTAL_AGE, TOTAL_AGE))
     return sheet if total.all() else sheet.keep(~total, f"of totals (age {TOTAL_AGE})")
 
@@ -96,6 +87,33 @@ def require_axes(sheet: Sheet) -> None:
         ) from None
 
 
+def read_axis(sheet: Sheet, name: str, width: Width) -> tuple[Floats, Floats]:
+    """Each row's first and last whole year on one axis, both NaN where it is blank."""
+    if not sheet.has(name):
+        return np.full(len(sheet), np.nan), np.full(len(sheet), np.nan)
+    if name == "age":
+        ages = read_ages(sheet, name, "age_to", width)
+        first, last = ages.start, ages.end - 1
+    else:
+        first, last = read_years(sheet, name, f"{name}_to", width)
+    fraction = (first > np.floor(first)) | (last > np.floor(last))
+    sheet.refuse(
+        fraction, "is not a whole number of years. Give whole years, or bands of them", name
+    )
+    check_limits(sheet, name, first, last)
+    return first, last
+
+
+def check_limits(sheet: Sheet, name: str, first: Floats, last: Floats) -> None:
+    low, high = (0, limits.AGE) if name == "age" else (-limits.AGE, limits.YEAR)
+    is_open = np.isinf(last) & (name == "age")
+    sheet.refuse(
+        (first < low) | (first > high) | ((last > high) & ~is_open),
+        f"is outside the limits, {max(low, 0)} to {high}. Correct it",
+        name,
+    )
+
+
 def places(
     sheet: Sheet,
     widths: Mapping[str, Width],
@@ -107,42 +125,43 @@ def places(
     `oldest_age` closes an open age band. `observed` cuts a cohort's age bands to those calendar
     years, which can leave a row with no cell: its `age_to` is then below its `age`.
     """
-    ends = [end for name in AXES for end in read_axis(sheet, name, widths[name])]
-    stated = pd.DataFrame(
-        np.column_stack(ends), columns=[n + to for n in AXES for to in ("", "_to")]
-    )
-    given = stated[list(AXES)].notna()
+    stated = {}
+    for name, end in zip(AXES, ENDS, strict=True):
+        stated[name], stated[end] = read_axis(sheet, name, widths[name])
+    born, age, year = (~np.isnan(stated[name]) for name in AXES)
     sheet.refuse(
-        given.sum(axis=1) < 2,
+        np.sum([born, age, year], axis=0) < 2,
         "two of birth year, age and year are needed, but a cell is blank. Fill it in",
     )
-    by_cohort = ~(given["age"] & given["year"])
+    by_cohort = ~(age & year)
     if oldest_age is not None and (is_open := np.isinf(stated["age_to"])).any():
         sheet.refuse(is_open & (stated["age"] > oldest_age), "starts above --oldest-age", "age")
-        stated.loc[is_open, "age_to"] = oldest_age
-        stated.loc[is_open & ~by_cohort, ["birth_year", "birth_year_to"]] = np.nan
-        given["birth_year"] = stated["birth_year"].notna()
-        sheet.note(f"The open age band of {sheet.source} was taken to end at age {oldest_age}.")
+        stated["age_to"][is_open] = oldest_age
+        born &= ~is_open | by_cohort
+        stated["birth_year"][~born] = stated["birth_year_to"][~born] = np.nan
+        account.note(f"The open age band of {sheet.source} was taken to end at age {oldest_age}.")
     if observed:
-        stated.loc[~given["year"], ["year", "year_to"]] = observed
+        stated["year"][~year], stated["year_to"][~year] = observed
     rows = tight(stated)
-    if (three := given.all(axis=1).to_numpy()).any():
+    if (three := born & age & year).any():
         _check_agreement(sheet, stated, rows, three)
     sheet.refuse(
         last_ages(rows) > limits.AGE,
         f"the age is above the limit of {limits.AGE}. Correct the years, or give --latest-year "
         "if some have two digits",
     )
-    return rows.astype(TYPES).assign(by_cohort=by_cohort)
+    return pd.DataFrame(whole(rows) | {"by_cohort": by_cohort})
 
 
-def _check_agreement(sheet: Sheet, stated: pd.DataFrame, rows: pd.DataFrame, three: Mask) -> None:
+def _check_agreement(
+    sheet: Sheet, stated: dict[str, Floats], rows: dict[str, Floats], three: Mask
+) -> None:
     """Where birth year, age and year are all given, the first two must add up to the third."""
     flag = sheet.wanted.flag
-    clash = three & (rows["year"] > rows["year_to"]).to_numpy()
-    clash |= three & (rows["birth_year"] > rows["birth_year_to"]).to_numpy()
+    clash = three & (rows["year"] > rows["year_to"])
+    clash |= three & (rows["birth_year"] > rows["birth_year_to"])
     if clash.any():
-        row = stated.iloc[clash.argmax()]
+        row = {name: column[clash.argmax()] for name, column in stated.items()}
         born, age, year = (label(row[name], row[f"{name}_to"]) for name in AXES)
         remedy = "Correct the row"
         if np.isin((stated["year"] - stated["birth_year"] - stated["age"])[clash], (-1, 1)).all():
@@ -151,14 +170,14 @@ def _check_agreement(sheet: Sheet, stated: pd.DataFrame, rows: pd.DataFrame, thr
                 f"or age=, or add up the two halves with {flag}sum-over year or age"
             )
         sheet.refuse(clash, f"birth year {born} plus age {age} is not {year}. {remedy}")
-    three = three & ((stated[list(ENDS)].to_numpy() > stated[list(AXES)].to_numpy()).any(axis=1))
+    three = three & np.any([stated[f"{name}_to"] > stated[name] for name in AXES], axis=0)
     if not three.any():
         return
     # A square of age by year holds two bands of cohorts, and naming one must not halve it.
-    fits = np.zeros(len(rows), dtype=bool)
+    fits = np.zeros(len(three), dtype=bool)
     for name, end in zip(AXES, ENDS, strict=True):
-        implied = tight(stated.assign(**{name: np.nan, end: np.nan}))
-        fits |= ((implied[name] >= stated[name] - 1) & (implied[end] <= stated[end] + 1)).to_numpy()
+        implied = tight({**stated, name: np.nan, end: np.nan})
+        fits |= (implied[name] >= stated[name] - 1) & (implied[end] <= stated[end] + 1)
     sheet.refuse(
         three & ~fits & (not all(map(sheet.has, ENDS))),
         "birth year, age and year are all in bands, and only two of them can be those that were "
@@ -168,11 +187,11 @@ def _check_agreement(sheet: Sheet, stated: pd.DataFrame, rows: pd.DataFrame, thr
     # band that merely labels narrower rows is known by holding several of them.
     for name, end in zip(AXES, ENDS, strict=True):
         width, left = stated[end] - stated[name], rows[end] - rows[name]
-        cut = three & ((left < width - 1) | ((left == 0) & (width > 0))).to_numpy()
+        cut = three & ((left < width - 1) | ((left == 0) & (width > 0)))
         if not cut.any():
             continue
         others = [axis for axis in AXES if axis != name]
-        distinct = stated[cut].drop_duplicates()
+        distinct = pd.DataFrame(stated)[cut].drop_duplicates()
         if not any(distinct.duplicated([name, other]).any() for other in others):
             sheet.refuse(
                 cut,
@@ -198,8 +217,8 @@ def selected(sheet: Sheet, rows: pd.DataFrame, widened: Iterable[str] = ()) -> M
         first, last = rows[axes[0]].to_numpy(), rows[f"{axes[0]}_to"].to_numpy()
         hit = np.zeros(len(rows), dtype=bool)
         for value in map(folded, values):
-            if span := _RANGE.fullmatch(value):
-                hit |= (first >= float(span[1] or "-inf")) & (last <= float(span[2] or "inf"))
+            if ends := span(value):
+                hit |= (first >= ends[0]) & (last <= ends[1])
             elif ends := age_band(value):
                 hit |= (first == ends[0]) & (again | (last == ends[1]))
         keep &= hit != condition.endswith("!")

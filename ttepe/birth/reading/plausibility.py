@@ -1,12 +1,16 @@
 """Checks of what was read against what a table of diagnoses can hold."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 
 from ttepe.birth.reading.ranges import describe
 from ttepe.messages import InputError, listing
-from ttepe.tables.headers import key
+from ttepe.tables import account
 from ttepe.tables.sheet import Sheet
+from ttepe.tables.values.bands import step_of
+from ttepe.tables.values.labels import key
 
 EMPTY_YEAR = 20
 """Cases expected in years that have none. With this mean, a count is 0 once in 500 million."""
@@ -18,18 +22,19 @@ NO_POPULATION = "has no population. Give one, or leave the cell out with --where
 
 def check_population(sheet: Sheet, rows: pd.DataFrame) -> None:
     """Refuse a count without a population, or above it."""
-    least = rows["diagnoses"].fillna(rows["at_least"])
-    refuse(sheet, rows, least.notna() & rows["population"].isna(), NO_POPULATION)
+    least = np.fmin(rows["diagnoses"].to_numpy(), rows["at_least"].to_numpy())
+    people = rows["population"].to_numpy()
+    refuse(sheet, rows, ~np.isnan(least) & np.isnan(people), NO_POPULATION)
     refuse(
         sheet,
         rows,
-        least > rows["population"],
+        least > people,
         "has more cases than people. Check the columns, and whether the population is in "
         "thousands or the counts are rates (--rate-per)",
     )
 
 
-def refuse(sheet: Sheet, rows: pd.DataFrame, bad: pd.Series, problem: str) -> None:
+def refuse(sheet: Sheet, rows: pd.DataFrame, bad: pd.Series | np.ndarray, problem: str) -> None:
     """Raise an InputError that names the first bad cell and, in a table, its row."""
     if not bad.any():
         return
@@ -49,7 +54,8 @@ def check_empty_years(sheet: Sheet, rows: pd.DataFrame, smallest: int) -> None:
     `smallest` is the least count that the table could show, after rounding and suppression. A
     range of years in `--where` is the user's word that its zeros were observed.
     """
-    if not (rows["diagnoses"] == 0).any():
+    count, stratum = rows["diagnoses"].to_numpy(), pd.factorize(rows["stratum"])[0]
+    if not (count == 0).any():
         return
     ranges = [
         value
@@ -60,31 +66,32 @@ def check_empty_years(sheet: Sheet, rows: pd.DataFrame, smallest: int) -> None:
     least = EMPTY_YEAR * max(1, smallest / 2)
     for side in ("after", "before"):
         stated_end = (value.split("..")[-1 if side == "after" else 0] for value in ranges)
-        if any(stated_end):
+        year = rows["year_to"].to_numpy() if side == "after" else -rows["year"].to_numpy()
+        outermost = np.full(stratum.max() + 1, year.min())
+        np.maximum.at(outermost, stratum, year)
+        is_empty = np.bincount(stratum, (year == outermost[stratum]) & (count != 0)) == 0
+        ends_empty = not ((year == year.max()) & (count > 0)).any()
+        if any(stated_end) or not (is_empty.any() or ends_empty):
             continue
-        if (year := _edge(rows, side, least)) is not None:
+        if (edge := _edge(rows, side, least)) is not None:
             last = rows["year_to"].max()
             kept, everything = (
-                (f"..{year}", f"..{last}")
+                (f"..{edge}", f"..{last}")
                 if side == "after"
-                else (f"{year}..", f"{rows['year'].min()}..")
+                else (f"{edge}..", f"{rows['year'].min()}..")
             )
             raise InputError(
-                f"{sheet.source}: Every count {side} {year} is zero. If those years were not "
+                f"{sheet.source}: Every count {side} {edge} is zero. If those years were not "
                 f"observed, leave them out with --where year={kept}. If they were, say so with "
                 f"--where year={everything}."
             )
-        name, end = ("year_to", "max") if side == "after" else ("year", "min")
-        years = pd.DataFrame({"all": rows[name], "cases": rows[name].where(rows["diagnoses"] != 0)})
-        ends = years.groupby(rows["stratum"], observed=True).agg(end)
-        suspect = rows[rows["stratum"].isin(ends.index[ends["all"] != ends["cases"]])]
         edges = [
-            f"{stratum!r} {side} {year}"
-            for stratum, own in suspect.groupby("stratum", observed=True)
-            if own["diagnoses"].sum() >= least and (year := _edge(own, side, least)) is not None
+            f"{name!r} {side} {edge}"
+            for name, own in rows[is_empty[stratum]].groupby("stratum", observed=True)
+            if own["diagnoses"].sum() >= least and (edge := _edge(own, side, least)) is not None
         ]
         if edges:
-            sheet.warn(
+            account.warn(
                 "empty_years",
                 f"Every count is zero in {listing(edges, 4)}. They were taken as true zeros; if "
                 "those years were not observed, remove their rows.",
@@ -112,22 +119,50 @@ def _edge(rows: pd.DataFrame, side: str, least: float) -> int | None:
     return int(sign * edge) if rate[age[zeros]] @ people[zeros] >= least else None
 
 
+def cohort_steps(rows: pd.DataFrame, group: np.ndarray) -> tuple[int, int]:
+    """How often the count rises, and how often it falls, as a cohort of one group ages."""
+    count, age, *born = (
+        rows[name].to_numpy() for name in ("diagnoses", "age", "birth_year", "birth_year_to")
+    )
+    order = np.lexsort([age, *born, group])
+    order = order[~np.isnan(count[order])]
+    same = (np.diff(np.array([*born, group])[:, order]) == 0).all(axis=0)
+    steps = np.diff(count[order])[same]
+    return int((steps > 0).sum()), int((steps < 0).sum())
+
+
 def check_kind(sheet: Sheet, rows: pd.DataFrame, caseloads: bool) -> None:
     """Warn of first diagnoses that never fall as a cohort ages, or caseloads that mostly do."""
-    if len(rows) <= TELLING_STEPS:
-        return
-    ordered = rows.dropna(subset="diagnoses").sort_values("age", kind="stable")
-    cohorts = ordered.groupby(["stratum", "birth_year", "birth_year_to"], observed=True)
-    steps = cohorts["diagnoses"].diff().to_numpy()
-    up, down = (steps > 0).sum(), (steps < 0).sum()
+    up, down = cohort_steps(rows, pd.factorize(rows["stratum"])[0])
     if caseloads and down >= max(TELLING_STEPS, up):
         problem = "caseloads, but they fall as often as they rise"
     elif not caseloads and up >= TELLING_STEPS and not down:
         problem = "first diagnoses, but like caseloads they never fall"
     else:
         return
-    sheet.warn(
+    account.warn(
         "kind_doubtful",
         f"The counts were taken as {problem} as a cohort ages. Say which they are, with --counts "
         "incident or --counts cumulative.",
     )
+
+
+def check_steps_by_year(sheet: Sheet, rows: pd.DataFrame) -> None:
+    """Warn where a table of single ages goes over to the starts of bands in some years."""
+    year, age = (rows[name].to_numpy()[rows["age"] == rows["age_to"]] for name in ("year", "age"))
+    if not len(age) or step_of(np.unique(age)) != 1:
+        return
+    ages = {one: frozenset(np.unique(age[year == one])) for one in np.unique(year).tolist()}
+    counted = Counter(ages.values())
+    stepping = [
+        year
+        for year, own in ages.items()
+        if counted[own] > 1 and len(own) > 2 and not any(age + 1 in own for age in own)
+    ]
+    if stepping and len(stepping) < len(ages):
+        account.warn(
+            "steps_as_single_years",
+            f"In {listing(stepping, 4)}, the ages of {sheet.source} step by more than one, and "
+            "were taken as single years. If they are the starts of bands, write each with both "
+            "ends, as in 5-9; --age-width 1 confirms single years.",
+        )

@@ -6,26 +6,38 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.reading.axes import WIDTH_OPTIONS, Width, plain_starts, read_axis
 from ttepe.birth.reading.options import DiagnosesOptions
 from ttepe.birth.reading.person_years import in_person_years
-from ttepe.birth.reading.places import check_rows, places, with_axes, without_margins
+from ttepe.birth.reading.places import (
+    WIDTH_OPTIONS,
+    check_rows,
+    places,
+    read_axis,
+    with_axes,
+    without_axis_totals,
+)
 from ttepe.birth.reading.population_groups import Match, match_groups
-from ttepe.birth.reading.ranges import AXES, RANGES, TYPES, closed_at, is_band, single_cells, tight
+from ttepe.birth.reading.ranges import AXES, RANGES, closed_at, is_band, single_cells, tight, whole
 from ttepe.birth.reading.roles import POPULATIONS
 from ttepe.birth.reading.subtotals import disjoint
 from ttepe.birth.reading.table import CELL
 from ttepe.messages import InputError, listing
-from ttepe.tables import columns, groups
-from ttepe.tables.headers import key
+from ttepe.tables import account
+from ttepe.tables.headers import SEX_HEADER
+from ttepe.tables.layout.margins import without_unknown_ages
 from ttepe.tables.reading import Source, read_sheet
-from ttepe.tables.sheet import Mask, Sheet
-from ttepe.tables.values.age_groups import without_unknown_ages
+from ttepe.tables.roles import Wide
+from ttepe.tables.sheet import Mask, Sheet, cell_codes
+from ttepe.tables.totals.by_figures import total_rows
+from ttepe.tables.totals.repeats import dividers, refuse_repeats
+from ttepe.tables.typed.bands import Width, plain_starts
+from ttepe.tables.typed.figures import read_figures
 from ttepe.tables.values.bands import step_of
-from ttepe.tables.wide import Wide
+from ttepe.tables.values.labels import key
 
 _FLAG = "--population-"
 _PART_OF_YEAR = re.compile(r"(\d{4})[ -]?(?:[qkt]([1-4])|m(\d\d))", re.I)
+_JULY = 7
 _OLD_AGE = 85  # An open band of a whole population holds few people above this age.
 
 
@@ -37,9 +49,9 @@ def with_population(
     `rows` has ranges, `stratum`, and `row`: a row of `table` in the same group.
     """
     if table.has("population"):
-        table.note(f"The population file was used, and not {table.header('population')!r}.")
+        account.note(f"The population file was used, and not {table.header('population')!r}.")
     rows = rows.reset_index(drop=True)
-    match = match_groups(table, _read(source, table, options), rows, options)
+    match = match_groups(table, _read(source, options), rows, options)
     offered = _single_years(match, options)
     is_open = np.isinf(rows["age_to"]).to_numpy()
     by_age = "age" in offered
@@ -53,7 +65,7 @@ def with_population(
 
     keep = _within_range(table, match, cells[~in_open_row], offered[~offered["is_open"]])
     if (lacking := keep & is_open & (np.isnan(population) | (not by_age))).any():
-        table.note(f"Left out open age bands for which {match.people.source} has no population.")
+        account.note(f"Left out open age bands for which {match.people.source} has no population.")
         keep &= ~lacking
     shares = None
     if is_band(rows[keep]).any():
@@ -63,14 +75,11 @@ def with_population(
     return rows.assign(population=population)[keep], shares
 
 
-def _read(source: Source, table: Sheet, options: DiagnosesOptions) -> Sheet:
+def _read(source: Source, options: DiagnosesOptions) -> Sheet:
     own = options.secondary("population")
     wide = Wide(("population",), options.population_across)
-    people = read_sheet(
-        source, POPULATIONS, own, extra=options.population_sum_over, wide=wide, flag=_FLAG
-    )
-    table.log.extend(people.log)
-    people = without_margins(with_axes(replace(people, log=table.log)))
+    people = read_sheet(source, POPULATIONS, own, options.population_sum_over, wide)
+    people = without_axis_totals(with_axes(people))
     people.require_all(("population",), ("year", "birth_year"))
     return _one_date(without_unknown_ages(people))
 
@@ -82,9 +91,9 @@ def _one_date(people: Sheet) -> Sheet:
     if not all(found.values()):
         return people
     months = {text: int(m[3] or 3 * int(m[2]) - 2) for text, m in found.items() if m}
-    farthest_first = sorted(months, key=lambda text: -abs(months[text] - 6.9))
+    farthest_first = sorted(months, key=lambda text: (-abs(months[text] - _JULY), -months[text]))
     chosen = {text[:4]: text for text in farthest_first}
-    people.note(
+    account.note(
         f"{people.source} has quarters or months. Each year was given the population of the one "
         "that starts nearest to its middle."
     )
@@ -93,7 +102,7 @@ def _one_date(people: Sheet) -> Sheet:
     for part in people.parts:
         cells, header = part.grid.cells, part.columns["year"]
         cells = cells.assign(**{header: cells[header].astype("str").str.strip().str[:4]})
-        parts.append(replace(part, grid=replace(part.grid, cells=cells)))
+        parts.append(part.with_cells(cells))
     return replace(people, parts=tuple(parts), before_where=())
 
 
@@ -117,7 +126,7 @@ def _within_range(table: Sheet, match: Match, cells: pd.DataFrame, offered: pd.D
             )
         lost = sorted(set(beyond[name]))
         bands = ", with the bands that hold them" * bool(cells["position"].duplicated().any())
-        table.note(
+        account.note(
             f"Left out the {words}{'s' * (len(lost) > 1)} {listing(lost, 6)}{bands}, for which "
             f"{match.people.source} has no population."
         )
@@ -132,11 +141,11 @@ def _single_years(match: Match, options: DiagnosesOptions) -> pd.DataFrame:
     people, rows = _distinct(match, options)
     group = [*match.theirs]
     check_rows(people, 1, rows)
-    codes = groups.cell_codes(rows[group])
+    codes = cell_codes(rows[group])
     rows = rows[disjoint(people, rows, codes, rows["value"].notna().to_numpy())]
     value = in_person_years(people, rows, rows["value"].to_numpy(), options.population_unit)
     if (is_band(rows) & np.isfinite(rows["age_to"])).any():
-        people.note(f"The population of each band of {people.source} was spread evenly over it.")
+        account.note(f"The population of each band of {people.source} was spread evenly over it.")
     cells = single_cells(closed_at(rows, 0))
     at = cells.pop("position").to_numpy()
     cells["value"] = (value / np.bincount(at, minlength=len(rows)))[at]
@@ -150,34 +159,28 @@ def _distinct(match: Match, options: DiagnosesOptions) -> tuple[Sheet, pd.DataFr
     people, summed = match.people, match.summed
     labels = {f"+{name}": people.labels(name) for name in summed}
     keys = _places(people, options).join(match.theirs).assign(**labels)
-    values = columns.values(people, "population", markers=True)
-    splitting = groups.dividers(people, keys)
+    values = read_figures(people, "population", markers=True)
+    splitting = dividers(people, cell_codes(keys))
     for name in splitting:
         total = people.totals([name])
-        if not total.any() and groups.SEX.search(name):
+        if not total.any() and SEX_HEADER.search(name):
             rest = keys.assign(**{f"={n}": people.labels(n) for n in splitting if n != name})
-            total = groups.total_rows(people, name, rest, values)
+            total = total_rows(people, name, rest, values)
         if total.any():
             label = people.text(name)[total][0]
-            people.note(f"Used the rows of {people.source} where {name} is {label}, the total.")
+            account.note(f"Used the rows of {people.source} where {name} is {label}, the total.")
             people, keys, values = people.keep(total), keys[total], values[total]
-    groups.refuse_repeats(
-        people,
-        keys,
-        f"Pick the people that the diagnoses come from with {_FLAG}where {{}}=VALUE, or add "
-        f"them up with {_FLAG}sum-over {{}}",
-        "Remove one of them",
-    )
+    refuse_repeats(people, keys)
     rows = keys.assign(value=values, row=np.arange(len(keys)))
     if not summed:
         return people, rows
     parts = ~people.totals(summed)
     for name in summed:
-        parts &= ~groups.total_rows(people, name, keys.drop(columns=f"+{name}"), values)
-    people.note(f"The populations were added up over {listing(summed)}.")
+        parts &= ~total_rows(people, name, keys.drop(columns=f"+{name}"), values)
+    account.note(f"The populations were added up over {listing(summed)}.")
     cells = rows[parts].groupby([name for name in keys if name not in labels])
-    whole = cells["value"].sum(skipna=False).where(cells.size() == cells.size().max())
-    return people, cells[["row"]].first().assign(value=whole).reset_index()
+    sums = cells["value"].sum(skipna=False).where(cells.size() == cells.size().max())
+    return people, cells[["row"]].first().assign(value=sums).reset_index()
 
 
 def _places(people: Sheet, options: DiagnosesOptions) -> pd.DataFrame:
@@ -200,9 +203,9 @@ def _places(people: Sheet, options: DiagnosesOptions) -> pd.DataFrame:
         )
     first, last = read_axis(people, present[0], _width(people, present[0], options, "birth_year"))
     people.refuse(np.isnan(first), "is blank. Fill it in", present[0])
-    people.note(f"{people.source} gives one figure for each birth year, used at every age.")
+    account.note(f"{people.source} gives one figure for each birth year, used at every age.")
     stated = pd.DataFrame({"birth_year": first, "birth_year_to": last, "age": 0, "age_to": 0})
-    return tight(stated.reindex(columns=RANGES)).astype(TYPES).assign(by_cohort=True)
+    return pd.DataFrame(whole(tight(stated.reindex(columns=RANGES))) | {"by_cohort": True})
 
 
 def _width(people: Sheet, name: str, options: DiagnosesOptions, axis: str = "") -> Width:
@@ -214,5 +217,5 @@ def _width(people: Sheet, name: str, options: DiagnosesOptions, axis: str = "") 
         pairs = people.test(name, re.compile(r"\d{4}\D\d\d").search).any()
         width = width if width == steps or pairs else None
     if name == "age":
-        return Width(options.population_age_width or width, f"{_FLAG}age-width")
-    return Width(width, f"--{option.replace('_', '-')}")
+        return Width(options.population_age_width or width, f"{_FLAG}age-width", "ask")
+    return Width(width, f"--{option.replace('_', '-')}", "ask")

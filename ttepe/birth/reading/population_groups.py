@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,12 @@ import pandas as pd
 from ttepe.birth.reading.options import DiagnosesOptions
 from ttepe.birth.reading.ranges import AXES, ENDS
 from ttepe.messages import InputError
-from ttepe.tables.codes import sexes
-from ttepe.tables.columns import said_about
-from ttepe.tables.groups import SEX
-from ttepe.tables.headers import bare, key, quoted
+from ttepe.tables import account
+from ttepe.tables.headers import SEX_HEADER, bare, quoted
 from ttepe.tables.sheet import Mask, Sheet
-from ttepe.tables.values.labels import folded, is_total, sex_of
+from ttepe.tables.typed.codes import sexes
+from ttepe.tables.typed.statements import said_about
+from ttepe.tables.values.labels import folded, is_total, key, sex_of
 
 _SEX_CODES = {"1": "male", "2": "female"}
 _FLAG = "--population-"
@@ -134,7 +134,7 @@ def _as_label(text: str) -> str:
 
 def _links(table: Sheet, people: Sheet, options: DiagnosesOptions) -> list[_Link]:
     """Match columns by their values, since the Census calls a state's column NAME, not STATE."""
-    unfiltered = replace(table, parts=table.before_where)
+    unfiltered = table.unfiltered
     by = [name for name in (*options.by, *options.sum_over) if key(name) not in map(key, AXES)]
     chosen = [name.removesuffix("!").strip() for name in options.where]
     constant = [] if table.individual else [n for n in table.others() if _is_constant(table, n)]
@@ -149,9 +149,9 @@ def _links(table: Sheet, people: Sheet, options: DiagnosesOptions) -> list[_Link
         if link:
             links.append(link)
             del levels[link.theirs]
-            table.note(f"{name} was matched to {link.theirs!r} in {people.source}.")
+            account.note(f"{name} was matched to {link.theirs!r} in {people.source}.")
             if link.spell is _as_sex:
-                table.warn(
+                account.warn(
                     "sex_codes_assumed",
                     f"In matching {name} to {people.source}, the code 1 was taken as male and 2 as "
                     "female. Confirm or correct that with --male CODE --female CODE.",
@@ -184,7 +184,7 @@ def _links(table: Sheet, people: Sheet, options: DiagnosesOptions) -> list[_Link
         picked = len(unfiltered.labels(name).categories) > len(table.labels(name).categories)
         if picked and not several and not _names_group(table, people, name, options):
             _question_undivided(table, people, name)
-        table.note(f"{people.source} is not divided by {name}, so the same people were used.")
+        account.note(f"{people.source} is not divided by {name}, so the same people were used.")
     for name, values in levels.items():
         if (
             len(values) == 1
@@ -192,7 +192,7 @@ def _links(table: Sheet, people: Sheet, options: DiagnosesOptions) -> list[_Link
             and options.denominator == "auto"
             and not _names_sex(table, values[0])
         ):
-            table.warn(
+            account.warn(
                 "population_of_one_sex",
                 f"{people.source} is of one sex ({name} {values[0]}), but nothing shows that the "
                 "cases are. If they are not, birth prevalence is too high. --denominator own "
@@ -210,7 +210,7 @@ def _names_sex(sheet: Sheet, label: str) -> bool:
 
 def _is_sex(table: Sheet, name: str) -> bool:
     labels = table.labels(name).categories
-    return bool(SEX.search(table.header(name))) or all(map(sex_of, labels))
+    return bool(SEX_HEADER.search(table.header(name))) or all(map(sex_of, labels))
 
 
 def _names_group(table: Sheet, people: Sheet, name: str, options: DiagnosesOptions) -> bool:
@@ -241,7 +241,7 @@ def _question_undivided(table: Sheet, people: Sheet, name: str) -> None:
 
 
 def _warn_undivided(table: Sheet, people: Sheet, name: str) -> None:
-    table.warn(
+    account.warn(
         "population_not_divided",
         f"The cases are of one {name}, but {people.source} is not divided by {name}. If it also "
         "counts people who could not be among those cases, birth prevalence is too low. "
@@ -255,7 +255,7 @@ def _is_constant(table: Sheet, name: str) -> bool:
 
 
 def _namesakes(ours: str, theirs: str) -> bool:
-    return bare(ours) == bare(theirs) or bool(SEX.search(ours) and SEX.search(theirs))
+    return bare(ours) == bare(theirs) or bool(SEX_HEADER.search(ours) and SEX_HEADER.search(theirs))
 
 
 def _sex_codes(sheet: Sheet, name: str, options: DiagnosesOptions) -> dict[str, str]:
@@ -277,7 +277,7 @@ def _link(
     for other, theirs in levels.items():
         namesake = _namesakes(header, other)
         spellings, meanings = [_as_label], [dict[str, str](), dict[str, str]()]
-        if namesake and SEX.search(header):
+        if namesake and SEX_HEADER.search(header):
             meanings = [_sex_codes(table, name, options), _sex_codes(people, other, options)]
             # Sexes coded 0 and 1 follow no standard, so they match only the very same codes.
             sides = zip((ours, theirs), meanings, strict=True)
@@ -307,4 +307,4 @@ def _unmatched(people: Sheet, link: _Link, lacking: str, skip: bool) -> None:
             f"{people.source} has no population for {lacking} in its column "
             f"{link.theirs!r}. Spell them alike, or leave them out with --skip-unmatched."
         )
-    people.note(f"Left out {lacking}, which {people.source} lacks.")
+    account.note(f"Left out {lacking}, which {people.source} lacks.")

@@ -3,6 +3,9 @@
 A row covers the cells (b, a) whose birth year b, age a and year b + a lie in its three ranges.
 """
 
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -10,34 +13,37 @@ from numpy.typing import NDArray
 AXES = ("birth_year", "age", "year")
 ENDS = ("birth_year_to", "age_to", "year_to")
 RANGES = ["birth_year", "age", "birth_year_to", "age_to", "year", "year_to"]
-TYPES = {name: "float64" if name == "age_to" else "int64" for name in RANGES}
+Floats = NDArray[np.float64]
+Columns: TypeAlias = pd.DataFrame | Mapping[str, Any]
 
 
-def tight(stated: pd.DataFrame) -> pd.DataFrame:
+def tight(stated: Columns) -> dict[str, Floats]:
     """The narrowest three ranges that cover the same cells. NaN stands for a range not stated.
 
     An open age band has no oldest member, so it keeps the years that it was stated with and takes
     the others from its youngest members. A range that ends before it starts covers no cell.
     """
-    b0, a0, y0 = (stated[name].fillna(-np.inf).to_numpy(float) for name in AXES)
-    b1, a1, y1 = (stated[name].fillna(np.inf).to_numpy(float) for name in ENDS)
-    is_open = np.isinf(stated["age_to"].to_numpy(float))
+    b0, a0, y0 = (np.fmax(np.asarray(stated[name], float), -np.inf) for name in AXES)
+    b1, a1, y1 = (np.fmin(np.asarray(stated[name], float), np.inf) for name in ENDS)
+    is_open = np.isinf(np.asarray(stated["age_to"], float))
     a1 = np.where(is_open, a0, a1)
     b0 = np.where(is_open & np.isinf(b0), y1 - a0, b0)
     # Nobody is seen before birth, but a row that lies wholly before it is left for the caller.
     a0 = np.where(np.isinf(a0) & (y1 >= b0), 0, a0)
     by_year = is_open & np.isfinite(y0)
-    return pd.DataFrame(
-        {
-            "birth_year": np.maximum(b0, y0 - a1),
-            "age": np.maximum(a0, np.where(is_open, a0, y0 - b1)),
-            "birth_year_to": np.minimum(b1, y1 - a0),
-            "age_to": np.where(is_open, np.inf, np.minimum(a1, y1 - b0)),
-            "year": np.where(by_year, y0, np.maximum(y0, b0 + a0)),
-            "year_to": np.where(by_year, y1, np.minimum(y1, b1 + a1)),
-        },
-        stated.index,
-    )
+    return {
+        "birth_year": np.maximum(b0, y0 - a1),
+        "age": np.maximum(a0, np.where(is_open, a0, y0 - b1)),
+        "birth_year_to": np.minimum(b1, y1 - a0),
+        "age_to": np.where(is_open, np.inf, np.minimum(a1, y1 - b0)),
+        "year": np.where(by_year, y0, np.maximum(y0, b0 + a0)),
+        "year_to": np.where(by_year, y1, np.minimum(y1, b1 + a1)),
+    }
+
+
+def whole(ranges: Mapping[str, Floats]) -> dict[str, np.ndarray]:
+    """The ranges as whole numbers. The last age stays a float, since it can be infinite."""
+    return {name: ranges[name].astype(float if name == "age_to" else np.int64) for name in RANGES}
 
 
 def with_ranges(cells: pd.DataFrame) -> pd.DataFrame:
@@ -57,9 +63,9 @@ def is_band(rows: pd.DataFrame) -> NDArray[np.bool_]:
     return ages | cohorts
 
 
-def last_ages(rows: pd.DataFrame) -> NDArray[np.float64]:
+def last_ages(rows: Columns) -> Floats:
     """The last age of each row, or the first if its band is open."""
-    return np.where(np.isinf(rows["age_to"].to_numpy()), rows["age"], rows["age_to"])
+    return np.where(np.isinf(np.asarray(rows["age_to"])), rows["age"], rows["age_to"])
 
 
 def closed_at(rows: pd.DataFrame, oldest: int) -> pd.DataFrame:
@@ -76,7 +82,7 @@ def closed_at(rows: pd.DataFrame, oldest: int) -> pd.DataFrame:
     stated.loc[~by_cohort, ["birth_year", "birth_year_to"]] = np.nan
     stated.loc[by_cohort, ["year", "year_to"]] = np.nan
     closed = rows.copy()
-    closed.loc[is_open, RANGES] = tight(stated).astype(TYPES)
+    closed.loc[is_open, RANGES] = pd.DataFrame(whole(tight(stated)), stated.index)
     return closed
 
 

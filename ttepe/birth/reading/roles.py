@@ -1,6 +1,7 @@
 """The columns of a table of diagnoses and of a table of populations, and their usual names."""
 
-from ttepe.tables.roles import AGE, CASES, PEOPLE, RATE, YEAR, Role
+from ttepe.tables.roles import AGE, CASES, PEOPLE, RATE, YEAR, Form, Role
+from ttepe.tables.sheet import Sheet
 
 _CASELOADS = (
     "caseload caseloads prevalent prevalent_cases cumulative cumulative_cases "
@@ -51,7 +52,7 @@ _POPULATION = Role.of(
     "persons people children py bevolkerung poblacion",
     measure=PEOPLE,
 )
-DIAGNOSES = (
+_DIAGNOSES = (
     *AXES,
     Role.of(
         "diagnoses",
@@ -99,7 +100,7 @@ DIAGNOSES = (
         "person patient child subject case_id study_id",
     ),
 )
-POPULATIONS = (
+_POPULATIONS = (
     *AXES,
     Role(
         "population",
@@ -119,3 +120,15 @@ POPULATIONS = (
         measure=PEOPLE,
     ),
 )
+
+
+def _is_line_list(sheet: Sheet) -> bool:
+    observed = dict(sheet.options)["observed"]
+    personal = sheet.has("id") or sheet.has("diagnosis_date")
+    if sheet.has("diagnoses") or sheet.has("rate"):
+        return sheet.has("birth_date") or bool(personal and observed)
+    return personal or sheet.has("birth_date") or observed is not None
+
+
+DIAGNOSES = Form(_DIAGNOSES, individual=_is_line_list, derived=("birth_year", "age", "year"))
+POPULATIONS = Form(_POPULATIONS, flag="--population-")

@@ -1,23 +1,23 @@
 """From the rows of a table of counts to cells that neither repeat nor overlap."""
 
-from dataclasses import replace
+import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.reading import percentages, plausibility
-from ttepe.birth.reading.axes import WIDTH_OPTIONS, Width, check_steps_by_year
-from ttepe.birth.reading.counts import kind_of_counts, read_counts
+from ttepe.birth.reading import plausibility
 from ttepe.birth.reading.hiding import hidden
 from ttepe.birth.reading.options import DiagnosesOptions
 from ttepe.birth.reading.person_years import dated_caseloads, in_person_years, stated_unit
 from ttepe.birth.reading.places import (
+    WIDTH_OPTIONS,
     check_rows,
     places,
     require_axes,
     selected,
     without_axes,
-    without_margins,
+    without_axis_totals,
 )
 from ttepe.birth.reading.population import with_population
 from ttepe.birth.reading.ranges import AXES, RANGES, is_band
@@ -26,11 +26,20 @@ from ttepe.birth.reading.subtotals import disjoint
 from ttepe.birth.reading.table import CELL, Diagnoses
 from ttepe.birth.reading.triangles import Triangles, find_triangles, merged
 from ttepe.messages import InputError, listing
-from ttepe.tables import columns, groups
+from ttepe.tables import account
+from ttepe.tables.disclosure import has_marker
+from ttepe.tables.layout.margins import has_unknown_age, without_margins
 from ttepe.tables.reading import Source
-from ttepe.tables.sheet import Mask, Sheet
-from ttepe.tables.suppression import has_marker
-from ttepe.tables.values.age_groups import has_unknown_age
+from ttepe.tables.sheet import Mask, Sheet, cell_codes
+from ttepe.tables.totals.by_figures import without_totals
+from ttepe.tables.totals.repeats import refuse_repeats
+from ttepe.tables.totals.sums import add_up, have_one_population
+from ttepe.tables.typed import percentages
+from ttepe.tables.typed.bands import Width
+from ttepe.tables.typed.cells import read_numbers
+from ttepe.tables.typed.figures import rate_base, read_figures
+from ttepe.tables.typed.kind import kind_of_counts
+from ttepe.tables.typed.markers import marker_bounds
 
 _PLACE = ["stratum", *RANGES, "by_cohort"]
 
@@ -51,20 +60,23 @@ def from_table(
     if triangles:
         options = options.but(sum_over=[n for n in options.sum_over if n not in triangles.columns])
     sheet = without_axes(sheet, options.sum_over)
-    kind = kind_of_counts(sheet, role, options, effective)
+    kind = kind_of_counts(sheet, role, options.counts, effective)
     caseloads = kind == "cumulative"
     sheet, rows = _placed(sheet, options, triangles, caseloads)
 
     if effective:
-        rows, base = _with_percentages(sheet, rows, role, options), None
+        figures, base = _percentages(sheet, rows, role, options), None
     else:
-        base = columns.rate_base(sheet, role, options.rate_per)
-        rows = rows.join(read_counts(sheet, role, options, base is not None))
-        own = columns.values(sheet, "population", markers=True) if people is None else np.nan
-        rows["population"] = own
-    rows = rows.assign(parts=1, zeros=(rows["diagnoses"] == 0).astype(int))
-    unborn = rows["age_to"] < 0
-    sheet.refuse(unborn & (rows["diagnoses"] > 0), "the year is before the birth year. Correct it")
+        base = rate_base(sheet, role, options.rate_per)
+        figures = _read_counts(sheet, role, options, base is not None)
+        own = read_figures(sheet, "population", markers=True) if people is None else np.nan
+        figures["population"] = own
+    tally = {"parts": 1, "zeros": (figures["diagnoses"] == 0).astype(int)}
+    rows = pd.concat([rows, pd.DataFrame(figures | tally)], axis=1)
+    unborn = rows["age_to"].to_numpy() < 0
+    sheet.refuse(
+        unborn & (figures["diagnoses"] > 0), "the year is before the birth year. Correct it"
+    )
     sheet, rows = _keep(sheet, rows, ~unborn, "for years before birth")
     sheet, rows = _distinct(sheet, rows, options, base is None and not effective, caseloads)
     if triangles:
@@ -121,7 +133,7 @@ def _keep(
 def _with_data(sheet: Sheet, role: str, options: DiagnosesOptions, own_population: bool) -> Sheet:
     """The sheet without totals, empty cells of a wide table, and cases of unknown age."""
     named = [*options.by, *options.sum_over]
-    sheet = groups.without_plain_totals(without_margins(sheet), named)
+    sheet = without_margins(without_axis_totals(sheet), (), named)
     if sheet.is_wide:
         sheet = sheet.keep(sheet.labels(role) != "", "with nothing written, as not observed")
     # A total marked in another column has blank ages or years, or shares its cell.
@@ -131,9 +143,9 @@ def _with_data(sheet: Sheet, role: str, options: DiagnosesOptions, own_populatio
     unknown = has_unknown_age(sheet)
     if unknown.any() and own_population and sheet.has("population"):
         # Agencies give no population for an unknown age, so a row that has one is a slip.
-        unknown &= ~sheet.test("population", lambda text: any(map("123456789".count, text)))
+        unknown &= ~sheet.test("population", re.compile("[1-9]").search)
     if unknown.any() and (unknown & ~sheet.test(role, lambda text: text in ("", "0"))).any():
-        sheet.warn(
+        account.warn(
             "unknown_ages",
             f"The cases of unknown age in {sheet.source} were left out. If their share has changed "
             "over the years, the trend is biased.",
@@ -154,7 +166,7 @@ def _placed(
         name: Width(
             triangles.width if triangles else getattr(options, option),
             f"--{option.replace('_', '-')}",
-            name == dated,
+            "warn" if name == dated else "ask",
         )
         for name, option in WIDTH_OPTIONS.items()
     }
@@ -170,12 +182,12 @@ def _placed(
                 "Pick its rows with --where, as in --where year=2000..2010."
             )
     if options.age_width is None and sheet.has("age") and sheet.has("year"):
-        check_steps_by_year(sheet, rows)
+        plausibility.check_steps_by_year(sheet, rows)
     if options.observed:
         outside = (rows["age_to"] < rows["age"]) | (rows["year_to"] < rows["year"])
         sheet, rows = _keep(sheet, rows, ~outside, "wholly outside --observed")
     elif follows and not caseloads:
-        sheet.note(
+        account.note(
             f"Each cohort was taken as observed through the whole of each age band, from "
             f"{rows['year'].min()} to {rows['year_to'].max()}. If the registry's years cut some "
             "bands short, give those years with --observed."
@@ -193,9 +205,9 @@ def _check_widths(sheet: Sheet, widths: dict[str, Width]) -> None:
             )
 
 
-def _with_percentages(
+def _percentages(
     sheet: Sheet, rows: pd.DataFrame, role: str, options: DiagnosesOptions
-) -> pd.DataFrame:
+) -> dict[str, Any]:
     """The figures of a table without populations, which only confidence limits can stand in for."""
     if not percentages.has_limits(sheet, role):
         # Nobody is to be sent to fetch populations for a table that cannot work with them. A
@@ -210,16 +222,12 @@ def _with_percentages(
     if options.sum_over:
         raise InputError("Percentages cannot be added up. Give --by or --where for --sum-over.")
     base = percentages.base_of(sheet, role, options.rate_per)
-    return rows.join(percentages.effective_counts(sheet, role, base))
-
-
-def _group_keys(sheet: Sheet, names: list[str]) -> pd.DataFrame:
-    return pd.DataFrame({f"={name}": sheet.labels(name) for name in names}, range(len(sheet)))
+    return percentages.effective_counts(sheet, role, base)
 
 
 def _groups(sheet: Sheet, options: DiagnosesOptions) -> np.ndarray:
     """A number for each combination of the columns of `--by` and `--sum-over`."""
-    return groups.cell_codes(_group_keys(sheet, [*options.by, *options.sum_over]))
+    return sheet.groups([*options.by, *options.sum_over])
 
 
 def _distinct(
@@ -228,20 +236,14 @@ def _distinct(
     """The rows without the totals of their groups. None may repeat another's cell."""
     named = [*options.by, *options.sum_over]
     place = [*RANGES, "upper"]
-    sheet.strata(options.by)  # Blanks and too many strata are refused before the work below.
-    for name in named:
+    if named:
+        sheet.strata(options.by)  # Blanks and too many strata are refused before the work below.
         shown = hidden(rows, _groups(sheet, options), caseloads, options.hide_below * is_count)
-        keys = rows[place].join(_group_keys(sheet, [other for other in named if other != name]))
         counts = shown["diagnoses"].to_numpy() if is_count else None
-        total = groups.total_rows(sheet, name, keys, counts, shown["population"].to_numpy())
-        sheet, rows = _keep(sheet, rows, ~total, "of totals")
-    groups.refuse_repeats(
-        sheet,
-        rows[place].join(_group_keys(sheet, named)),
-        "Keep the groups apart with --by {}, pick one with --where {}=VALUE, or add them up "
-        "with --sum-over {}",
-        "Remove one, or name the column that tells them apart with --by",
-    )
+        people = shown["population"].to_numpy()
+        sheet, keep = without_totals(sheet, named, rows[place], counts, people)
+        rows = rows[keep].reset_index(drop=True)
+    refuse_repeats(sheet, {name: rows[name] for name in place} | {"group": _groups(sheet, options)})
     return sheet, rows
 
 
@@ -254,19 +256,19 @@ def _without_subtotals(
     unit: str | None,
 ) -> tuple[Sheet, pd.DataFrame]:
     """Rows that do not overlap, each with its `stratum` and its `row` in the sheet."""
-    rows = rows.reset_index(drop=True)
     check_rows(sheet, len(sheet.strata(options.by).categories), rows)
     # Caseloads by ages 0-4, 0-9 and 0-14 hold one another, and none is a subtotal.
     nested = caseloads and rows["by_cohort"].all() and rows["age"].nunique() == 1
     if nested:
         rows = dated_caseloads(sheet, rows, unit)
     if is_band(rows).any():
-        written = rows[["diagnoses", "at_least"]].notna().any(axis=1).to_numpy()
-        written = written | has_marker(sheet, role)
-        keep = disjoint(sheet, rows.assign(row=rows.index), _groups(sheet, options), written)
+        written = np.fmin(rows["diagnoses"], rows["at_least"]).notna().to_numpy(copy=True)
+        if not written.all():
+            written[~written] = has_marker(sheet.keep(~written), role)
+        keep = disjoint(sheet, rows, _groups(sheet, options), written)
         sheet, rows = _keep(sheet, rows, keep)
         is_open = np.isinf(rows["age_to"])
-        if not is_band(rows[~is_open]).any() and not is_open.all():
+        if not is_band(rows)[~is_open].any() and not is_open.all():
             why = "for an open age band above the single ages, which --oldest-age would close"
             sheet, rows = _keep(sheet, rows, ~is_open, why)
         if caseloads:
@@ -286,15 +288,24 @@ def _as_counts(sheet: Sheet, rows: pd.DataFrame, base: float | None) -> pd.DataF
 def _summed(
     sheet: Sheet, rows: pd.DataFrame, shares: pd.DataFrame | None, options: DiagnosesOptions
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    group = groups.cell_codes(_group_keys(sheet, list(options.sum_over)))[rows["row"]]
-    shared = groups.is_shared(rows, _PLACE, options.sum_over, options.denominator)
-    sheet.note(
+    group = sheet.groups(options.sum_over)[rows["row"]]
+    if options.denominator == "auto" and have_one_population(
+        rows["population"].to_numpy(), cell_codes(rows[_PLACE])
+    ):
+        raise InputError(
+            f"--sum-over {listing(options.sum_over)}: every group has the same population. Give "
+            "--denominator shared if they are the same people, or --denominator own to add them up."
+        )
+    shared = options.denominator == "shared"
+    account.note(
         f"Added up the counts{'' if shared else ' and populations'} over "
         f"{listing(options.sum_over)}. A sum is unknown if one of its parts is unknown or absent."
     )
-    sums = groups.add_up(rows, _PLACE, group, shared, options.hide_below)
-    strata, everything = groups.cell_codes(sums[["stratum"]]), np.ones(len(sums), dtype=bool)
-    if not disjoint(replace(sheet, log=[]), sums, strata, everything).all():
+    sums = add_up(rows, _PLACE, "diagnoses", group, shared, options.hide_below)
+    strata, everything = cell_codes(sums[["stratum"]]), np.ones(len(sums), dtype=bool)
+    with account.opened():  # Subtotals among the sums are refused, and not noted as left out.
+        overlap = not disjoint(sheet, sums, strata, everything).all()
+    if overlap:
         raise InputError(
             f"{sheet.source}: the groups of --sum-over {listing(options.sum_over)} have different "
             "bands, so they cannot be added up. Keep them apart with --by."
@@ -303,3 +314,27 @@ def _summed(
         cells = shares.groupby(CELL, observed=True)["population"]
         shares = (cells.first() if shared else cells.sum()).reset_index()
     return sums, shares
+
+
+def _read_counts(
+    sheet: Sheet, role: str, options: DiagnosesOptions, is_rate: bool
+) -> dict[str, Any]:
+    """`diagnoses`, `at_least` and `at_most` for each row."""
+    sheet.refuse(
+        read_numbers(sheet, role, markers=True) < 0,
+        "is negative. Correct it; if these are changes in a caseload, give the caseloads "
+        "themselves with --counts cumulative",
+        role,
+    )
+    values = read_figures(sheet, role, markers=True, rate=is_rate or options.rate_per == 0)
+    least, most = np.full((2, len(values)), np.nan)
+    if not is_rate:
+        least, most = marker_bounds(sheet, role, values, options)
+    if sheet.has("at_least") and sheet.has("at_most") and not is_rate:
+        low, high = (read_figures(sheet, end) for end in ("at_least", "at_most"))
+        given = ~(np.isnan(low) & np.isnan(high))
+        problem = "needs at_least and at_most, the smaller first. Correct them"
+        sheet.refuse(given & ~(low <= high), problem)
+        values = np.where(given, np.nan, values)
+        least, most = np.where(given, low, least), np.where(given, high, most)
+    return {"diagnoses": values, "at_least": least, "at_most": most}

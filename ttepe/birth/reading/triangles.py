@@ -5,18 +5,21 @@ added up.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ttepe.birth.reading.axes import as_written
 from ttepe.birth.reading.places import without_axes
 from ttepe.birth.reading.ranges import AXES, RANGES
 from ttepe.messages import InputError
-from ttepe.tables import groups
+from ttepe.tables import account
 from ttepe.tables.hiding import count_text
-from ttepe.tables.sheet import Mask, Sheet
+from ttepe.tables.sheet import Mask, Sheet, cell_codes
+from ttepe.tables.totals.repeats import dividers
+from ttepe.tables.totals.sums import add_up
+from ttepe.tables.typed.bands import ages_as_written
+from ttepe.tables.typed.years import years_as_written
 
 _SHAPES = {
     "age": "parallelograms of birth cohort by year",
@@ -46,8 +49,8 @@ def find_triangles(sheet: Sheet, sum_over: Sequence[str]) -> tuple[Sheet, Triang
         return sheet, None
     candidates = [sheet]
     if missing:
-        place = pd.DataFrame({name: sheet.labels(name) for name in AXES if name not in missing})
-        unnamed = [*sum_over, *groups.dividers(sheet, place)] if place.duplicated().any() else []
+        cell = cell_codes({name: sheet.labels(name).codes for name in AXES if name not in missing})
+        unnamed = [*sum_over, *dividers(sheet, cell)] if cell.max() + 1 < len(cell) else []
         candidates = [_with_role(sheet, missing[0], name) for name in unnamed]
     for candidate in candidates:
         if found := _triangles(candidate, sum_over):
@@ -56,15 +59,16 @@ def find_triangles(sheet: Sheet, sum_over: Sequence[str]) -> tuple[Sheet, Triang
 
 
 def _with_role(sheet: Sheet, role: str, name: str) -> Sheet:
-    parts = (
-        replace(p, columns={**p.columns, role: p.columns.get(name, name)}) for p in sheet.parts
-    )
-    return replace(sheet, parts=tuple(parts))
+    return sheet.with_columns(lambda roles: {**roles, role: roles.get(name, name)})
 
 
 def _triangles(sheet: Sheet, sum_over: Sequence[str]) -> Triangles | None:
     try:
-        ends = {name: as_written(replace(sheet, log=[]), name) for name in AXES}
+        with account.opened():  # This is only a trial, so nothing is said of it.
+            ends = {
+                name: (ages_as_written if name == "age" else years_as_written)(sheet, name)
+                for name in AXES
+            }
     except InputError:
         return None  # Reading the places reports it, if the column is one of them.
     starts = pd.DataFrame({name: first for name, (first, _) in ends.items()})
@@ -109,11 +113,11 @@ def merged(
             [rows, whole.assign(upper=True, at_least=np.nan, at_most=np.nan, **nothing)],
             ignore_index=True,
         )
-    pairs = groups.add_up(
-        rows, cell, rows["upper"].to_numpy(), False, sheet.options.hide_below
-    ).sort_values("row")
-    sheet.note(f"The rows are Lexis triangles, and were added up into {_SHAPES[over]}.")
+    halves = rows["upper"].to_numpy()
+    pairs = add_up(rows, cell, "diagnoses", halves, hide_below=sheet.options.hide_below)
+    pairs = pairs.sort_values("row")
+    account.note(f"The rows are Lexis triangles, and were added up into {_SHAPES[over]}.")
     if alone := 2 * len(pairs) - len(rows):
-        sheet.note(f"Without the other half, so unknown: {count_text(alone, 0, 'triangle')}.")
+        account.note(f"Without the other half, so unknown: {count_text(alone, 0, 'triangle')}.")
     first = np.isin(np.arange(len(sheet)), pairs["row"])
-    return sheet.keep(first), pairs.drop(columns=["stratum", "row"])
+    return sheet.keep(first), pairs.drop(columns=["stratum", "row"]).reset_index(drop=True)

@@ -19,7 +19,7 @@ from ttepe.incidence.options import IncidenceOptions
 from ttepe.incidence.reading.surveys import Surveys, read_prevalence
 from ttepe.messages import InputError, Notice, listing
 from ttepe.tables.mortality import Mortality, read_mortality
-from ttepe.tables.mortality_rates import standard_sex
+from ttepe.tables.mortality.rates import standard_sex
 from ttepe.tables.reading import Source
 
 _TABLES = ("incidence", "by_year", "parameters", "groups", "fits")

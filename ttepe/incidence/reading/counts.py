@@ -7,10 +7,13 @@ import pandas as pd
 
 from ttepe.incidence.reading.options import SurveyOptions
 from ttepe.messages import InputError
-from ttepe.tables import columns
+from ttepe.tables import account
 from ttepe.tables.headers import IDENTIFIER, quoted
 from ttepe.tables.roles import CASES, PEOPLE, RATE, Role
 from ttepe.tables.sheet import Floats, Sheet
+from ttepe.tables.typed.cells import is_numeric, read_numbers, read_numbers_or
+from ttepe.tables.typed.figures import rate_base, read_figures
+from ttepe.tables.typed.statements import legend
 from ttepe.tables.values.labels import folded, yes_or_no
 from ttepe.tables.values.units import plain
 
@@ -42,8 +45,10 @@ _ROWS_AN_AGE = 4  # A table split by sex or place has up to about this many; a s
 
 def are_people(sheet: Sheet) -> bool:
     """Whether each row is one person, for lack of a column that says how many there are."""
-    counted = sheet.has("noncases") and sheet.is_numeric("noncases") and sheet.has("cases")
-    return not (sheet.has("population") or (counted and (sheet.numbers("noncases") > 1).any()))
+    counted = sheet.has("noncases") and is_numeric(sheet, "noncases") and sheet.has("cases")
+    return not (
+        sheet.has("population") or (counted and (read_numbers(sheet, "noncases") > 1).any())
+    )
 
 
 def figure_of(sheet: Sheet, given: SurveyOptions) -> str:
@@ -52,30 +57,30 @@ def figure_of(sheet: Sheet, given: SurveyOptions) -> str:
     return "rate" if sheet.has("rate") and (chosen or not sheet.has("cases")) else "cases"
 
 
-def read_counts(sheet: Sheet, given: SurveyOptions) -> tuple[Floats, Floats]:
-    """Cases and people. Both are NaN where they are blank or suppressed."""
+def read_counts(sheet: Sheet, given: SurveyOptions) -> tuple[Floats, Floats, bool]:
+    """Cases and people, NaN where blank or suppressed, and whether the cases came from a rate."""
     role = figure_of(sheet, given)
     sheet.require(role)
     if role == "rate" or given.rate_per:
         sheet.require("population")
     if sheet.individual:
-        return _people(sheet), np.ones(len(sheet))
-    base = columns.rate_base(sheet, role, given.rate_per)
-    cases = columns.values(sheet, role, markers=True, rate=bool(base) or given.rate_per == 0)
+        return _people(sheet), np.ones(len(sheet)), False
+    base = rate_base(sheet, role, given.rate_per)
+    cases = read_figures(sheet, role, markers=True, rate=bool(base) or given.rate_per == 0)
     if sheet.has("population") or base:
         sheet.require("population")
-        population = columns.values(sheet, "population", markers=True)
+        population = read_figures(sheet, "population", markers=True)
     else:
-        population = cases + columns.values(sheet, "noncases", markers=True)
-        sheet.note(f"The people are the cases plus {sheet.header('noncases')!r}.")
+        population = cases + read_figures(sheet, "noncases", markers=True)
+        account.note(f"The people are the cases plus {sheet.header('noncases')!r}.")
     if base:
         sheet.refuse(cases > base, f"is over {base:,g}. Correct it, or check --rate-per", role)
-        return cases * population / base, population
+        return cases * population / base, population, True
     if given.rate_per is None:
         _refuse_shares(sheet, cases)
     problem = "is more than the number of people. Correct it, or check the two columns' roles"
     sheet.refuse(cases > population, problem, role)
-    return cases, population
+    return cases, population, False
 
 
 def _refuse_shares(sheet: Sheet, cases: Floats) -> None:
@@ -100,16 +105,16 @@ def _people(sheet: Sheet) -> Floats:
 
     pieces = []
     for part in sheet.parts:
-        own, words = sheet.only(part), columns.legend(sheet, part, "cases")
-        cases = own.parsed("cases", is_case, advice)
+        own, words = sheet.only(part), legend(part, "cases", sheet.wanted)
+        cases = read_numbers_or(own, "cases", is_case, advice)
         meanings = {float(code): is_case(word) for code, word in words.items()}
         if any(meanings.values()):  # As in 'Result (1 = positive, 2 = negative)'
             own.refuse(~np.isin(cases, list(meanings)) & ~np.isnan(cases), advice, "cases")
             cases = pd.Series(cases).map(meanings).to_numpy(dtype=float)
-            sheet.state("Codes", ", ".join(f"{code} is {word}" for code, word in words.items()))
+            account.state("Codes", ", ".join(f"{code} is {word}" for code, word in words.items()))
         own.refuse(~np.isin(cases, [0, 1]) & ~np.isnan(cases), advice, "cases")
         pieces.append(cases)
-    sheet.note("There is no population column, so each row is one person.")
+    account.note("There is no population column, so each row is one person.")
     return np.concatenate(pieces)
 
 
@@ -131,7 +136,7 @@ def refuse_groups_as_people(sheet: Sheet, ages: Floats, given: SurveyOptions) ->
 
 
 def _may_be_size(sheet: Sheet, name: str) -> bool:
-    if name.startswith("column ") or IDENTIFIER.search(name) or not sheet.is_numeric(name):
+    if name.startswith("column ") or IDENTIFIER.search(name) or not is_numeric(sheet, name):
         return False
-    numbers = sheet.numbers(name)
+    numbers = read_numbers(sheet, name)
     return bool((numbers % 1 == 0).all() and numbers.min() >= 0 and numbers.max() > 2)

@@ -1,31 +1,44 @@
 """Tables of how many people of each age have a condition, or lists with one row a person."""
 
-import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ttepe.incidence.reading import bounds, counts, weights
+from ttepe.incidence.reading import counts, weights
 from ttepe.incidence.reading.options import SurveyOptions
 from ttepe.messages import InputError, Notice, listing
-from ttepe.tables import codes, columns
-from ttepe.tables.axes import AXES, read_age_groups
-from ttepe.tables.groups import without_plain_totals, without_totals
-from ttepe.tables.headers import quoted
+from ttepe.method import Shown
+from ttepe.tables import account
+from ttepe.tables.bounds import rounding
+from ttepe.tables.hiding import hidden_cases, without_small
+from ttepe.tables.layout.margins import without_margins, without_unknown_ages
 from ttepe.tables.reading import Source, read_sheet
-from ttepe.tables.sheet import Floats, Sheet
-from ttepe.tables.values.age_groups import periods, refuse_overlaps, without_unknown_ages
-from ttepe.tables.values.bands import ends_of, step_of
+from ttepe.tables.roles import AGE_YEAR_SEX, Form
+from ttepe.tables.sheet import Floats, Sheet, cell_codes
+from ttepe.tables.totals.by_figures import without_totals
+from ttepe.tables.totals.repeats import refuse_overlaps, refuse_repeats
+from ttepe.tables.totals.sums import add_up, have_one_population
+from ttepe.tables.typed import codes
+from ttepe.tables.typed.bands import Width, read_age_groups
+from ttepe.tables.typed.cells import read_numbers
+from ttepe.tables.typed.figures import rate_base
+from ttepe.tables.typed.markers import marker_bounds
+from ttepe.tables.typed.years import periods
+from ttepe.tables.values.bands import step_of
 
-_ROLES = (*AXES, *counts.ROLES, weights.ROLE)
+_FORM = Form(
+    (*AGE_YEAR_SEX, *counts.ROLES, weights.ROLE),
+    needs=(("age", "age_min"), ("cases", "rate")),
+    individual=counts.are_people,
+)
 _CHILDHOOD = 15  # Below this median age, half a year is several per cent of the time at risk.
 _KEYS = ["stratum", "year", "age_from", "age_to"]
 
 
 @dataclass(frozen=True)
-class Surveys:
+class Surveys(Shown, view="ttepe.incidence.report.views:surveys"):
     """`cells` has stratum, year (NaN if absent), age_from, age_to, cases and population.
 
     It is sorted by the first three. Ages are half-open: 20-24 is 20 to 25, an open group ends at
@@ -51,20 +64,48 @@ def read_prevalence(source: Source | Surveys, **options: Any) -> Surveys:
     if isinstance(source, Surveys):
         return source
     given = SurveyOptions.parse(options)
-    groupings = [*given.by, *given.sum_over]
-    needs = ("age", "age_min"), ("cases", "rate")
-    sheet = read_sheet(
-        source, _ROLES, given, extra=groupings, individual=counts.are_people, needs=needs
+    with account.opened() as said:
+        sheet = _without_totals(
+            read_sheet(source, _FORM, given, [*given.by, *given.sum_over]), given
+        )
+        rows = _rows(sheet, given)
+        cells = _cells(sheet, rows, given)
+        sexes = (
+            codes.sex_of_strata(sheet, given, sheet.strata(given.by)) if sheet.has("sex") else {}
+        )
+        _describe(sheet, cells)
+        sex_codes = codes.sex_labels(sheet, given) if sexes else ()
+    by = tuple(map(sheet.header, given.by))
+    return Surveys(
+        cells,
+        sexes,
+        sheet.source,
+        said.notes,
+        said.warnings,
+        said.read,
+        given.hide_below,
+        by,
+        sex_codes,
     )
+
+
+def _without_totals(sheet: Sheet, given: SurveyOptions) -> Sheet:
+    groups = [*given.by, *given.sum_over]
     axes = list(filter(sheet.has, ["age", "age_min", "year"]))
-    sheet = without_unknown_ages(sheet.without_totals(axes))
+    sheet = without_margins(without_unknown_ages(without_margins(sheet, axes)), (), groups)
+    if sheet.individual or not groups:
+        return sheet
     role = counts.figure_of(sheet, given)
-    is_rate = not sheet.individual and columns.rate_base(sheet, role, given.rate_per)
-    if sheet.individual:
-        sheet = without_plain_totals(sheet, groupings)
-    else:  # Percentages do not add up, but the people do.
-        sheet = without_totals(sheet, groupings, axes, "" if is_rate else role, "population")
-    cases, population = counts.read_counts(sheet, given)
+    # Percentages do not add up, but the people do.
+    names = "" if rate_base(sheet, role, given.rate_per) else role, "population"
+    cases, people = (read_numbers(sheet, name, markers=True) for name in names)
+    place = pd.DataFrame({name: sheet.labels(name) for name in axes})
+    return without_totals(sheet, groups, place, *without_small(cases, people, given.hide_below))[0]
+
+
+def _rows(sheet: Sheet, given: SurveyOptions) -> pd.DataFrame:
+    """Each row's place, cases and people, and the bounds of a count that is not exact."""
+    cases, population, is_rate = counts.read_counts(sheet, given)
     persons = bool((population == 1).all())
     low, high = _ages(sheet, given, persons)
     if sheet.individual:
@@ -77,114 +118,108 @@ def read_prevalence(source: Source | Surveys, **options: Any) -> Surveys:
             "age_to": high,
             "cases": cases,
             "population": population,
+            "at_least": np.nan,
+            "at_most": np.nan,
         }
     )
     if not persons:
         summed = {f"over {name}": sheet.text(name) for name in given.sum_over}
-        keys = rows[_KEYS].assign(**summed)
-        refuse_overlaps(sheet, keys, [*_KEYS[:2], *summed], _remedy(sheet, keys))
+        remedy = "remove the repeat; if they count cases and non-cases, put the two in one row"
+        refuse_repeats(sheet, rows[_KEYS].assign(**summed), remedy)
     refuse_overlaps(sheet, rows.drop_duplicates(_KEYS), _KEYS[:2], "")
-    if given.sum_over:
-        sheet.note(f"Added up the rows that differ in {listing(given.sum_over)}.")
+    if not (sheet.individual or is_rate):
+        rows = _protected(sheet, rows, given)
+    return weights.with_weights(sheet, rows, given)
 
-    if sheet.individual or is_rate:
-        rows = rows.assign(cases_min=cases, cases_max=cases)
-    else:
-        rows = bounds.with_bounds(sheet, rows, given)
-    rows = weights.with_weights(sheet, rows, given)
+
+def _protected(sheet: Sheet, rows: pd.DataFrame, given: SurveyOptions) -> pd.DataFrame:
+    """The rows with bounds for the counts that their source suppressed, rounded or set to zero.
+
+    A count that `hide_below` will hide gets the bounds of any small count. So it has no say in
+    whether the table looks rounded, and cannot be worked out from the bounds of a sum.
+    """
+    cases, people = rows["cases"].to_numpy(), rows["population"].to_numpy()
+    least, most = marker_bounds(sheet, "cases", cases, given)
+    hidden, low, high = hidden_cases(cases, people, given.hide_below)
+    shown = rows.assign(
+        age=rows["age_from"],
+        cases=np.where(hidden, np.nan, cases),
+        at_least=np.where(hidden, low, least),
+        at_most=np.where(hidden, high, most),
+        hidden=hidden,
+    )
+    protection = rounding.find_protection(sheet, shown, "cases", given)
+    bounded = rounding.with_bounds(shown, "cases", protection)
+    problem = "stands for more than the number of people. Correct it"
+    sheet.refuse(bounded["at_least"] > people, problem, "cases")
+    return rows.assign(
+        cases=rows["cases"].where(bounded["cases"].notna() | (hidden & ~protection.rounded)),
+        at_least=bounded["at_least"],
+        at_most=bounded["at_most"].clip(upper=rows["population"]),
+    )
+
+
+def _cells(sheet: Sheet, rows: pd.DataFrame, given: SurveyOptions) -> pd.DataFrame:
+    """One row for each stratum, year and age group that has both cases and people."""
     population = rows["population"].to_numpy()
-    known = ~np.isnan(rows["cases_max"].to_numpy() + population)
-    if not persons:  # a sum that lacks one of its parts would be of other people
-        whole = pd.Series(known).groupby([rows[key] for key in _KEYS], dropna=False)
-        known = whole.transform("all").to_numpy()
+    persons = bool(np.isin(population, (0, 1)).all())
+    known = ~np.isnan(rows["at_most"].fillna(rows["cases"]).to_numpy() + population)
+    cell = cell_codes(rows[_KEYS])
+    if not persons:  # A sum that lacks one of its parts would be of other people.
+        known = np.bincount(cell, ~known)[cell] == 0
     if not known.all():
-        sheet.warn(
+        account.warn(
             "counts_left_out",
             f"Rows of {sheet.source} with a missing or suppressed count were left out. If those "
             "counts were small, the estimates are too high; --suppressed gives their range.",
         )
     why = "with a missing or suppressed count"
     sheet.keep(known, why).keep(population[known] > 0, "with no people")
-    usable = known & (population > 0)
-    if not usable.any():
+    if not (usable := known & (population > 0)).any():
         raise InputError(f"{sheet.source} has no row with both cases and people. Fill them in.")
-    cells = bounds.add_up(rows[usable], _KEYS)
-    if given.sum_over and not persons:
-        cells = _with_denominator(sheet, rows[usable], cells, given)
-    sexes = {}
-    if sheet.has("sex"):
-        seen = codes.sexes(sheet, given).fillna("").groupby(rows["stratum"]).unique()
-        sexes = {
-            str(name): found[0] for name, found in seen.items() if len(found) == 1 and found[0]
-        }
-    _describe(sheet, cells)
-    return Surveys(
-        cells.astype({"stratum": "str"}),
-        sexes,
-        sheet.source,
-        sheet.notes,
-        sheet.warnings,
-        sheet.read,
-        hide_below=given.hide_below,
-        by=tuple(map(sheet.header, given.by)),
-        sex_codes=codes.sex_labels(sheet, given) if sexes else (),
-    )
-
-
-def _with_denominator(
-    sheet: Sheet, rows: pd.DataFrame, sums: pd.DataFrame, given: SurveyOptions
-) -> pd.DataFrame:
-    """The sums over groups, with the people counted once if the groups share them."""
-    people = rows.groupby(_KEYS, dropna=False)["population"]
-    are_equal = people.size().max() > 1 and people.nunique().max() == 1
-    if given.denominator == "auto" and are_equal:
-        sheet.warn(
+    summed = bool(given.sum_over) and not persons
+    if given.sum_over:
+        account.note(f"Added up the rows that differ in {listing(given.sum_over)}.")
+    if (
+        summed
+        and given.denominator == "auto"
+        and have_one_population(population[usable], cell[usable])
+    ):
+        account.warn(
             "population_perhaps_shared",
             f"Every group of {listing(given.sum_over)} has the same number of people, and these "
             "were added up. If they are the same people, prevalence is too low: give "
             "--denominator shared. --denominator own confirms that they are not.",
         )
-    if given.denominator != "shared":
-        return sums
-    sums = sums.assign(population=people.first().to_numpy())
-    if (
-        people.nunique().max() > 1
-        or (sums.get("cases_min", sums["cases"]) > sums["population"]).any()
-    ):
+    cells = add_up(rows[usable], _KEYS, "cases", shared=summed and given.denominator == "shared")
+    least, most = (cells["cases"].fillna(cells.pop(end)) for end in ("at_least", "at_most"))
+    if (least > cells["population"]).any():
         raise InputError(
-            f"--denominator shared: the groups of {listing(given.sum_over)} differ in their number "
-            "of people, or have more cases together than people. Give --denominator own."
+            f"--denominator shared: the groups of {listing(given.sum_over)} have more cases "
+            "together than people. Give --denominator own."
         )
-    if "cases_max" in sums:
-        sums["cases_max"] = sums["cases_max"].clip(upper=sums["population"])
-    return sums
+    if cells["cases"].isna().any():
+        cells = cells.assign(cases_min=least, cases_max=most.clip(upper=cells["population"]))
+    return cells.astype({"stratum": "str"})
 
 
 def _describe(sheet: Sheet, cells: pd.DataFrame) -> None:
     """With --hide-below there are no totals, from which a hidden count could be worked out."""
     if not sheet.options.hide_below:
-        sheet.state("People", f"{cells['population'].sum():,.0f}")
+        account.state("People", f"{cells['population'].sum():,.0f}")
         ends = (
             f"{cells.get(end, cells['cases']).sum():,.0f}" for end in ("cases_min", "cases_max")
         )
-        sheet.state("Cases", " to ".join(dict.fromkeys(ends)))
+        account.state("Cases", " to ".join(dict.fromkeys(ends)))
     if len(years := cells["year"].dropna().unique()):
         shown = [f"{year:g}" for year in sorted(years)]
-        sheet.state("Years", listing(shown) if len(shown) < 4 else f"{shown[0]} to {shown[-1]}")
+        account.state("Years", listing(shown) if len(shown) < 4 else f"{shown[0]} to {shown[-1]}")
     low, high = cells["age_from"].min(), cells["age_to"].max()
-    sheet.state("Ages", f"from {low:.3g}" if np.isinf(high) else f"{low:.3g} to {high:.3g}")
+    account.state("Ages", f"from {low:.3g}" if np.isinf(high) else f"{low:.3g} to {high:.3g}")
 
 
 def _ages(sheet: Sheet, given: SurveyOptions, persons: bool) -> tuple[Floats, Floats]:
-    ages = read_age_groups(sheet)
-    if given.age_width:
-        lone = ages.last == ages.first
-        if not (ends := ends_of(ages.first, given.age_width)) or not lone.any():
-            raise InputError(
-                f"The ages of {sheet.source} are not the starts of groups {given.age_width} wide. "
-                "Check --age-width."
-            )
-        ages = replace(ages, last=np.where(lone, pd.Series(ages.first).map(ends), ages.last))
+    ages = read_age_groups(sheet, Width(given.age_width, "--age-width"))
     first, is_grouped = ages.start, given.completed_age or given.age_width
     if sheet.has("age_min") or (ages.last > ages.first).any() or is_grouped:
         problem = "is not a whole year, but other ages are groups of whole years. Use one kind"
@@ -200,15 +235,15 @@ def _ages(sheet: Sheet, given: SurveyOptions, persons: bool) -> tuple[Floats, Fl
             "give --completed-age; if it starts a group, give --age-width."
         )
         if not persons and step_of(first) != 1:
-            sheet.warn("ages_as_points", f"{problem} Otherwise the curve is shifted by years.")
+            account.warn("ages_as_points", f"{problem} Otherwise the curve is shifted by years.")
         elif np.median(first) < _CHILDHOOD:
-            sheet.warn("ages_as_points", f"{problem} In childhood, half a year matters.")
+            account.warn("ages_as_points", f"{problem} In childhood, half a year matters.")
         else:
-            sheet.note(problem)
+            account.note(problem)
     elif persons and len(np.unique(first)) > 200:
         # Finer ages would only slow the fit.
         step = 0.01 if np.ptp(first) < 5 else 0.1 if np.ptp(first) < 25 else 0.5
-        sheet.note(f"People were counted in steps of {step:g} years of age.")
+        account.note(f"People were counted in steps of {step:g} years of age.")
         steps = np.floor(first / step)
         return (steps * step).round(2), ((steps + 1) * step).round(2)
     return first, first
@@ -224,34 +259,8 @@ def _years(sheet: Sheet, given: float | None, persons: bool) -> Floats:
         )
     first, last = periods(sheet)
     if (last > first).any():
-        sheet.note("A period of several years stands at its middle.")
+        account.note("A period of several years stands at its middle.")
     elif persons and (first % 1 > 0).any() and len(np.unique(first)) > 20:
-        sheet.note("People were counted by calendar year, each standing at its middle.")
+        account.note("People were counted by calendar year, each standing at its middle.")
         return np.floor(first) + 0.5
     return (first + last) / 2
-
-
-def _remedy(sheet: Sheet, keys: pd.DataFrame) -> str:
-    """What to do about rows of the same ages, naming the columns that tell them apart."""
-    repeated = keys.duplicated(keep=False).to_numpy()
-    cell = keys.groupby(list(keys), dropna=False).ngroup()[repeated]
-    differing = []
-    for name in [*filter(sheet.has, ["sex"]), *sheet.others()] if repeated.any() else ():
-        level = pd.Series(sheet.labels(name).codes[repeated], cell.index)
-        pairs = level.groupby(cell).nunique().sum()
-        # A column of figures or row numbers differs too, but its values do not recur.
-        is_group = name == "sex" or 2 * level.nunique() <= pairs or not sheet.is_numeric(name)
-        if pairs > cell.nunique() and is_group:
-            differing.append(sheet.header(name))
-    if not differing:
-        return (
-            "No other column tells them apart, so remove the repeat; if they count cases and "
-            "non-cases, put the two in one row"
-        )
-    options = SurveyOptions.of(sheet.options)
-    word = differing[0] if re.fullmatch(r"[\w.]+", differing[0]) else repr(differing[0])
-    return (
-        f"They differ in {quoted(differing, 4)}. Keep the groups apart with --by "
-        f"{','.join([*options.by, word])}, add them up with --sum-over "
-        f"{','.join([*options.sum_over, word])}, or pick one with --where {word}=VALUE"
-    )

@@ -7,9 +7,11 @@ import pandas as pd
 
 from ttepe.incidence.reading.options import SurveyOptions
 from ttepe.messages import InputError
+from ttepe.tables import account
 from ttepe.tables.headers import bare, quoted
 from ttepe.tables.roles import Role
 from ttepe.tables.sheet import Sheet
+from ttepe.tables.typed.cells import read_numbers
 
 ROLE = Role.of(
     "weight",
@@ -36,12 +38,14 @@ def with_weights(sheet: Sheet, rows: pd.DataFrame, given: SurveyOptions) -> pd.D
     _warn_of_design(sheet, given, persons, is_used)
     if not is_used:
         return rows
-    weight, is_case = sheet.numbers("weight"), rows["cases"].to_numpy()
+    weight, is_case = read_numbers(sheet, "weight"), rows["cases"].to_numpy()
     missing = f"is missing. Fill it in, or give --where '{sheet.header('weight')}!='"
     sheet.refuse(np.isnan(weight) & ~np.isnan(is_case), missing, "weight")
     sheet.refuse(weight < 0, "is negative. Correct it", "weight")
-    sheet.state("Weights", sheet.header("weight"))
-    sheet.note("Each person counts by their sampling weight, and a weight of zero leaves them out.")
+    account.state("Weights", sheet.header("weight"))
+    account.note(
+        "Each person counts by their sampling weight, and a weight of zero leaves them out."
+    )
     return rows.assign(
         population=(weight != 0).astype(float),
         case_weights=weight * is_case,
@@ -66,20 +70,20 @@ def _warn_of_design(sheet: Sheet, given: SurveyOptions, persons: bool, is_used: 
     unused = [*filter(sheet.has, ["weight"]), *sheet.others()]
     names = [sheet.header(name) for name in unused if _LIKE_WEIGHTS.search(name)]
     if is_used and _is_in_doubt(sheet, given):
-        sheet.warn(
+        account.warn(
             "weights_assumed",
             f"{names[0]!r} was taken as sampling weights. Confirm it with --column "
             f"weight={names[0]}. If it is the weight of the body, give --column weight= instead.",
         )
     if names and not is_used and "weight" not in given.column:
         remedy = "give --column weight=NAME" if persons else "give a row for each person"
-        sheet.warn(
+        account.warn(
             "weights_ignored",
             f"The estimates are not weighted by {quoted(names, 4)}. If the survey has sampling "
             f"weights, {remedy}; --column weight= with no name confirms that it has none.",
         )
     if persons and (clusters := list(filter(_LIKE_CLUSTERS.search, sheet.others()))):
-        sheet.warn(
+        account.warn(
             "clusters_ignored",
             f"The intervals take people as drawn one by one. If they were drawn in the clusters of "
             f"{quoted(clusters, 2)}, the intervals are probably too narrow.",

@@ -5,11 +5,13 @@ import numpy as np
 from ttepe.messages import InputError, listing
 from ttepe.partition.reading.options import PartitionReading
 from ttepe.partition.reading.table import Array
-from ttepe.tables.axes import AGES, read_age_groups
+from ttepe.tables import account
+from ttepe.tables.layout.margins import without_margins
 from ttepe.tables.reading import Source, read_sheet
-from ttepe.tables.roles import PEOPLE, Role
-from ttepe.tables.sheet import Entry, Sheet
-from ttepe.tables.values.bands import ends_of, step_of
+from ttepe.tables.roles import AGES, PEOPLE, Form, Role
+from ttepe.tables.sheet import Sheet
+from ttepe.tables.typed.bands import Width, read_age_groups
+from ttepe.tables.typed.cells import read_numbers
 
 _WEIGHT = Role.of(
     "population",
@@ -18,28 +20,21 @@ _WEIGHT = Role.of(
     required=True,
     measure=PEOPLE,
 )
+_STANDARD = Form((*AGES, _WEIGHT), needs=[("age", "age_min")], flag="--standard-")
 
 
 def age_edges(sheet: Sheet) -> tuple[Array, Array]:
     """The edges of the age groups, the last infinite if it is open, and each row's group."""
-    sheet.require("age", "age_min")
     name = "age_min" if sheet.has("age_min") else "age"
-    stated = name == "age_min" and sheet.has("age_max")
-    groups = read_age_groups(sheet, None if stated else name)
-    lone = groups.first == groups.last
-    low, high = groups.start, np.where(lone, groups.start, groups.end - 1)
+    groups = read_age_groups(sheet, Width(otherwise="bands"))
+    low, high = groups.start, np.where(groups.first == groups.last, groups.start, groups.end - 1)
     problem = "is not a whole age in years. Give the age at which the cell starts"
     sheet.refuse((low % 1 != 0) | (high != np.floor(high)), problem, name)
     starts, row = np.unique(low, return_inverse=True)
     ends = np.zeros(len(starts))
     ends[row] = high + 1
-    sheet.refuse(ends[row] != high + 1, "overlaps another age group. Keep one grouping", name)
-    step = step_of(starts) if not stated and lone.all() else None
-    if step and step > 1 and (lasts := ends_of(starts, step)):
-        sheet.note(f"Ages in {sheet.source} are taken as the starts of {step}-year groups.")
-        ends = np.array(list(lasts.values())) + 1
-    overlaps = np.r_[ends[:-1] > starts[1:], False]
-    sheet.refuse(overlaps[row], "overlaps another age group. Keep one grouping", name)
+    overlaps = (ends[row] != high + 1) | np.r_[ends[:-1] > starts[1:], False][row]
+    sheet.refuse(overlaps, "overlaps another age group. Keep one grouping", name)
     if (gaps := ends[:-1] < starts[1:]).any():
         pairs = zip(ends[:-1][gaps], starts[1:][gaps] - 1, strict=True)
         missing = listing(f"{a:g}" if a == b else f"{a:g} to {b:g}" for a, b in pairs)
@@ -50,17 +45,12 @@ def age_edges(sheet: Sheet) -> tuple[Array, Array]:
     return np.r_[starts, ends[-1]], row
 
 
-def read_standard(
-    source: Source, edges: Array, options: PartitionReading
-) -> tuple[Array, list[Entry]]:
+def read_standard(source: Source, edges: Array, options: PartitionReading) -> Array:
     """The standard's weight between each pair of `edges`, spread evenly within its own groups."""
-    own = options.secondary("standard")
-    sheet = read_sheet(
-        source, (*AGES, _WEIGHT), own, flag="--standard-", needs=[("age", "age_min")]
-    )
-    sheet = sheet.without_totals(filter(sheet.has, ["age", "age_min"]))
+    sheet = read_sheet(source, _STANDARD, options.secondary("standard"))
+    sheet = without_margins(sheet, ["age", "age_min"])
     cuts, row = age_edges(sheet)
-    weight = sheet.numbers("population", blank=False)
+    weight = read_numbers(sheet, "population", blank=False)
     sheet.refuse(weight < 0, "is negative. Correct it", "population")
     sheet.refuse(
         np.bincount(row)[row] > 1,
@@ -74,11 +64,11 @@ def read_standard(
     if np.isinf(cuts[-1]):
         cuts[-1] = max(edges[-1], cuts[-2] + 1)
         if cuts[-2] < edges[-1]:
-            sheet.note(
+            account.note(
                 f"The standard's open group is spread over ages {cuts[-2]:g} to {cuts[-1] - 1:g}."
             )
     shares = np.diff(np.interp(edges, cuts, np.r_[0, np.cumsum(np.bincount(row, weight))]))
     if not shares.any():
         raise InputError(f"{sheet.source} gives no weight to any of the table's ages. Correct it.")
-    sheet.note(f"Ages are weighted by the standard population in {sheet.source}.")
-    return shares, sheet.log
+    account.note(f"Ages are weighted by the standard population in {sheet.source}.")
+    return shares

@@ -13,16 +13,19 @@ from ttepe.partition.reading.options import PartitionReading
 from ttepe.partition.reading.plausibility import warn_of_counts
 from ttepe.partition.reading.records import read_records
 from ttepe.partition.reading.table import Array, PartitionTable, StratifiedTable
-from ttepe.tables import columns
-from ttepe.tables.axes import AGES
-from ttepe.tables.groups import without_totals
-from ttepe.tables.headers import key, quoted
-from ttepe.tables.hiding import is_small
+from ttepe.tables import account
+from ttepe.tables.hiding import is_small, without_small
+from ttepe.tables.layout.margins import without_margins, without_unknown_ages
 from ttepe.tables.mortality import Mortality
 from ttepe.tables.reading import Source, read_sheet
-from ttepe.tables.roles import CASES, PEOPLE, YEAR, Role
-from ttepe.tables.sheet import Entry, Sheet
-from ttepe.tables.values.age_groups import with_centuries, without_unknown_ages
+from ttepe.tables.roles import AGES, CASES, PEOPLE, YEAR, Form, Role
+from ttepe.tables.sheet import Sheet
+from ttepe.tables.totals.by_figures import without_totals
+from ttepe.tables.totals.repeats import refuse_repeats
+from ttepe.tables.typed.cells import is_numeric, read_numbers
+from ttepe.tables.typed.figures import read_figures
+from ttepe.tables.typed.years import with_centuries
+from ttepe.tables.values.labels import key
 
 # The guesses are the names that R's Epi package uses.
 _NONCASE_YEARS = Role.of("noncase_person_years", "healthy_person_years", "Y.nD", measure=PEOPLE)
@@ -70,11 +73,27 @@ def read_partition(
         records = None
     if standard is not None and settings.standard_year is not None:
         raise InputError("--standard and --standard-year each set the standard; give one.")
-    sheet = read_sheet(source, ROLES, settings, extra=[*settings.by, *settings.sum_over])
+    with account.opened() as said:
+        sheet = read_sheet(source, Form(ROLES), settings, [*settings.by, *settings.sum_over])
+        tables = _tables(sheet, records, mortality, standard, settings)
+    if not settings.by:
+        return replace(tables["all"], notes=said.notes, warnings=said.warnings, read=said.read)
+    by = tuple(map(sheet.header, settings.by))
+    return StratifiedTable(tables, by, said.notes, said.warnings, said.read)
+
+
+def _tables(
+    sheet: Sheet,
+    records: Source | None,
+    mortality: Source | Mortality | None,
+    standard: Source | None,
+    settings: PartitionReading,
+) -> dict[str, PartitionTable]:
     _require(sheet, has_records=records is not None, has_mortality=mortality is not None)
     whole = _without_totals(sheet, settings)
     sheet, edges, years, cell = _cells(whole, settings)
-    openings = _openings(whole, settings, edges, years)
+    with account.opened():  # These rows are not analysed, so nothing is said of them.
+        openings = _openings(whole, settings, edges, years)
     strata = sheet.strata(settings.by)
     names = list(strata.categories)
     shape = len(names), len(edges) - 1, len(years)
@@ -90,13 +109,12 @@ def read_partition(
     _describe(sheet, edges, years, counts)
 
     if standard is None:
-        weights, said = _own_standard(people, years, settings.standard_year)
+        weights = _own_standard(people, years, settings.standard_year)
     else:
-        weights, said = read_standard(standard, edges, settings)
-    sheet.log.extend(said)
+        weights = read_standard(standard, edges, settings)
     cases = {} if records is None else read_records(records, sheet, settings)
     rates = {} if mortality is None else life_rates(mortality, sheet, edges, years, settings)
-    tables = {
+    return {
         name: PartitionTable(
             edges=edges,
             years=years,
@@ -110,10 +128,6 @@ def read_partition(
         )
         for i, name in enumerate(names)
     }
-    if not settings.by:
-        return replace(tables["all"], notes=sheet.notes, warnings=sheet.warnings, read=sheet.read)
-    by = tuple(map(sheet.header, settings.by))
-    return StratifiedTable(tables, by, sheet.notes, sheet.warnings, sheet.read)
 
 
 def _require(sheet: Sheet, has_records: bool, has_mortality: bool) -> None:
@@ -151,7 +165,7 @@ def _hidden(sheet: Sheet, counts: dict[str, Array], hide_below: int) -> dict[str
         is_small(limits[1], hide_below).any() or np.ptp(limits, 0).any()
         for limits in bounds.values()
     ):
-        sheet.note(
+        account.note(
             f"Counts from 1 to {hide_below - 1} were replaced by those bounds on reading. Where an "
             "observed rate adds up such a count, it takes the value that the fit expects."
         )
@@ -160,35 +174,40 @@ def _hidden(sheet: Sheet, counts: dict[str, Array], hide_below: int) -> dict[str
 
 def _describe(sheet: Sheet, edges: Array, years: Array, counts: dict[str, Array]) -> None:
     """With --hide-below there is no total of cases, from which a hidden count would follow."""
-    sheet.note(f"Used ages {edges[0]:g} to {edges[-1] - 1:g} in {years[0]} to {years[-1]}.")
-    sheet.state("People", f"{counts['person_years'].sum():,.0f} person-years")
+    account.note(f"Used ages {edges[0]:g} to {edges[-1] - 1:g} in {years[0]} to {years[-1]}.")
+    account.state("People", f"{counts['person_years'].sum():,.0f} person-years")
     if not sheet.options.hide_below:
-        sheet.state("Cases", f"{counts['diagnoses'].sum():,.0f} diagnoses")
-    sheet.state("Years", f"{years[0]} to {years[-1]}")
-    sheet.state("Ages", f"{edges[0]:g} to {edges[-1] - 1:g}")
+        account.state("Cases", f"{counts['diagnoses'].sum():,.0f} diagnoses")
+    account.state("Years", f"{years[0]} to {years[-1]}")
+    account.state("Ages", f"{edges[0]:g} to {edges[-1] - 1:g}")
 
 
 def _without_totals(sheet: Sheet, options: PartitionReading) -> Sheet:
-    axes = [name for name in ("age", "age_min", "year") if sheet.has(name)]
-    groupings = [*options.by, *options.sum_over]
-    sheet = without_unknown_ages(sheet.without_totals(axes))
-    people = "person_years" if sheet.has("person_years") else "noncase_person_years"
-    return without_totals(sheet, groupings, axes, "diagnoses", people)
+    groups = [*options.by, *options.sum_over]
+    axes = list(filter(sheet.has, ("age", "age_min", "year")))
+    sheet = without_margins(without_unknown_ages(without_margins(sheet, axes)), (), groups)
+    if not groups:
+        return sheet
+    names = "diagnoses", "person_years" if sheet.has("person_years") else "noncase_person_years"
+    cases, people = (read_numbers(sheet, name, markers=True) for name in names)
+    place = pd.DataFrame({name: sheet.labels(name) for name in axes})
+    return without_totals(sheet, groups, place, *without_small(cases, people, options.hide_below))[
+        0
+    ]
 
 
 def _openings(
     sheet: Sheet, options: PartitionReading, edges: Array, years: Array
 ) -> dict[str, tuple[int, float, float]]:
     """Each stratum's cases in the file's first year, which show whether a register opened empty."""
-    sheet = replace(sheet, log=[])  # These rows are not analysed, so nothing is said of them.
     year, (all_edges, row) = _years(sheet), age_edges(sheet)
     if year.min() >= years[0]:
         return {}
     first = sheet.keep((year == year.min()) & np.isin(all_edges[row], edges[:-1]))
     names = "case_person_years", "diagnoses"
-    if not len(first) or not all(map(first.is_numeric, names)):
+    if not len(first) or not all(is_numeric(first, name) for name in names):
         return {}
-    sums = pd.DataFrame({name: first.numbers(name) for name in names})
+    sums = pd.DataFrame({name: read_numbers(first, name) for name in names})
     keys = [first.strata(options.by), age_edges(first)[1]]
     sums = sums.groupby(keys, observed=True).sum(skipna=False)
     sums["diagnoses"] = _bounds(sums["diagnoses"].to_numpy(), options.hide_below).mean(axis=0)
@@ -197,7 +216,7 @@ def _openings(
 
 
 def _years(sheet: Sheet) -> Array:
-    year = sheet.numbers("year", blank=False)
+    year = read_numbers(sheet, "year", blank=False)
     odd = (year % 1 != 0) | (year < YEAR.low) | (year > YEAR.high)
     problem = "is not a calendar year. Give the whole year in which the cell starts"
     sheet.refuse(odd, problem, "year")
@@ -243,13 +262,7 @@ def _check_complete(
 ) -> None:
     """Each stratum needs each cell once, and once for each group that is added up."""
     strata, parts = sheet.strata(options.by), sheet.strata(options.sum_over)
-    repeated = pd.DataFrame({"cell": cell, "stratum": strata, "part": parts}).duplicated()
-    others = f" The other columns are {quoted(sheet.others())}." if sheet.others() else ""
-    sheet.refuse(
-        repeated,
-        "this age and year has more than one row. Keep strata apart with --by COLUMN, choose one "
-        f"with --where COLUMN=VALUE, or add them up with --sum-over COLUMN.{others}",
-    )
+    refuse_repeats(sheet, pd.DataFrame({"cell": cell, "stratum": strata, "part": parts}))
     for code, name in enumerate(strata.categories):
         own = strata.codes == code
         rows = np.bincount(cell[own], minlength=(len(edges) - 1) * len(years))
@@ -267,14 +280,14 @@ def _check_complete(
             "so its sum would be too low. Add the row, with zeros if it holds nobody",
         )
     if options.sum_over:
-        sheet.note(f"Added up the rows that differ in {listing(options.sum_over)}.")
+        account.note(f"Added up the rows that differ in {listing(options.sum_over)}.")
 
 
 def _counts(sheet: Sheet) -> dict[str, Array]:
     """Each row's counts, with person-years and deaths for the whole population."""
     found = {}
     for name in (role.name for role in ROLES if role.measure.is_count and sheet.has(role.name)):
-        found[name] = columns.values(sheet, name, markers=True)
+        found[name] = read_figures(sheet, name, markers=True)
         problem = (
             "is missing or suppressed. Every cell is needed: fill it in, use wider age groups, or "
             "narrow --ages or --years"
@@ -291,7 +304,7 @@ def _counts(sheet: Sheet) -> dict[str, Array]:
             sheet.require(own)
             whole = found.pop(rest.name) + found[own]
             if name not in found:
-                sheet.note(f"The whole population's {name} is {rest.name} plus {own}.")
+                account.note(f"The whole population's {name} is {rest.name} plus {own}.")
             problem = f"is not the sum of {own} and {rest.name}. Correct it"
             sheet.refuse(abs(found.setdefault(name, whole) - whole) > _ROUNDING, problem, name)
         if name in found and own in found:
@@ -311,18 +324,18 @@ def _counts(sheet: Sheet) -> dict[str, Array]:
             most = _HIGHEST_RATE * found["person_years"] + _BY_CHANCE
             sheet.refuse(found[name] > most, problem, name)
     if (found.get("case_deaths", 0) * (found["case_person_years"] == 0)).any():
-        sheet.note("Cases' deaths in cells with no case_person_years play no part in survival.")
+        account.note("Cases' deaths in cells with no case_person_years play no part in survival.")
     return found
 
 
-def _own_standard(people: Array, years: Array, year: int | None) -> tuple[Array, list[Entry]]:
+def _own_standard(people: Array, years: Array, year: int | None) -> Array:
     if year is None:
-        return people.sum(axis=1), [
-            "Ages are weighted by their person-years in all years together."
-        ]
+        account.note("Ages are weighted by their person-years in all years together.")
+        return people.sum(axis=1)
     if year not in years or not people[:, year - years[0]].any():
         raise InputError(
             f"There is no population for the standard year {year}. Choose one from {years[0]} to "
             f"{years[-1]}, or give a file with --standard."
         )
-    return people[:, year - years[0]], [f"Ages are weighted by their person-years in {year}."]
+    account.note(f"Ages are weighted by their person-years in {year}.")
+    return people[:, year - years[0]]

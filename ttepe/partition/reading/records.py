@@ -8,29 +8,32 @@ import pandas as pd
 from ttepe.messages import InputError, listing
 from ttepe.partition.reading.options import PartitionReading
 from ttepe.partition.reading.table import Array, Records
-from ttepe.tables import codes, follow_up, limits
-from ttepe.tables.axes import SEX
-from ttepe.tables.follow_up import Spans
-from ttepe.tables.headers import key
+from ttepe.tables import account, limits
 from ttepe.tables.reading import Source, read_sheet
-from ttepe.tables.roles import Role
+from ttepe.tables.roles import SEX, Form, Role
 from ttepe.tables.sheet import Sheet
+from ttepe.tables.typed import codes, follow_up
+from ttepe.tables.typed.follow_up import Spans
 from ttepe.tables.values.dates import YEAR
-from ttepe.tables.values.labels import folded, sex_of, yes_or_no
+from ttepe.tables.values.labels import folded, key, sex_of, yes_or_no
 
-ROLES = (*follow_up.ROLES, Role.of("prevalent", "prevalent_case already_ill"))
-_NEEDS = (
-    ("entry_date", "year"),
-    ("age", "birth_date"),
-    ("exit_date", "time"),
-    ("status", "death_date"),
+_FORM = Form(
+    (*follow_up.ROLES, Role.of("prevalent", "prevalent_case already_ill")),
+    needs=(
+        ("entry_date", "year"),
+        ("age", "birth_date"),
+        ("exit_date", "time"),
+        ("status", "death_date"),
+    ),
+    individual=True,
+    flag="--records-",
 )
 _MISSING = "is missing. Fill it in, or leave the row out"
 _LONG_AFTER = 15  # years past the last entry; months read as years go far beyond it
 
 
 def read_records(source: Source, table: Sheet, options: PartitionReading) -> dict[str, Records]:
-    """The records of each stratum of `table`, whose log is told what was read and assumed."""
+    """The records of each stratum of `table`."""
     sheet = _read(source, options)
     prevalent = np.zeros(len(sheet), bool)
     if sheet.has("prevalent"):
@@ -70,8 +73,7 @@ def read_records(source: Source, table: Sheet, options: PartitionReading) -> dic
         for name, rows in _strata(sheet, table, options).items()
     }
     if not options.hide_below:
-        sheet.state("Cases", f"{len(sheet):,} records, with {died.sum():,} deaths")
-    table.log.extend(sheet.log)
+        account.state("Cases", f"{len(sheet):,} records, with {died.sum():,} deaths")
     return records
 
 
@@ -80,11 +82,10 @@ def _read(source: Source, options: PartitionReading) -> Sheet:
 
     def read(where: dict[str, tuple[str, ...]]) -> Sheet:
         own = options.secondary("records").but(where=where, age_unit=options.records_age_unit)
-        return read_sheet(
-            source, ROLES, own, extra=options.by, individual=True, flag="--records-", needs=_NEEDS
-        )
+        return read_sheet(source, _FORM, own, options.by)
 
-    sheet = read(options.records_where)
+    with account.opened() as first:
+        sheet = read(options.records_where)
     present = set(map(key, [*sheet.others(), *options.by]))
     shared = {
         name: values
@@ -93,8 +94,9 @@ def _read(source: Source, options: PartitionReading) -> Sheet:
     }
     if shared:
         return read(shared | options.records_where)
+    account.add(first.entries)
     if options.where and not options.records_where:
-        sheet.warn(
+        account.warn(
             "records_not_selected",
             f"{sheet.source} lacks the columns of --where, so all of its rows are used. If they "
             "include people whom the counts do not, select them with --records-where.",
@@ -136,9 +138,9 @@ def _durations(sheet: Sheet, year: Array, options: PartitionReading) -> Array:
             "decimals, or entry_date and exit_date."
         )
     if not follow_up.has_time_unit(sheet, options):
-        sheet.state("Units", "time in years")
+        account.state("Units", "time in years")
         if (year + time).max() > year.max() + _LONG_AFTER:
-            sheet.warn(
+            account.warn(
                 "unit_assumed",
                 f"The time in {sheet.source} was read as years, and then follow-up ends long "
                 "after the last entry. If it is in months or days, give --time-unit.",
@@ -171,7 +173,7 @@ def _exact(sheet: Sheet, name: str, values: Array, prevalent: Array) -> Array:
     """Completed years become midpoints, but for those already ill when observation begins."""
     if (values % 1).any() or not len(values):
         return values
-    sheet.note(f"In {sheet.source}, {name} is in whole years, so each is taken at its midpoint.")
+    account.note(f"In {sheet.source}, {name} is in whole years, so each is taken at its midpoint.")
     return np.where(prevalent & (values == values.min()), values, values + 0.5)
 
 

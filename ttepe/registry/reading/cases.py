@@ -8,28 +8,33 @@ import numpy as np
 import pandas as pd
 
 from ttepe.messages import InputError, Notice, nearest
+from ttepe.method import Shown
 from ttepe.registry.reading.histories import read_histories, without_spare_roles
 from ttepe.registry.reading.options import RegistryReading
-from ttepe.tables import codes, follow_up, limits
-from ttepe.tables.axes import SEX
-from ttepe.tables.headers import bare, key
+from ttepe.tables import account, limits
+from ttepe.tables.headers import bare
 from ttepe.tables.reading import Source, read_sheet
-from ttepe.tables.roles import Role
+from ttepe.tables.roles import SEX, Form, Role
 from ttepe.tables.sheet import Floats, Sheet
+from ttepe.tables.typed import codes, follow_up
+from ttepe.tables.typed.cells import is_numeric, read_numbers
 from ttepe.tables.values.dates import YEAR
-from ttepe.tables.values.labels import MISSING, sex_of
+from ttepe.tables.values.labels import MISSING, key
 
-_ROLES = (*follow_up.ROLES, SEX, Role.of("id", "person_id patient_id"))
-_NEEDS = (
-    ("entry_date", "year"),
-    ("exit_date", "death_date", "time"),
-    ("status", "death_date"),
-    ("age", "birth_date"),
+_FORM = Form(
+    (*follow_up.ROLES, SEX, Role.of("id", "person_id patient_id")),
+    needs=(
+        ("entry_date", "year"),
+        ("exit_date", "death_date", "time"),
+        ("status", "death_date"),
+        ("age", "birth_date"),
+    ),
+    individual=True,
 )
 
 
 @dataclass(frozen=True)
-class Registry:
+class Registry(Shown, view="ttepe.registry.report.views:registry"):
     """Individual data, which are never stored or printed.
 
     `cases` has `entry` and `exit` in days since 1970 (NaN for an unknown exit) and `died`.
@@ -69,7 +74,11 @@ def read_registry(source: Source | Registry, keep: Iterable[str] = (), **options
         return source
     settings = RegistryReading.parse(options)
     keep = [keep] if isinstance(keep, str) else list(keep)
-    sheet = read_sheet(source, _ROLES, settings, extra=keep, individual=True, needs=_NEEDS)
+    with account.opened():
+        return _checked(read_sheet(source, _FORM, settings, keep), keep, settings)
+
+
+def _checked(sheet: Sheet, keep: list[str], settings: RegistryReading) -> Registry:
     rows_read = len(sheet)
     asked = {sheet.header(name): name for name in keep}
     sheet, cases = read_histories(without_spare_roles(sheet, settings), settings)
@@ -89,10 +98,10 @@ def read_registry(source: Source | Registry, keep: Iterable[str] = (), **options
         problem = f"runs past the age of {limits.AGE}. Correct it, or check --time-unit"
         sheet.refuse(reached > limits.AGE, problem, "time")
     if sheet.has("sex") and not sheet.test("sex", _is_missing).all():
-        traits["sex"] = _sexes(sheet, settings)
+        traits["sex"] = codes.in_one_spelling(codes.sexes(sheet, settings))
     else:
-        sheet.note("Found no sex, so it is neither a stratum nor a covariate.")
-    taken = {sheet.header(role.name) for role in _ROLES if sheet.has(role.name)}
+        account.note("Found no sex, so it is neither a stratum nor a covariate.")
+    taken = {sheet.header(role.name) for role in _FORM.roles if sheet.has(role.name)}
     taken -= {sheet.header("year")}  # It can be a covariate too.
     for header, name in ({header: header for header in sheet.others()} | asked).items():
         if header not in taken and header not in traits:
@@ -102,15 +111,16 @@ def read_registry(source: Source | Registry, keep: Iterable[str] = (), **options
     }
     _describe(sheet, cases)
     _warn(sheet, rows_read)
+    sex_codes, said = codes.sex_labels(sheet, settings), account.so_far()
     return Registry(
         cases,
         pd.DataFrame(traits),
         headers,
         settings.hide_below,
-        sheet.notes,
-        sheet.warnings,
-        sheet.read,
-        codes.sex_labels(sheet, settings),
+        said.notes,
+        said.warnings,
+        said.read,
+        sex_codes,
     )
 
 
@@ -128,7 +138,7 @@ def _ages(sheet: Sheet, entry: Floats, settings: RegistryReading) -> Floats:
         age, grouped = np.where(dated, (entry - birth.at()) / YEAR, age), grouped & ~dated
         problem = f"is after the entry, or over {limits.AGE} years before it. Correct it"
         sheet.refuse((age < 0) | (age > limits.AGE), problem, "birth_date")
-        sheet.note("Worked out the age at entry from the date of birth.")
+        account.note("Worked out the age at entry from the date of birth.")
     follow_up.warn_of_age_groups(sheet, grouped)
     if np.isnan(age).all():
         raise InputError(f"{sheet.source}: no row has an age. Name it with --column age=NAME.")
@@ -139,43 +149,33 @@ def _categories(sheet: Sheet, name: str) -> pd.Series:
     return pd.Series(sheet.text(name), dtype="str").mask(sheet.test(name, _is_missing))
 
 
-def _sexes(sheet: Sheet, settings: RegistryReading) -> pd.Series:
-    """M, m and Male are one category, under its most common spelling."""
-    labels, usual = codes.sexes(sheet, settings), dict[str, str]()
-    spellings = labels.value_counts().index
-    merged = {s: usual.setdefault(sex_of(s) or s.casefold(), s) for s in spellings}
-    if len(usual) < len(spellings):
-        sheet.note("Merged different spellings of the same sex.")
-    return labels.map(merged)
-
-
 def _covariate(sheet: Sheet, name: str, strict: bool) -> pd.Series | Floats:
     """With `strict`, stray text among many numbers is refused rather than made a category."""
-    if sheet.is_numeric(name):
-        return sheet.numbers(name)
+    if is_numeric(sheet, name):
+        return read_numbers(sheet, name)
     labels = _categories(sheet, name)
     numbers = pd.to_numeric(labels.dropna().drop_duplicates(), errors="coerce").notna()
-    return sheet.numbers(name) if strict and numbers.mean() > 0.9 else labels
+    return read_numbers(sheet, name) if strict and numbers.mean() > 0.9 else labels
 
 
 def _describe(sheet: Sheet, cases: pd.DataFrame) -> None:
     """With --hide-below there are no totals, from which a hidden count could be worked out."""
     if not sheet.options.hide_below:
-        sheet.state("People", f"{len(cases):,}, of whom {cases['died'].sum():,} died")
+        account.state("People", f"{len(cases):,}, of whom {cases['died'].sum():,} died")
     days = cases["entry"].min(), cases["entry"].max(), cases[["entry", "exit"]].max().max()
     first, last, end = np.array(days).astype("M8[D]").astype("M8[Y]")
-    sheet.state("Years", f"entries {first} to {last}, followed to {end}")
+    account.state("Years", f"entries {first} to {last}, followed to {end}")
 
 
 def _warn(sheet: Sheet, rows_read: int) -> None:
     if len(sheet) < 0.99 * rows_read:
-        sheet.warn(
+        account.warn(
             "rows_left_out",
             "Over 1% of the rows were left out for their dates or status, which makes prevalence "
             "too low. See what was read, and complete them if you can.",
         )
     if sheet.has("id") and _categories(sheet, "id").dropna().duplicated().any():
-        sheet.warn(
+        account.warn(
             "repeated_people",
             "Some identifiers appear on several rows, and each row is counted as a person. To "
             "count people rather than diagnoses, keep each person's first entry only.",

@@ -1,16 +1,15 @@
 """Each case's entry, exit and fate, from dates or from a duration. No message quotes a cell."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from ttepe.messages import InputError
 from ttepe.registry.reading.options import RegistryReading
-from ttepe.tables import follow_up
-from ttepe.tables.follow_up import Spans
+from ttepe.tables import account
 from ttepe.tables.hiding import count_text
 from ttepe.tables.sheet import Floats, Mask, Sheet
+from ttepe.tables.typed import follow_up
+from ttepe.tables.typed.follow_up import Spans
 from ttepe.tables.values.dates import YEAR
 
 _GOLDEN = (5**0.5 - 1) / 2  # Its multiples fill the unit interval evenly, in any run of them.
@@ -25,11 +24,7 @@ def without_spare_roles(sheet: Sheet, settings: RegistryReading) -> Sheet:
     for role, date_role in (("year", "entry_date"), ("time", "exit_date")):
         if role in settings.column and date_role not in settings.column:
             spare |= {role: False, date_role: True}
-    parts = [
-        replace(part, columns={r: h for r, h in part.columns.items() if not spare.get(r)})
-        for part in sheet.parts
-    ]
-    return replace(sheet, parts=tuple(parts))
+    return sheet.with_columns(lambda roles: {r: h for r, h in roles.items() if not spare.get(r)})
 
 
 def read_histories(sheet: Sheet, settings: RegistryReading) -> tuple[Sheet, pd.DataFrame]:
@@ -44,7 +39,7 @@ def read_histories(sheet: Sheet, settings: RegistryReading) -> tuple[Sheet, pd.D
         "status",
     )
     if not sheet.has("status"):
-        sheet.note("Took those with a date of death to have died then, and the rest to be alive.")
+        account.note("Took those with a date of death to have died then, and the rest to be alive.")
     died = death.known | (status == 1)
     start, exit_ = _days(sheet, entry, death.otherwise(seen), died, settings)
     follow_up.check_deaths(sheet, exit_, died, settings)
@@ -72,7 +67,7 @@ def _days(
         years, in_whole_years = follow_up.durations(sheet, settings)
         length = np.round(years * YEAR)
         if in_whole_years:
-            sheet.warn(
+            account.warn(
                 "time_in_whole_years",
                 "Follow-up is in whole years, so each exit may be half a year out. Who is alive "
                 "on the index date is uncertain, and early survival is poorly known.",
@@ -88,7 +83,7 @@ def _days(
     if by_year.any():
         rank = np.lexsort([died, length, exit_.first, entry.first]).argsort()
         start = np.where(by_year, entry.at(rank.astype(float) * _GOLDEN % 1), start)
-        sheet.note("Entries without a month were spread evenly over their year.")
+        account.note("Entries without a month were spread evenly over their year.")
     return start, np.where(exit_.known, exit_.within(start, end).at(), start + length)
 
 
@@ -100,7 +95,7 @@ def _with_open_ends(sheet: Sheet, cases: pd.DataFrame, settings: RegistryReading
         cases.loc[open_ended, "exit"] = np.datetime64(settings.follow_up_end).astype(np.int64)
         fate = f"taken as alive until {settings.follow_up_end}"
     elif open_ended.sum() > (~died).sum() / 2:
-        why = [f" {w.message}" for w in sheet.warnings if w.code == "placeholder_date"]
+        why = [f" {w.message}" for w in account.so_far().warnings if w.code == "placeholder_date"]
         raise InputError(
             f"{sheet.source}: most of the living have no exit date. Give --follow-up-end, the last "
             f"day on which a death would have been recorded, or --column exit_date=NAME."
@@ -119,5 +114,5 @@ def _with_open_ends(sheet: Sheet, cases: pd.DataFrame, settings: RegistryReading
         ),
     ):
         if rows.any():
-            sheet.note(f"Found {count_text(rows.sum(), settings.hide_below, 'case')} {what}.")
+            account.note(f"Found {count_text(rows.sum(), settings.hide_below, 'case')} {what}.")
     return cases

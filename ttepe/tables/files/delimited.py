@@ -17,8 +17,8 @@ from ttepe.config.reading import ReadOptions
 from ttepe.messages import InputError
 from ttepe.tables import limits
 from ttepe.tables.files.encoding import Opener, find_encoding
-from ttepe.tables.files.grid import Grid
 from ttepe.tables.files.header_rows import Header, check_header, distinct, find_header
+from ttepe.tables.grid import Grid
 from ttepe.tables.headers import Wanted
 
 _SEPARATORS = ",;\t| "

@@ -1,13 +1,15 @@
 """Open a file of any supported form, known by its first bytes rather than by its name."""
 
 import gzip
+import os
 import struct
 import warnings
 import zlib
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -16,17 +18,49 @@ from ttepe.messages import InputError
 from ttepe.tables import limits
 from ttepe.tables.files.archive import unpacked
 from ttepe.tables.files.delimited import read_text
-from ttepe.tables.files.grid import Grid
 from ttepe.tables.files.header_rows import Header, check_header, distinct
 from ttepe.tables.files.labelled import SAS, SPSS, read_sas_or_spss, read_stata
 from ttepe.tables.files.workbook import read_workbook
+from ttepe.tables.grid import Grid
 from ttepe.tables.headers import Wanted
 from ttepe.tables.values.labels import tidy
 
+One: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = One | Sequence[One]
 _NARROW_BYTES = 2**26  # In larger files, columns that nobody asked for are not kept.
 
 
-def open_file(path: Path, source: str, wanted: Wanted, options: ReadOptions) -> Grid:
+def open_all(source: Source, wanted: Wanted, options: ReadOptions) -> list[Grid]:
+    """The cells of each file or DataFrame."""
+    single = str | os.PathLike | pd.DataFrame
+    items: list[Any] = (
+        list(source)
+        if isinstance(source, Iterable) and not isinstance(source, single | dict)
+        else [source]
+    )
+    if not all(isinstance(item, single) for item in items):
+        raise InputError("Give a path, a list of paths or a pandas DataFrame.")
+    items = [i if isinstance(i, pd.DataFrame) else Path(i).expanduser() for i in items]
+    if not items:
+        raise InputError("No table was given.")
+    paths = [item for item in items if isinstance(item, Path)]
+    grids = []
+    for position, item in enumerate(items, start=1):
+        if isinstance(item, pd.DataFrame):
+            name = "DataFrame" if len(items) == 1 else f"DataFrame {position}"
+            grids.append(
+                _from_frame(item, f"the {wanted.flag.strip('-')} {name}".replace("  ", " "))
+            )
+            continue
+        if sum(path.resolve() == item.resolve() for path in paths) > 1:
+            raise InputError(f"{item.name} is given twice. Give each file once.")
+        alone = sum(path.name == item.name for path in paths) == 1
+        name = item.name if alone else f"{item.name} (file {position})"
+        grids.append(_open_file(item, name, wanted, options))
+    return grids
+
+
+def _open_file(path: Path, source: str, wanted: Wanted, options: ReadOptions) -> Grid:
     """The cells of a file, which messages call `source`."""
     try:
         if not path.is_file():
@@ -54,7 +88,7 @@ def _open(path: Path, source: str, wanted: Wanted, options: ReadOptions) -> Grid
     return read_text(opener, source, wanted, options, narrow)
 
 
-def from_frame(frame: pd.DataFrame, source: str, form: str = "DataFrame") -> Grid:
+def _from_frame(frame: pd.DataFrame, source: str, form: str = "DataFrame") -> Grid:
     """Rows are numbered by position from 1, since the index may hold identifiers."""
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
@@ -88,7 +122,7 @@ def _read_typed(
     try:
         with warnings.catch_warnings(action="ignore"):  # They quote values.
             if form == "Parquet":
-                return from_frame(_parquet(path, source, wanted, narrow), source, form)
+                return _from_frame(_parquet(path, source, wanted, narrow), source, form)
             data = read_stata(path) if form == "Stata" else read_sas_or_spss(path, start, options)
     except InputError:
         raise
@@ -97,7 +131,7 @@ def _read_typed(
             f"{source} starts as a {form} file but cannot be read as one. "
             "Copy it again, give --encoding if its text is not UTF-8, or export it as CSV."
         ) from None
-    grid = from_frame(data.frame, source, form)
+    grid = _from_frame(data.frame, source, form)
     return replace(
         grid, titles=data.titles, descriptions=data.descriptions, value_labels=data.value_labels
     )

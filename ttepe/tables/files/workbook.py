@@ -11,11 +11,11 @@ import pandas as pd
 from ttepe.config.reading import ReadOptions
 from ttepe.messages import InputError
 from ttepe.tables import limits
-from ttepe.tables.files.grid import Grid
 from ttepe.tables.files.header_rows import check_header, distinct, find_header
 from ttepe.tables.files.workbook_scan import check_size, scan
-from ttepe.tables.headers import Wanted, key, quoted
-from ttepe.tables.values.labels import is_marker
+from ttepe.tables.grid import Grid
+from ttepe.tables.headers import Wanted, quoted
+from ttepe.tables.values.labels import is_marker, key
 
 
 def read_workbook(path: Path, source: str, wanted: Wanted, options: ReadOptions) -> Grid:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 from ttepe.tables.values.labels import DASHES
+from ttepe.tables.values.units import without_time_unit
 
 Band = tuple[float, float]
 """The first and the last whole year. The last is infinite for an open band."""
@@ -58,6 +59,17 @@ def age_band(label: str) -> Band | None:
     return None
 
 
+def age_label(label: str) -> Band | None:
+    """The numbers of an age or a band, whatever its unit. A lone + is the end of an open band.
+
+    >>> age_label("6-11 months"), age_label("85+")
+    ((6.0, 11.0), (85.0, inf))
+    """
+    if label.casefold() in ("+", "inf", "infinity", "open"):
+        return math.inf, math.inf
+    return age_band(label) or age_band(without_time_unit(label))
+
+
 def year_band(label: str) -> Band | None:
     """The years that a label such as FY2005, 2000-2004 or 1998/99 names.
 
@@ -78,6 +90,16 @@ def band(label: str) -> Band | None:
     """A label of years if it starts with a number of four digits, and otherwise of ages."""
     years = year_band(label)
     return years if years and years[0] >= 1000 else age_band(label)
+
+
+def span(text: str) -> Band | None:
+    """The ends of a range as `--where` takes it.
+
+    >>> span("3..17"), span("..2010")
+    ((3.0, 17.0), (-inf, 2010.0))
+    """
+    found = re.fullmatch(r"(-?\d+(?:\.\d+)?)?\.\.(-?\d+(?:\.\d+)?)?", text)
+    return (float(found[1] or "-inf"), float(found[2] or "inf")) if found and text != ".." else None
 
 
 def are_split_years(labels: Iterable[str], header: str = "") -> bool | None:

@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 
 from ttepe.config.reading import ReadOptions
 from ttepe.tables import limits
-from ttepe.tables.files.grid import Grid
-from ttepe.tables.headers import key
-from ttepe.tables.values.labels import DASHES, tidy
+from ttepe.tables.grid import Grid
+from ttepe.tables.values.labels import DASHES, key, tidy
 from ttepe.tables.values.numbers import CellError, parse_numbers
 
 Days = NDArray[np.datetime64]

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection
 from datetime import date, datetime, time
+from functools import lru_cache
 
 import pandas as pd
 
@@ -28,6 +29,9 @@ _TOTAL = re.compile(
     r"|races|groups|regions|states|areas|disabilities|causes|types|categories|cases|children)\b.*"
     r"|totale?|totaal|totalt|insgesamt|gesamt|summe|zusammen|ensemble|i alt|_t"
 )
+EITHER = re.compile(r"combined|both|t", re.I)
+"""Words that are as often the name of a group as of a total."""
+_TOTAL_OF_SOMETHING = re.compile(r"(sub[ -]?)?totals? .*|.*[ (-](sub)?totals?\)?:?", re.I)
 _ANSWERS = {
     **dict.fromkeys(["1", "true", "t", "yes", "y"], True),
     **dict.fromkeys(["0", "false", "f", "no", "n"], False),
@@ -44,6 +48,8 @@ def tidy(value: object) -> str:
     if isinstance(value, bytes):
         value = value.decode("utf-8", "replace")
     if isinstance(value, str):
+        if value.isascii() and value.isalnum():
+            return value
         if not (value.isascii() and value.isprintable()):
             value = unicodedata.normalize("NFC", value.translate(_INVISIBLE))
         text = " ".join(value.split())
@@ -68,6 +74,15 @@ def is_total(label: str) -> bool:
     return bool(_TOTAL.fullmatch(label.casefold()))
 
 
+def may_be_a_group(label: str) -> bool:
+    """Whether a word for a total could also name one of the groups.
+
+    >>> [may_be_a_group(label) for label in ("Total", "Combined", "Total hip replacement")]
+    [False, True, True]
+    """
+    return bool(EITHER.fullmatch(label) or _TOTAL_OF_SOMETHING.fullmatch(label))
+
+
 def total_labels(labels: Collection[str]) -> list[str]:
     """Those that mark totals. Among leukaemias, ALL is a diagnosis."""
     leukaemias = bool({"AML", "CLL", "CML"}.intersection(labels))
@@ -76,6 +91,8 @@ def total_labels(labels: Collection[str]) -> list[str]:
 
 def count_bounds(label: str) -> tuple[float, float] | None:
     """The least and greatest count that `<5`, `<=10` or `1-4` can stand for."""
+    if label.isdecimal():
+        return None
     text = label.casefold().translate(DASHES).strip("*[]() ")
     if found := re.fullmatch(r"n? ?(<=|\u2264|<|under|less than|fewer than) ?(\d+)", text):
         low, high = 0, int(found[2]) - (found[1] not in ("<=", "\u2264"))
@@ -88,7 +105,9 @@ def count_bounds(label: str) -> tuple[float, float] | None:
 
 def is_marker(label: str) -> bool:
     """Whether a cell stands for a suppressed count."""
-    return bool(SUPPRESSED.fullmatch(label.casefold()) or count_bounds(label))
+    return not label.isdecimal() and bool(
+        SUPPRESSED.fullmatch(label.casefold()) or count_bounds(label)
+    )
 
 
 def yes_or_no(label: str) -> bool | None:
@@ -99,3 +118,10 @@ def yes_or_no(label: str) -> bool | None:
 def sex_of(label: str) -> str | None:
     """'male' or 'female', for the usual words and letters."""
     return _SEXES.get(folded(label).removesuffix("."))
+
+
+@lru_cache(maxsize=2**14)
+def key(header: str) -> str:
+    """A header without its case, accents, spaces and punctuation."""
+    letters = unicodedata.normalize("NFKD", header.casefold().replace("%", "percent"))
+    return "".join(filter(str.isalnum, letters)) or header

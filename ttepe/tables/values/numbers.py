@@ -6,9 +6,11 @@ from numbers import Number
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ttepe.tables.files.grid import Grid
+from ttepe.tables.grid import Grid
 from ttepe.tables.values.labels import DASHES, MISSING, tidy
 
 
@@ -64,13 +66,16 @@ def parse_numbers(
     if values.dtype != object and pd.api.types.is_string_dtype(values) and decimal != "comma":
         # Most cells of a large file can be read in one way only, and are converted at once.
         clear = r"-?(\d+|\d+\.(\d\d?|\d{4,})|(0|\d{4,})\.\d+)([eE][-+]?\d+)?"
-        plain = np.asarray(values.str.fullmatch(clear), dtype=bool)
-        result[plain] = values[plain].astype("float64[pyarrow]").to_numpy(dtype=float)
-        rest = rest[~plain]
-        if values[plain].str.contains(".", regex=False).any():
+        cells = pa.array(values.array)
+        plain = pc.match_substring_regex(cells, f"^{clear}$").to_numpy(zero_copy_only=False)
+        cells, rest = cells.filter(plain), rest[~plain]
+        result[plain] = cells.cast(pa.float64()).to_numpy()
+        if pc.any(pc.match_substring(cells, ".")).as_py():
             evidence.add("point")
     texts = {}
-    for position, value in zip(rest.tolist(), values[rest].tolist(), strict=True):
+    for position, value in zip(
+        rest.tolist(), values[rest].tolist() if len(rest) else (), strict=True
+    ):
         if isinstance(value, Number):
             result[position] = float(value)  # type: ignore[arg-type]
         elif (text := tidy(value)).casefold() not in MISSING:
@@ -137,18 +142,15 @@ def _likely_mark(
 ) -> str | None:
     """The decimal mark of a column in which `sign` is always followed by three digits."""
     as_decimal, as_thousands = ("point", "comma") if sign == "." else ("comma", "point")
-    if "decimal" not in grid.evidence:
-        sample = grid.cells.iloc[:: max(1, grid.cells.size // 30_000)].to_numpy(dtype=object)
-        texts = {value for value in sample.flat if isinstance(value, str)}
-        grid.evidence["decimal"] = _marks(map(tidy, texts))
-        grid.evidence["ungrouped"] = any(re.fullmatch(r"\d{5,}", text) for text in texts)
-    elsewhere = [mark for mark in _GRAMMAR if grid.evidence["decimal"] == {mark}]
+    marks = _marks(tidy(text) for text in grid.sample if not text.isdecimal())
+    elsewhere = [mark for mark in _GRAMMAR if marks == {mark}]
     # 923 beside 1.204 and 2.036: with three decimals, it would have been written 923.000.
     looks_grouped = count and unclear >= 3 and bool(whole) and max(whole) < 10_000
     if elsewhere:
         return None if looks_grouped and elsewhere[0] == as_decimal else elsewhere[0]
     if grid.separator == ",":
-        doubt = looks_grouped or (count and not grid.evidence["ungrouped"])
+        ungrouped = any(re.fullmatch(r"\d{5,}", text) for text in grid.sample)
+        doubt = looks_grouped or (count and not ungrouped)
         return None if doubt and sign == "." else "point"
     if looks_grouped:
         return as_thousands

@@ -13,9 +13,9 @@ import pandas as pd
 
 from ttepe.config.disclosure import DisclosureOptions
 from ttepe.messages import InputError, listing
-from ttepe.tables.groups import cell_codes
-from ttepe.tables.sheet import Floats, Mask, Sheet
-from ttepe.tables.suppression import has_marker, said, small_range
+from ttepe.tables import account
+from ttepe.tables.disclosure import has_marker, said, small_range
+from ttepe.tables.sheet import Floats, Mask, Sheet, cell_codes
 
 BASES = (10, 5, 3)
 """The multiples to which statistical agencies round."""
@@ -68,12 +68,12 @@ def find_protection(
                 where = f" of {listing(whole, 6)}"
         text = f"The counts{where} are rounded to multiples of {base}, so each stands for a range."
         if options.rounded_to:
-            sheet.note(text)
+            account.note(text)
         else:
-            sheet.warn("counts_rounded", f"{text} If they are exact, give --rounded-to 1.")
+            account.warn("counts_rounded", f"{text} If they are exact, give --rounded-to 1.")
     limit = options.zeroed_below or _zeroed_by_footnote(sheet, rows[role].to_numpy())
     if limit and limit > 1:
-        sheet.note(f"A count of 0 stands for 0 to {limit - 1}.")
+        account.note(f"A count of 0 stands for 0 to {limit - 1}.")
     return Protection(base, rounded, limit or _zeroed_by_gap(sheet, rows, role, base))
 
 
@@ -129,7 +129,7 @@ def _rounding(sheet: Sheet, rows: pd.DataFrame, role: str, given: int | None) ->
         if len(evidence) >= ROUNDED_IN_ALL:
             return base, rounded
         if len(evidence) == (counts > 0).sum() >= ROUNDED_IN_GROUP:
-            sheet.warn(
+            account.warn(
                 "perhaps_rounded",
                 f"Every count is a multiple of {base}, but they were taken as exact. If they were "
                 f"rounded, give --rounded-to {base}; --rounded-to 1 confirms that they were not.",
@@ -179,14 +179,14 @@ def _zeroed_by_gap(sheet: Sheet, rows: pd.DataFrame, role: str, base: int) -> in
         return 1  # Small counts have a marker of their own.
     if (rows["at_most"] > 0).any():
         if base > 1:
-            sheet.warn(
+            account.warn(
                 "zeros_unchecked",
                 "Agencies that round often set small counts to zero, and with small counts hidden "
                 f"that cannot be checked. {remedy}",
             )
         return 1
     limit = int(smallest) - base // 2
-    sheet.warn(
+    account.warn(
         "small_counts_zeroed",
         "Small counts seem to have been set to zero: there are many zeros, and no count between "
         f"them and {smallest:.0f}. Each 0 was taken as 0 to {limit - 1}. {remedy}",

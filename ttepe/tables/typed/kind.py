@@ -1,16 +1,12 @@
-"""The count of each row: what it counts, and its bounds if it is suppressed."""
+"""Whether a column counts first diagnoses or caseloads."""
 
 import re
 from typing import Literal
 
-import numpy as np
-import pandas as pd
-
-from ttepe.birth.reading.options import DiagnosesOptions
 from ttepe.messages import InputError
-from ttepe.tables import columns
+from ttepe.tables import account
 from ttepe.tables.sheet import Sheet
-from ttepe.tables.suppression import marker_bounds
+from ttepe.tables.typed.statements import said_about
 
 Kind = Literal["incident", "cumulative"]
 _WORDS = {"incident": "first diagnoses", "cumulative": "caseloads (all diagnosed so far)"}
@@ -25,19 +21,21 @@ _SOURCE = re.compile(r"\W*(data )?sources?\b", re.I)
 _VAGUE = re.compile(r"(numerator|value|people|patients|children)\b", re.I)
 
 
-def kind_of_counts(sheet: Sheet, role: str, options: DiagnosesOptions, no_population: bool) -> Kind:
+def kind_of_counts(
+    sheet: Sheet, role: str, given: Kind | Literal["auto"], no_population: bool
+) -> Kind:
     """Whether the table holds first diagnoses or caseloads."""
-    kind = _said_kind(sheet, role, no_population) if options.counts == "auto" else options.counts
+    kind = _said_kind(sheet, role, no_population) if given == "auto" else given
     other = "incident" if kind == "cumulative" else "cumulative"
-    doubt = f"; if they are not, give --counts {other}" if options.counts == "auto" else ""
-    sheet.note(f"The counts were taken as {_WORDS[kind]}{doubt}.")
+    doubt = f"; if they are not, give --counts {other}" if given == "auto" else ""
+    account.note(f"The counts were taken as {_WORDS[kind]}{doubt}.")
     return kind
 
 
 def _said_kind(sheet: Sheet, role: str, no_population: bool) -> Kind:
     """The column's own header decides if it can, and otherwise the titles and footnotes."""
     header = sheet.header(role)
-    texts = [text for text in columns.said_about(sheet, role) if not _SOURCE.match(text)]
+    texts = [text for text in said_about(sheet, role) if not _SOURCE.match(text)]
     own, around = _kinds([header]), _kinds([text for text in texts if text != header])
     said = own or around
     if len(said) > 1:
@@ -50,7 +48,7 @@ def _said_kind(sheet: Sheet, role: str, no_population: bool) -> Kind:
     kind: Kind = "cumulative" if said == {"cumulative"} or (percent and not said) else "incident"
     unsaid = not said and (no_population or _VAGUE.match(header))
     if unsaid or (own and around and kind not in around):
-        sheet.warn(
+        account.warn(
             "kind_assumed",
             f"{sheet.source} does not make clear what {header!r} counts. It was taken as "
             f"{_WORDS[kind]}; say which it is with --counts incident or --counts cumulative.",
@@ -69,25 +67,3 @@ def _kinds(texts: list[str]) -> set[str]:
         if is_new and not any(m[0].lower().startswith("cum") for m in found):
             kinds.add("incident")
     return kinds
-
-
-def read_counts(sheet: Sheet, role: str, options: DiagnosesOptions, is_rate: bool) -> pd.DataFrame:
-    """`diagnoses`, `at_least` and `at_most` for each row."""
-    sheet.refuse(
-        sheet.numbers(role, markers=True) < 0,
-        "is negative. Correct it; if these are changes in a caseload, give the caseloads "
-        "themselves with --counts cumulative",
-        role,
-    )
-    values = columns.values(sheet, role, markers=True, rate=is_rate or options.rate_per == 0)
-    least, most = np.full((2, len(values)), np.nan)
-    if not is_rate:
-        least, most = marker_bounds(sheet, role, values, options)
-    if sheet.has("at_least") and sheet.has("at_most") and not is_rate:
-        low, high = (columns.values(sheet, end) for end in ("at_least", "at_most"))
-        given = ~(np.isnan(low) & np.isnan(high))
-        problem = "needs at_least and at_most, the smaller first. Correct them"
-        sheet.refuse(given & ~(low <= high), problem)
-        values = np.where(given, np.nan, values)
-        least, most = np.where(given, low, least), np.where(given, high, most)
-    return pd.DataFrame({"diagnoses": values, "at_least": least, "at_most": most})

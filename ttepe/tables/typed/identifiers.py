@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ttepe.tables.file_rows import Part
+from ttepe.tables.part import Part
 from ttepe.tables.sheet import Sheet
 from ttepe.tables.values.labels import MISSING, tidy
 

@@ -7,11 +7,12 @@ import re
 from statistics import NormalDist
 
 import numpy as np
-import pandas as pd
 
 from ttepe.messages import InputError
-from ttepe.tables.columns import said_about
+from ttepe.tables import account
 from ttepe.tables.sheet import Floats, Sheet
+from ttepe.tables.typed.cells import read_numbers
+from ttepe.tables.typed.statements import said_about
 from ttepe.tables.values.labels import DASHES, MISSING, is_marker
 from ttepe.tables.values.units import rate_bases
 
@@ -55,7 +56,7 @@ def base_of(sheet: Sheet, role: str, given: float | None) -> float:
     return base
 
 
-def effective_counts(sheet: Sheet, role: str, base: float) -> pd.DataFrame:
+def effective_counts(sheet: Sheet, role: str, base: float) -> dict[str, Floats]:
     """`diagnoses` and `population` for figures per `base` people.
 
     The variance of the logit of a proportion p among n people is 1 / (n p (1 - p)), and the
@@ -83,7 +84,7 @@ def effective_counts(sheet: Sheet, role: str, base: float) -> pd.DataFrame:
         # A limit that was rounded to 0 has no logit, so the upper one alone serves, as Wilson's.
         people = np.where(lower > 0, people, z**2 * upper * (1 - upper) / (upper - share) ** 2)
     people = np.where(np.isfinite(people), people, np.nan)
-    sheet.warn(
+    account.warn(
         "effective_counts",
         f"{sheet.source} has no populations. Each figure and its {level:.0%} limits were turned "
         "into the count and population that would give them, so the counts in the results are "
@@ -91,15 +92,18 @@ def effective_counts(sheet: Sheet, role: str, base: float) -> pd.DataFrame:
     )
     nothing = np.full(len(share), np.nan)
     columns = {"diagnoses": share * people, "population": people}
-    return pd.DataFrame({**columns, "at_least": nothing, "at_most": nothing})
+    return {**columns, "at_least": nothing, "at_most": nothing}
 
 
 def _read(sheet: Sheet, role: str) -> list[Floats]:
     if limits_in_cells(sheet, role):
         return _split(sheet, role, _WITH_LIMITS, "a figure with its limits, as in 1.2 (1.0-1.4)")
-    figure = sheet.numbers(role, markers=True)
+    figure = read_numbers(sheet, role, markers=True)
     if sheet.has("ci_lower") and sheet.has("ci_upper"):
-        return [figure, *(sheet.numbers(name, markers=True) for name in ("ci_lower", "ci_upper"))]
+        return [
+            figure,
+            *(read_numbers(sheet, name, markers=True) for name in ("ci_lower", "ci_upper")),
+        ]
     return [figure, *_split(sheet, "ci", _ONLY_LIMITS, "a pair of limits, as in 1.0-1.4")]
 
 

@@ -10,14 +10,18 @@ from numpy.typing import NDArray
 
 from ttepe.config.reading import FollowUpOptions
 from ttepe.messages import InputError
-from ttepe.tables import columns, limits
-from ttepe.tables.axes import age_label
-from ttepe.tables.codes import vital_status
+from ttepe.tables import account, limits
 from ttepe.tables.hiding import count_text
 from ttepe.tables.roles import AGE, DATE, DURATION, YEAR, Role
 from ttepe.tables.sheet import Floats, Mask, Sheet
+from ttepe.tables.typed.bands import as_written
+from ttepe.tables.typed.cells import read_date_spans
+from ttepe.tables.typed.codes import vital_status
+from ttepe.tables.typed.figures import read_figures
+from ttepe.tables.typed.times import in_years, states_time_unit, units_per_year
+from ttepe.tables.typed.years import with_centuries
 from ttepe.tables.values import dates
-from ttepe.tables.values.age_groups import read_bands, with_centuries
+from ttepe.tables.values.bands import age_label
 
 ROLES = (
     Role.of(
@@ -91,7 +95,7 @@ def spans(sheet: Sheet, role: str, entry: Spans | None = None) -> Spans:
     """A column of dates, without placeholders such as 1900-01-01. Exits are told the `entry`."""
     if not sheet.has(role):
         return Spans(*np.full((2, len(sheet)), np.nan))
-    found = _whole_years(sheet) if role == "year" else sheet.date_spans(role)
+    found = _whole_years(sheet) if role == "year" else read_date_spans(sheet, role)
     days = np.where(np.isnat(found), np.nan, found.astype(np.int64))
     outside = dates.is_outside(found[:, 0])
     blank = _placeholders(sheet, role, days, outside, entry)
@@ -100,9 +104,9 @@ def spans(sheet: Sheet, role: str, entry: Spans | None = None) -> Spans:
     width = days[:, 1] - days[:, 0]
     rows = f"dates in {sheet.header(role)!r} of {sheet.source}"
     if ((width > 0) & (width <= 31)).any():
-        sheet.note(f"Some {rows} have no day, and were put in the middle of their month.")
+        account.note(f"Some {rows} have no day, and were put in the middle of their month.")
     if (width > 31).any():
-        sheet.warn(
+        account.warn(
             "dates_without_month",
             f"Some {rows} have no month, so follow-up is only roughly known. Who is alive on a "
             "given day may be wrong for those who entered or died within a year of it.",
@@ -111,14 +115,14 @@ def spans(sheet: Sheet, role: str, entry: Spans | None = None) -> Spans:
 
 
 def entry_years(sheet: Sheet) -> Floats:
-    return with_centuries(sheet, "year", columns.values(sheet, "year"))
+    return with_centuries(sheet, "year", read_figures(sheet, "year"))
 
 
 def _whole_years(sheet: Sheet) -> NDArray[np.datetime64]:
     """A year stands for any of its days, unless the column has decimals."""
     years = entry_years(sheet)
     if (years % 1 > 0).any():
-        return sheet.date_spans("year")
+        return read_date_spans(sheet, "year")
     sheet.refuse(
         years < 100, "has two digits. Give the latest it can mean with --latest-year", "year"
     )
@@ -144,7 +148,7 @@ def _placeholders(
         impossible[-1] |= counts[-1] >= _PILE * counts[:-1].max(initial=1)
     rows = np.isin(first, values[impossible])
     if rows.any():
-        sheet.warn(
+        account.warn(
             "placeholder_date",
             f"In {sheet.source}, {count_text(rows.sum(), sheet.options.hide_below, 'row')} share "
             f"one date in {sheet.header(role)!r} that lies before or after all the others. It was "
@@ -187,7 +191,7 @@ def check_deaths(sheet: Sheet, exit_: Floats, died: Mask, options: FollowUpOptio
             f"{sheet.source}: {problem}, so the status seems to be misread. List the codes that "
             "mean death with --dead; in SEER and NAACCR files that is --dead 0."
         )
-    sheet.warn(
+    account.warn(
         "deaths_pile_up",
         f"In {sheet.source}, {problem}. Check that --dead lists only codes for death; if it does "
         "not, the living are counted as dead.",
@@ -199,7 +203,7 @@ def _late_share(exits: Floats, end: float) -> float:
 
 
 def has_time_unit(sheet: Sheet, options: FollowUpOptions) -> bool:
-    return options.time_unit != "auto" or columns.states_time_unit(sheet, "time")
+    return options.time_unit != "auto" or states_time_unit(sheet, "time")
 
 
 def durations(sheet: Sheet, options: FollowUpOptions) -> tuple[Floats, bool]:
@@ -208,41 +212,41 @@ def durations(sheet: Sheet, options: FollowUpOptions) -> tuple[Floats, bool]:
     Whole weeks, months or years are completed ones, so half of one is added. A negative time is
     left for the caller.
     """
-    first, last = read_bands(sheet, "time", age_label, "is not a length of time. Correct it")
+    first, last = as_written(sheet, "time", age_label, "is not a length of time. Correct it")
     sheet.refuse(last > first, "is a range, but follow-up must be one number. Correct it", "time")
-    per_year = columns.units_per_year(sheet, "time", options.time_unit)
-    years = np.sign(first) * columns.in_years(sheet, "time", np.abs(first), per_year)
+    per_year = units_per_year(sheet, "time", options.time_unit)
+    years = np.sign(first) * in_years(sheet, "time", np.abs(first), per_year)
     rough = per_year < dates.YEAR
     if (first % 1 > 0).any() or not rough.any():
         return years, False
-    sheet.note("Follow-up is in completed weeks, months or years, so half of one was added.")
+    account.note("Follow-up is in completed weeks, months or years, so half of one was added.")
     return years + 0.5 * rough * (years >= 0) / per_year, bool((per_year == 1).all())
 
 
 def ages(sheet: Sheet, options: FollowUpOptions) -> tuple[Floats, Mask]:
     """Ages in years, and which of them are the middle of a group such as 70-74 or 85+."""
-    first, last = read_bands(sheet, "age", age_label, "is not a number or an age group. Correct it")
-    per_year = columns.units_per_year(sheet, "age")
+    first, last = as_written(sheet, "age", age_label, "is not a number or an age group. Correct it")
+    per_year = units_per_year(sheet, "age")
     unstated = sheet.options.age_unit == "auto" and (per_year == 1).all()
     known = first[~np.isnan(first)]
     in_days = len(known) and np.median(known) > _OLDEST_IN_MONTHS and known.max() > limits.YEAR
     if unstated and in_days and options.time_unit == "days":
         per_year = np.full(len(sheet), dates.YEAR)
-        sheet.state("Units", "age in days")
-        sheet.note("Ages are too large for years or months, so were read in days, as follow-up is.")
+        account.state("Units", "age in days")
+        account.note(
+            "Ages are too large for years or months, so were read in days, as follow-up is."
+        )
     elif unstated and (first == _UNKNOWN_AGE).any() and np.median(known) <= limits.AGE:
-        sheet.note(f"An age of {_UNKNOWN_AGE} was taken as unknown.")
+        account.note(f"An age of {_UNKNOWN_AGE} was taken as unknown.")
         first = np.where(first == _UNKNOWN_AGE, np.nan, first)
     grouped = last > first
     end = np.where(np.isinf(last), first + _OPEN_GROUP * per_year, last + 1)
-    return columns.in_years(
-        sheet, "age", np.where(grouped, (first + end) / 2, first), per_year
-    ), grouped
+    return in_years(sheet, "age", np.where(grouped, (first + end) / 2, first), per_year), grouped
 
 
 def warn_of_age_groups(sheet: Sheet, grouped: Mask) -> None:
     if grouped.any():
-        sheet.warn(
+        account.warn(
             "grouped_ages",
             f"In {sheet.source}, {count_text(grouped.sum(), sheet.options.hide_below, 'age')} "
             "came as a group. Each was put at the group's middle, and an open group such as 85+ "

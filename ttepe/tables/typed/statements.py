@@ -1,19 +1,21 @@
 """What a file says about one of its columns, in the column itself and in the text around it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from ttepe.messages import InputError
-from ttepe.tables.file_rows import Part
-from ttepe.tables.headers import Wanted, bare, key, quoted
+from ttepe.tables import account
+from ttepe.tables.evidence import decide
+from ttepe.tables.headers import Wanted, bare, quoted
+from ttepe.tables.part import Part
 from ttepe.tables.roles import AGE
+from ttepe.tables.sheet import Sheet
 from ttepe.tables.values import units
-from ttepe.tables.values.labels import tidy
+from ttepe.tables.values.labels import folded, key, tidy
 
 _UNIT_COLUMN = re.compile(
     r"(?P<of>.*?)(units?(ofmeasure(ment)?|measure)?|uom|enhed|einheit)|(measure|metric)(name)?|scalarfactor"
 )
-_SENTENCE_END = re.compile(r"(?<=[^\W\d_]{2})\. (?=[A-Z])|(?<=\d)\. (?=[A-Z])|; (?!\d{1,2} ?[=:])")
 _MARK = re.compile(r"(\*+|[\u2020\u2021\u00b9\u00b2\u00b3]|\[\w\]|\(\w\))")
 _ALL_FIGURES = re.compile(r"\b(figures|values|numbers|counts|data)\b", re.I)
 # In 'per 100,000 population' the population is not what the sentence is about.
@@ -26,12 +28,28 @@ def own_words(part: Part, name: str) -> list[str]:
     return [text for text in (header, part.grid.descriptions.get(header, "")) if text]
 
 
+def said_about(sheet: Sheet, name: str) -> list[str]:
+    """The header, label, unit, titles and footnotes that bear on a column."""
+    return [
+        text
+        for part in sheet.parts
+        for text in (*own(part, name, sheet.wanted), *around(part, name, sheet.wanted))
+    ]
+
+
+def own(part: Part, name: str, wanted: Wanted) -> list[str]:
+    """All that is said of this column alone: its own words, and its column of units."""
+    return [*own_words(part, name), *stated_unit(part, name, wanted)]
+
+
 def unit_columns(part: Part, name: str, wanted: Wanted) -> list[str]:
     """The headers of columns that give this one's unit, such as `age_unit` or plain `unit`."""
-    found = {h: m["of"] for h in part.grid.cells if (m := _UNIT_COLUMN.fullmatch(key(h)))}
+    found = {h: m["of"] for h in part.grid.headers if (m := _UNIT_COLUMN.fullmatch(key(h)))}
+    if not found:
+        return []
     names = key(name), bare(part.columns.get(name, ""))
-    if own := [header for header, of in found.items() if of and of in names]:
-        return own
+    if named := [header for header, of in found.items() if of and of in names]:
+        return named
     if name != main_figure(part, wanted) or has_other_rate(part, name, wanted):
         return []
     roles = [part.columns.get(role.name) for role in wanted.roles]
@@ -40,7 +58,7 @@ def unit_columns(part: Part, name: str, wanted: Wanted) -> list[str]:
 
 def has_other_rate(part: Part, name: str, wanted: Wanted) -> bool:
     """Whether a count stands beside a rate, of which a title or a column of units then speaks."""
-    others = (header for header in part.grid.cells if header != part.columns.get(name))
+    others = (header for header in part.grid.headers if header != part.columns.get(name))
     is_rate = any(units.names_a_rate(header) or key(header) == "ratio" for header in others)
     return is_rate and wanted.role(name).measure.is_count
 
@@ -72,12 +90,6 @@ def main_figure(part: Part, wanted: Wanted) -> str | None:
     return None
 
 
-def sentences(part: Part) -> list[str]:
-    """The titles and footnotes."""
-    texts = (*part.grid.titles, *part.grid.footnotes)
-    return [sentence for text in texts for sentence in _SENTENCE_END.split(text[:2000])]
-
-
 def mentions(sentence: str, part: Part, name: str, wanted: Wanted) -> bool:
     """Whether a sentence uses the column's header, its footnote mark or a name for its role."""
     mark = _MARK.match(sentence)
@@ -95,11 +107,9 @@ def mentions(sentence: str, part: Part, name: str, wanted: Wanted) -> bool:
 def around(part: Part, name: str, wanted: Wanted) -> Iterator[str]:
     """The titles and footnotes that name this column, or no figure and so the main one."""
     figures = [
-        role.name
-        for role in wanted.roles
-        if role.name in part.columns and (role.measure.is_count or role.measure.unit == "rate")
+        role.name for role in wanted.roles if role.name in part.columns and role.measure.is_figure
     ]
-    for sentence in sentences(part):
+    for sentence in part.grid.sentences:
         named = [other for other in figures if mentions(sentence, part, other, wanted)]
         if mentions(sentence, part, name, wanted) or (
             not named and name == main_figure(part, wanted)
@@ -107,21 +117,54 @@ def around(part: Part, name: str, wanted: Wanted) -> Iterator[str]:
             yield sentence
 
 
-def multiple(part: Part, name: str, wanted: Wanted) -> tuple[int, bool]:
-    """1,000 for a count that is given in thousands, and whether the file leaves no doubt of it."""
-    for text in (*own_words(part, name), *stated_unit(part, name, wanted)):
-        if units.multiple(text) > 1:
-            return units.multiple(text), True
+def multiple(part: Part, name: str, wanted: Wanted) -> int:
+    """1,000 for a count that is given in thousands, and so on."""
+    factor = decide(
+        None,
+        header=lambda: next(
+            (n for n in map(units.multiple, own(part, name, wanted)) if n > 1), None
+        ),
+        title=lambda: _multiple_in_titles(part, name, wanted),
+        default=1,
+    ).value
+    if factor != 1:
+        words = {1000: "thousands", 10**6: "millions"}.get(factor, f"units of {factor:,}")
+        account.state("Units", f"{name} in {words}")
+        account.note(f"{part.grid.source}: {name} is given in units of {factor:,}.")
+    return factor
+
+
+def _multiple_in_titles(part: Part, name: str, wanted: Wanted) -> int | None:
+    """In 'Diagnoses by age, with the population in thousands', only the last clause counts."""
     counts = [r.name for r in wanted.roles if r.measure.is_count and r.name in part.columns]
-    # In 'Diagnoses by age, with the population in thousands', only the last clause counts.
-    clauses = (c for s in sentences(part) for c in re.split(r",? with |, and |, (?=\w+ in )", s))
-    for clause in clauses:
-        if (factor := units.multiple(clause)) == 1:
-            continue
-        named = [other for other in counts if mentions(clause, part, other, wanted)]
-        if named == [name] or len(counts) == 1:
-            return factor, True
-        is_people = wanted.role(name).measure.unit == "people"
-        if (name in named or not named) and (is_people or _ALL_FIGURES.search(clause)):
-            return factor, False
-    return 1, True
+    for sentence in part.grid.sentences:
+        for clause in re.split(r",? with |, and |, (?=\w+ in )", sentence):
+            if (factor := units.multiple(clause)) == 1:
+                continue
+            named = [other for other in counts if mentions(clause, part, other, wanted)]
+            if named == [name] or len(counts) == 1:
+                return factor
+            is_people = wanted.role(name).measure.unit == "people"
+            if (name in named or not named) and (is_people or _ALL_FIGURES.search(clause)):
+                account.warn(
+                    "unit_assumed",
+                    f"{part.grid.source} gives a unit of {factor:,} without naming a column, and "
+                    f"{name} was multiplied by it. If that is wrong, put the unit in the header.",
+                )
+                return factor
+    return None
+
+
+def legend(part: Part, name: str, wanted: Wanted) -> dict[str, str]:
+    """The meaning of each code, from a header or footnote such as 'Sex: 1 = female, 2 = male'."""
+
+    def first(texts: Iterable[str]) -> dict[str, str] | None:
+        return next(filter(None, map(units.codes, texts)), None)
+
+    codes = decide(
+        None,
+        header=lambda: first(own_words(part, name)),
+        title=lambda: first(s for s in part.grid.sentences if mentions(s, part, name, wanted)),
+        default=dict[str, str](),
+    ).value
+    return {folded(code): word for code, word in codes.items()}

@@ -9,11 +9,12 @@ import pandas as pd
 
 from ttepe.config.reading import ReadOptions
 from ttepe.messages import InputError, listing
-from ttepe.tables.file_rows import Part
-from ttepe.tables.files.grid import Grid
-from ttepe.tables.headers import STATISTIC, Wanted, key, numbered
+from ttepe.tables import account
+from ttepe.tables.grid import Grid
+from ttepe.tables.headers import STATISTIC, Wanted, numbered
+from ttepe.tables.part import Part
 from ttepe.tables.values import units
-from ttepe.tables.values.labels import is_marker, is_total, sex_of
+from ttepe.tables.values.labels import is_marker, is_total, key, sex_of
 from ttepe.tables.values.numbers import CellError, parse_numbers
 
 Split = dict[str, dict[str, str]]
@@ -72,7 +73,8 @@ def join_groups(grid: Grid, wanted: Wanted, options: ReadOptions) -> Grid:
         ]
         cells = pd.concat(blocks).sort_index(kind="stable")
         note = f"the columns for {listing(groups)} were read as rows, with a column {name!r}"
-    return replace(grid, cells=cells, notes=(*grid.notes, f"{grid.source}: {note}."), evidence={})
+    account.note(f"{grid.source}: {note}.")
+    return replace(grid, cells=cells)
 
 
 def mismatch(part: Part, wanted: Wanted) -> str | None:

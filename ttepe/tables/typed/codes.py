@@ -2,17 +2,16 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ttepe.config.reading import SexCodes
 from ttepe.messages import InputError, listing
-from ttepe.tables import statements
-from ttepe.tables.columns import legend
-from ttepe.tables.file_rows import Part
+from ttepe.tables import account
+from ttepe.tables.part import Part
 from ttepe.tables.sheet import Floats, Sheet
+from ttepe.tables.typed import statements
 from ttepe.tables.values import units
 from ttepe.tables.values.labels import MISSING, folded, is_total, sex_of, yes_or_no
 
@@ -72,11 +71,11 @@ def vital_status(sheet: Sheet, dead: Sequence[str], flag: str = "--") -> Floats:
         problem = f"No row of {sheet.source} has the status {listing(absent)}, which --dead lists."
         if len(absent) == len(dead):
             raise InputError(f"{problem} Check the codes, and the column of the status.")
-        sheet.warn("code_absent", f"{problem} If that is a slip, deaths are counted as alive.")
+        account.warn("code_absent", f"{problem} If that is a slip, deaths are counted as alive.")
     for text in (
         [f"status {' or '.join(dead)} is death, any other alive"] if dead else sorted(meant)
     ):
-        sheet.state("Codes", text)
+        account.state("Codes", text)
     return status
 
 
@@ -98,17 +97,34 @@ def sexes(sheet: Sheet, given: SexCodes, name: str = "sex") -> pd.Series:
             if code in known:
                 return known[code]
         if (sex := sex_of(words.get(text, ""))) and text.isdecimal():
-            sheet.state("Codes", f"sex {text} is {sex}")
+            account.state("Codes", f"sex {text} is {sex}")
         return None if text in MISSING else sex or label
 
     for code, sex in sorted(known.items()):
-        sheet.state("Codes", f"sex {code} is {sex}")
+        account.state("Codes", f"sex {code} is {sex}")
     return pd.Series(_by_label(sheet, name, meaning), dtype="str")
+
+
+def sex_of_strata(
+    sheet: Sheet, given: SexCodes, strata: pd.Categorical, name: str = "sex"
+) -> dict[str, str]:
+    """The sex of each stratum whose rows are all of one."""
+    seen = sexes(sheet, given, name).fillna("").groupby(strata, observed=True).unique()
+    return {str(stratum): own[0] for stratum, own in seen.items() if len(own) == 1 and own[0]}
+
+
+def in_one_spelling(labels: pd.Series) -> pd.Series:
+    """M, m and Male are one sex, under its most common spelling."""
+    usual, spellings = dict[str, str](), labels.value_counts().index
+    merged = {s: usual.setdefault(sex_of(s) or s.casefold(), s) for s in spellings}
+    if len(usual) < len(spellings):
+        account.note("Merged different spellings of the same sex.")
+    return labels.map(merged)
 
 
 def sex_labels(sheet: Sheet, given: SexCodes, name: str = "sex") -> tuple[str, ...]:
     """The labels of the whole file, since --where may leave one code whose partner tells."""
-    whole = replace(sheet, parts=sheet.before_where or sheet.parts)
+    whole = sheet.unfiltered
     return tuple(sorted(sexes(whole, given, name).dropna().unique())) if sheet.has(name) else ()
 
 
@@ -117,7 +133,7 @@ def _sex_codes(sheet: Sheet, given: SexCodes, name: str) -> dict[str, str]:
     pairs = (("female", given.female), ("male", given.male))
     known = {folded(code): sex for sex, code in pairs if code is not None}
     if len(known) == 1:
-        whole = replace(sheet, parts=sheet.before_where or sheet.parts)
+        whole = sheet.unfiltered
         labels = {folded(label) for label in whole.labels(name).categories} - MISSING
         codes = {c for p in whole.parts for text in labels for c in _codes_of(p, name, text)}
         others = {text for text in codes or labels if not is_total(text)} - {*known}
@@ -147,7 +163,7 @@ def _by_label(
     """The meaning of each row's label, given its file and that file's legend of codes."""
     pieces = []
     for part in sheet.parts:
-        labels, words = sheet.only(part).labels(name), legend(sheet, part, name)
+        labels, words = sheet.only(part).labels(name), statements.legend(part, name, sheet.wanted)
         numbered = (_NUMBERED.fullmatch(folded(label)) for label in labels.categories)
         words |= {found[0]: found[2] for found in numbered if found}
         meanings = [meaning(part, label, words) for label in labels.categories]

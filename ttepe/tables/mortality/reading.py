@@ -9,24 +9,27 @@ import pandas as pd
 
 from ttepe.config.reading import ReadOptions, SexCodes, years_in
 from ttepe.messages import InputError
-from ttepe.tables import columns, statements
-from ttepe.tables.axes import AXES, read_age_groups
-from ttepe.tables.codes import sexes
-from ttepe.tables.file_rows import Part
-from ttepe.tables.mortality_checks import check_level, name_sexes, per_text
-from ttepe.tables.mortality_rates import Mortality, standard_sex
+from ttepe.tables import account
+from ttepe.tables.layout.margins import without_margins, without_unknown_ages
+from ttepe.tables.mortality.checks import check_level, name_sexes, per_text
+from ttepe.tables.mortality.rates import Mortality, standard_sex
+from ttepe.tables.part import Part
 from ttepe.tables.reading import Source, read_sheet
-from ttepe.tables.roles import DEATHS, PEOPLE, RATE, Role
+from ttepe.tables.roles import AGE_YEAR_SEX, DEATHS, PEOPLE, RATE, Form, Role
 from ttepe.tables.sheet import Floats, Sheet
+from ttepe.tables.totals.repeats import refuse_overlaps
+from ttepe.tables.typed import statements
+from ttepe.tables.typed.bands import Width, read_age_groups
+from ttepe.tables.typed.cells import read_numbers
+from ttepe.tables.typed.codes import sexes
+from ttepe.tables.typed.figures import own_bases, read_figures
+from ttepe.tables.typed.years import periods
 from ttepe.tables.values import units
-from ttepe.tables.values.age_groups import periods, refuse_overlaps, without_unknown_ages
 from ttepe.tables.values.labels import folded
-
-__all__ = ["Mortality", "read_mortality", "read_named"]
 
 _BY_SEX = ("female", "male", "total")
 _ROLES = (
-    *AXES,
+    *AGE_YEAR_SEX,
     Role.of("deaths", "n_deaths", "D", measure=DEATHS),
     Role.of("person_years", "exposure exposures pyrs", "population Y", measure=PEOPLE),
     Role.of("rate", "mx nmx death_rate mortality_rate mortality hazard haz", measure=RATE),
@@ -96,23 +99,27 @@ def _read(
     size = years_in(per)
     if isinstance(size, str) or not size > 0:
         raise InputError(f"per is {per}. Give the positive number that the rates are per.")
-    sheet = read_sheet(source, _ROLES, options, flag=flag)
+    with account.opened() as said:
+        sheet = read_sheet(source, Form(_ROLES, flag=flag), options)
+        cells = _cells(sheet, size, None if female is None else str(female), of_data)
+    return Mortality(cells, sheet.source, said.notes, said.warnings, said.read)
+
+
+def _cells(sheet: Sheet, per: float, female: str | None, of_data: SexCodes | None) -> pd.DataFrame:
     sheet.require_all(("age", "age_min"), *_lacking_rates(sheet))
-    sheet = sheet.without_totals(filter(sheet.has, ("age", "age_min", "year")))
-    sheet = without_unknown_ages(sheet)
+    sheet = without_unknown_ages(without_margins(sheet, ("age", "age_min", "year")))
     if not sheet.has("sex") and re.search(r"\(cohort \d", " ".join(_titles(sheet))):
         raise InputError(f"{sheet.source} is by birth cohort. Give the table by period instead.")
-    cells = pd.concat(_rates(sheet, _axes(sheet), size))
+    cells = pd.concat(_rates(sheet, _axes(sheet), per))
     if unknown := int((~np.isfinite(cells["rate"])).sum()):
-        sheet.note(f"{sheet.source}: cells left out because they give no rate: {unknown:,}.")
+        account.note(f"{sheet.source}: cells left out because they give no rate: {unknown:,}.")
     cells = cells[np.isfinite(cells["rate"])]
     if cells.empty:
         raise InputError(f"{sheet.source} gives no death rate at any age. Check its columns.")
-    cells = name_sexes(sheet, cells, None if female is None else str(female), of_data)
-    check_level(sheet, cells, size, is_general=flag == "--mortality-")
+    cells = name_sexes(sheet, cells, female, of_data)
+    check_level(sheet, cells, per, is_general=sheet.wanted.flag == "--mortality-")
     order = [*_SERIES, "age_from", "age_to", "rate", "deaths"]
-    cells = cells.reindex(columns=order).sort_values(order[:4], ignore_index=True)
-    return Mortality(cells, sheet.source, sheet.notes, sheet.warnings, sheet.read)
+    return cells.reindex(columns=order).sort_values(order[:4], ignore_index=True)
 
 
 def _lacking_rates(sheet: Sheet) -> list[tuple[str, ...]]:
@@ -135,9 +142,9 @@ def _titles(sheet: Sheet) -> list[str]:
 
 def _axes(sheet: Sheet) -> pd.DataFrame:
     """Each row's sex, period and ages, in the sheet's order."""
-    ages = read_age_groups(sheet)
+    ages = read_age_groups(sheet, Width())
     first = ages.start
-    rows = pd.DataFrame({"sex": _sexes(sheet), "year_from": -np.inf, "year_to": np.inf})
+    rows = pd.DataFrame({"sex": _sex_of_rows(sheet), "year_from": -np.inf, "year_to": np.inf})
     if sheet.has("year"):
         start, end = periods(sheet)
         rows = rows.assign(year_from=np.floor(start), year_to=np.floor(end) + 1)
@@ -151,20 +158,20 @@ def _axes(sheet: Sheet) -> pd.DataFrame:
     ordered = rows.sort_values("age_from", kind="stable").groupby(_SERIES)["age_from"]
     gap = (-ordered.diff(-1)).fillna(ordered.diff()).sort_index()
     if rows["lone"].any() and not ages.are_whole.all():
-        sheet.note(f"{sheet.source}: ages are not whole, so were read as the groups' midpoints.")
+        account.note(f"{sheet.source}: ages are not whole, so were read as the groups' midpoints.")
         problem = "is read as a midpoint, but the spacing is uneven. Give age_min and age_max"
         sheet.refuse(~np.isclose(gap, gap[0]) | ~rows["lone"], problem, "age")
         edges = (first - gap[0] / 2).round(6), (first + gap[0] / 2).round(6)
         rows = rows.assign(age_from=edges[0], age_to=edges[1], lone=False)
     elif rows["lone"].sum() > len(rows) / 2 and (gap * ages.per_year).median() > 1.5:
-        sheet.note(f"{sheet.source}: each age was read as the start of a group.")
+        account.note(f"{sheet.source}: each age was read as the start of a group.")
         rows["age_to"] = rows["age_to"].mask(rows["lone"] & (gap > 0), first + gap)
     remedy = "Keep one row for each age, year and sex"
     refuse_overlaps(sheet, rows, _SERIES, remedy)
     return rows
 
 
-def _sexes(sheet: Sheet) -> list[str]:
+def _sex_of_rows(sheet: Sheet) -> list[str]:
     if not sheet.has("sex"):  # The database's life tables name their sex only in the title.
         named = [re.search(r"life tables? .*\b(females|males)\b", t) for t in _titles(sheet)]
         each = [standard_sex(found[1]) if found else "all" for found in named]
@@ -196,7 +203,7 @@ def _rates(sheet: Sheet, rows: pd.DataFrame, per: float) -> Iterator[pd.DataFram
 
 def _amounts(sheet: Sheet, name: str) -> Floats:
     # Survivors 'per 100,000' are no rate: only their ratios are used.
-    numbers = sheet.numbers(name) if name == "survivors" else columns.values(sheet, name)
+    numbers = read_numbers(sheet, name) if name == "survivors" else read_figures(sheet, name)
     sheet.refuse(numbers < 0, "is negative. Correct it", name)
     return numbers
 
@@ -207,20 +214,18 @@ def _per_person(sheet: Sheet, name: str, given: float) -> Floats:
     for part in sheet.parts:
         per = _stated_per(sheet, part, name) or given
         if per != 1:
-            sheet.note(f"{part.grid.source}: {sheet.header(name)!r} was read as {per_text(per)}.")
-            sheet.state("Units", f"mortality {per_text(per)}")
+            account.note(f"{part.grid.source}: {sheet.header(name)!r} was read as {per_text(per)}.")
+            account.state("Units", f"mortality {per_text(per)}")
         pieces.append(_amounts(sheet.only(part), name) / per)
     return np.concatenate(pieces)
 
 
 def _stated_per(sheet: Sheet, part: Part, name: str) -> float | None:
-    own = [*statements.own_words(part, name), *statements.stated_unit(part, name, sheet.wanted)]
+    own = statements.own(part, name, sheet.wanted)
     around = [
-        s
-        for s in statements.sentences(part)
-        if re.search(r"(?i)rate|mortal|hazard|death|^\W*per ", s)
+        s for s in part.grid.sentences if re.search(r"(?i)rate|mortal|hazard|death|^\W*per ", s)
     ]
-    bases = columns.own_bases(sheet, part, name) or {b for s in around for b in units.rate_bases(s)}
+    bases = own_bases(sheet, part, name) or {b for s in around for b in units.rate_bases(s)}
     times = set(filter(None, map(units.rate_time, own)))
     times = times or set(filter(None, map(units.rate_time, around)))
     if len(bases) > 1 or len(times) > 1 or not (bases or times):
@@ -261,7 +266,7 @@ def _from_survivors(sheet: Sheet, rows: pd.DataFrame, name: str) -> pd.DataFrame
     before = rows.groupby(_SERIES)["rate"]
     rows["rate"] = rows["rate"].mask(last, before.shift(1) ** 2 / before.shift(2))
     if np.isfinite(rows["rate"][last]).any():
-        sheet.note(
+        account.note(
             f"{sheet.source}: survivors give no rate for the last age group, so it continues the "
             "ratio between the two groups before it."
         )

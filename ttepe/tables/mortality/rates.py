@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from ttepe.messages import InputError, Notice, listing
+from ttepe.method import Shown
 from ttepe.tables.values.labels import folded, is_total, sex_of
 
 _SEXES = {"1": "male", "2": "female", "t": "all"}
@@ -21,7 +22,7 @@ def standard_sex(label: object) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Mortality:
+class Mortality(Shown, view="ttepe.report.notebook:mortality"):
     """Deaths per person-year, constant within each of `cells`.
 
     The columns are sex, year_from, year_to, age_from, age_to (half-open, and infinite where open

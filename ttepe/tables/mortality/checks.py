@@ -5,6 +5,7 @@ import pandas as pd
 
 from ttepe.config.reading import SexCodes
 from ttepe.messages import InputError
+from ttepe.tables import account
 from ttepe.tables.sheet import Floats, Sheet
 from ttepe.tables.values.labels import folded
 
@@ -66,7 +67,7 @@ def check_level(sheet: Sheet, cells: pd.DataFrame, per: float, is_general: bool)
     too_high = rates.median() > _LETHAL or (is_general and years < _SHORTEST)
     if not too_high and years <= longest:
         if is_general and has_adults:
-            sheet.note(f"{sheet.source} implies a life expectancy of roughly {years:.0f} years.")
+            account.note(f"{sheet.source} implies a life expectancy of roughly {years:.0f} years.")
         return
     problem = (
         f"The mortality in {sheet.source} implies a life expectancy of "
@@ -74,7 +75,7 @@ def check_level(sheet: Sheet, cells: pd.DataFrame, per: float, is_general: bool)
     )
     # Rates that ignore age are made up on purpose.
     if cells.groupby(["sex", "year_from"])["rate"].nunique().max() == 1 and rates.max() < 1:
-        sheet.warn("implausible_mortality", f"{problem}. Check its unit; see --mortality-per.")
+        account.warn("implausible_mortality", f"{problem}. Check its unit; see --mortality-per.")
         return
     low, high = _ADULT_LEVELS if has_adults else _CHILD_LEVELS
     fitting = [unit for unit, size in _UNITS.items() if low < level * per / size < high]
@@ -123,12 +124,12 @@ def name_sexes(
             f"the code, and leave out any total with {sheet.wanted.flag}where."
         )
     if longer not in (None, women):
-        sheet.warn(
+        account.warn(
             "sex_codes_doubtful",
             f"In {sheet.source}, the sex taken as female has the higher mortality. Check "
             "--mortality-female; if the codes are swapped, so is the sexes' mortality.",
         )
     names = {code: "female" if code == women else "male" for code in codes}
     read_as = " and ".join(f"{code} as {sex}" for code, sex in names.items())
-    sheet.note(f"{sheet.source}: sex was read with {read_as}.")
+    account.note(f"{sheet.source}: sex was read with {read_as}.")
     return cells.assign(sex=cells["sex"].replace(names))

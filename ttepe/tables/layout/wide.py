@@ -1,18 +1,19 @@
 """Wide tables, with a column for each age or year or band of them, made long."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
 import numpy as np
 import pandas as pd
 
 from ttepe.messages import InputError
-from ttepe.tables import limits
-from ttepe.tables.file_rows import Part
-from ttepe.tables.headers import Wanted, families, key, numbered, quoted
+from ttepe.tables import account, limits
+from ttepe.tables.headers import Wanted, families, numbered, quoted
+from ttepe.tables.part import Part
+from ttepe.tables.roles import Wide
 from ttepe.tables.values.bands import Band
-from ttepe.tables.values.labels import is_total
+from ttepe.tables.values.labels import is_total, key
 
 Family = list[tuple[str, Band]]
 _AXIS_WORDS = {
@@ -22,33 +23,22 @@ _AXIS_WORDS = {
 }
 
 
-@dataclass(frozen=True)
-class Wide:
-    """Numbered columns may hold these `values` roles, the first unless their stem names another.
-
-    `across` is the role of the numbers: age, year or birth_year.
-    """
-
-    values: tuple[str, ...]
-    across: str = "auto"
-
-
-def lengthen(part: Part, wide: Wide, wanted: Wanted) -> tuple[Part, list[str]]:
-    """The part with a row for each numbered cell, if it is wide, and notes on what was assumed."""
+def lengthen(part: Part, wide: Wide, wanted: Wanted) -> Part:
+    """The part with a row for each numbered cell, if it is wide."""
     source, cells = part.grid.source, part.grid.cells
     free = [header for header in cells if header not in part.columns.values()]
     axes = [axis for axis in _AXIS_WORDS if axis in part.columns]
     if len(axes) > 1 or any(role.endswith("_date") for role in part.columns):
-        return part, []
+        return part
     # Beside one axis and a run of ages or years, a lone column of values is their total.
     run = max(map(len, families(free).values()), default=0)
     total = part.columns.get(wide.values[0])
     if total and (run < 3 or wide.values[0] in wanted.chosen):
-        return part, []
+        return part
     rest = replace(part, columns={r: h for r, h in part.columns.items() if h != total})
     chosen = _families(free, rest, wide, wanted)
     if not chosen:
-        return part, []
+        return part
     part = rest
     main = next(iter(chosen.values()))
     numbers = [number for _, number in main]
@@ -85,14 +75,14 @@ def lengthen(part: Part, wide: Wide, wanted: Wanted) -> tuple[Part, list[str]]:
     long[columns[axis]] = np.tile([_label(*column) for column in main], len(part.rows))
     origin = np.tile(np.array([header for header, _ in main], dtype=object), len(part.rows))
 
-    notes = [
+    account.note(
         f"The columns {main[0][0]!r} to {main[-1][0]!r} were read as one for each "
         f"{axis.replace('_', ' ')}{assumed}."
-    ]
+    )
     if spare:
-        notes.append("Columns of totals, groups and other figures beside them were left out.")
-    grid = replace(part.grid, cells=long, evidence={})
-    return Part(grid, columns, np.arange(len(long)), origin), notes
+        account.note("Columns of totals, groups and other figures beside them were left out.")
+    grid = replace(part.grid, cells=long)
+    return Part(grid, columns, np.arange(len(long)), origin)
 
 
 def _families(free: list[str], part: Part, wide: Wide, wanted: Wanted) -> dict[str, Family]:

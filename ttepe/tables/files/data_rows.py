@@ -1,13 +1,17 @@
-"""The cells of one file below its header, before any of them has a meaning."""
+"""Which rows below the header hold data, and which hold units, remarks or footnotes."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ttepe.messages import InputError
+from ttepe.tables.grid import Grid
 from ttepe.tables.values.labels import MISSING, SUPPRESSED, is_total, tidy
 from ttepe.tables.values.units import TIME_WORD, multiple, names_a_rate
 
@@ -20,58 +24,50 @@ _UNIT = rf"\(?(in )?{TIME_WORD}\)?"
 _LAST_ROWS = 100
 
 
-@dataclass(frozen=True)
-class Grid:
-    """`cells` is indexed by the row numbers that the user sees in a spreadsheet."""
-
-    source: str
-    cells: pd.DataFrame
-    form: str  # "text", "workbook", "Parquet", "Stata", "SAS", "SPSS" or "DataFrame"
-    separator: str = ""
-    titles: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-    overlong: frozenset[int] = frozenset()
-    """Rows with more cells than the header, or (where spaces separate them) fewer."""
-    footnotes: tuple[str, ...] = ()
-    descriptions: Mapping[str, str] = field(default_factory=dict)
-    """Each header's variable label, in a Stata, SAS or SPSS file."""
-    value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    """For each header, the labels that have replaced its codes."""
-    day_zero: str = ""
-    """The origin of day numbers, as `--date-origin` names it, where the file states one."""
-    evidence: dict[str, object] = field(default_factory=dict, compare=False)
-    """What the whole file has been found to say about its decimal mark and dates."""
+def with_data_rows(grid: Grid) -> tuple[Grid, NDArray[np.bool_], list[int]]:
+    """The grid with its units and footnotes, its rows of data, and the numbers of its remarks."""
+    grid = _with_units(grid)
+    keep, remarks = _data_rows(grid)
+    if uneven := grid.overlong and grid.overlong.intersection(grid.cells.index[keep]):
+        raise InputError(
+            f"{grid.source}, row {min(uneven)} does not have as many cells as the header. Put "
+            "quotation marks round any cell that holds the separator, or give --separator."
+        )
+    return replace(grid, footnotes=_footnotes(grid, remarks) if remarks else ()), keep, remarks
 
 
-def is_blank(column: pd.Series) -> NDArray[np.bool_]:
+def _is_blank(column: pd.Series) -> NDArray[np.bool_]:
     if column.dtype == object or isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype("str")
     if pd.api.types.is_string_dtype(column):
-        blank = (column == "") | column.str.isspace() | (column == "\x1a") | column.isna()
-        return blank.to_numpy(dtype=bool, na_value=True)
+        texts = pa.array(column)
+        blank = pc.or_(pc.utf8_is_space(texts), pc.is_in(texts, pa.array(["", "\x1a"])))
+        return blank.fill_null(True).to_numpy(zero_copy_only=False)
     return column.isna().to_numpy()
 
 
-def data_rows(grid: Grid) -> tuple[NDArray[np.bool_], list[int]]:
+def _data_rows(grid: Grid) -> tuple[NDArray[np.bool_], list[int]]:
     """Which rows hold data, and the numbers of those that are remarks or repeat the header."""
     cells = grid.cells
     filled = np.zeros(len(cells), dtype=np.int16)
     for name in cells:
-        filled += ~is_blank(cells[name])
+        filled += ~_is_blank(cells[name])
     keep = filled > 0
     if grid.form not in ("text", "workbook") or not keep.any():
         return keep, []
 
-    numeric = _numeric(cells.iloc[np.flatnonzero(keep)[:30]])
-    first = cells.iloc[:, 0].astype("str") if cells.dtypes.iloc[0] == "object" else cells.iloc[:, 0]
-    heading = first.str.startswith(("#", "Source", "Note")) | (first == cells.columns[0])
-    marked = heading.to_numpy(dtype=bool, na_value=False)
+    numeric = _numeric(_rows(cells, np.flatnonzero(keep)[:30]))
+    first = cells[grid.headers[0]]
+    first = pa.array(first.astype("str") if first.dtype == "object" else first)
+    is_heading = pc.match_substring_regex(first, "^(#|Source|Note)")
+    is_heading = pc.or_(is_heading, pc.equal(first, grid.headers[0]))
+    marked = is_heading.fill_null(False).to_numpy(zero_copy_only=False)
     suspect = keep & ((filled == 1) | marked)
     suspect[np.flatnonzero(keep)[-_LAST_ROWS:]] = True
     positions = np.flatnonzero(suspect)[::-1]
 
-    remarks, at_end, header = [], True, list(cells.columns)
-    for position, values in zip(positions, cells.iloc[positions].to_numpy(), strict=True):
+    remarks, at_end, header = [], True, grid.headers
+    for position, values in zip(positions, _rows(cells, positions), strict=True):
         if not (at_end or marked[position] or filled[position] == 1):
             continue
         row = _row(values)
@@ -84,7 +80,7 @@ def data_rows(grid: Grid) -> tuple[NDArray[np.bool_], list[int]]:
     return keep, remarks[::-1]
 
 
-def footnotes(grid: Grid, remarks: Sequence[int]) -> tuple[str, ...]:
+def _footnotes(grid: Grid, remarks: Sequence[int]) -> tuple[str, ...]:
     """The text of the rows of remarks. A separator may have cut one into several cells."""
     rows = grid.cells.loc[list(remarks[-_LAST_ROWS:])].to_numpy(dtype=object)
     texts = ((grid.separator or " ").join(filter(None, _row(row))) for row in rows)
@@ -92,17 +88,16 @@ def footnotes(grid: Grid, remarks: Sequence[int]) -> tuple[str, ...]:
     return tuple(text for text in texts if text != header)
 
 
-def with_units(grid: Grid) -> Grid:
+def _with_units(grid: Grid) -> Grid:
     """Move a row of units from below the header into it, as in 'population (thousands)'."""
     cells = grid.cells
     if grid.form not in ("text", "workbook") or len(cells) < 2:
         return grid
-    row = _row(cells.iloc[0].tolist())
+    row = _row(_rows(cells, np.arange(1))[0])
     if any(_is_value(cell) and cell != "-" for cell in row) or is_total(row[0]):
         return grid
-    units = [
-        cell * is_numeric for cell, is_numeric in zip(row, _numeric(cells.iloc[1:50]), strict=True)
-    ]
+    below = _rows(cells, np.arange(1, min(50, len(cells))))
+    units = [cell * is_numeric for cell, is_numeric in zip(row, _numeric(below), strict=True)]
     # A word that stands alone in the first column is a heading, unless it is a unit.
     alone = sum(map(bool, row)) == 1 and bool(row[0]) and not re.fullmatch(_UNIT, row[0].casefold())
     if sum(map(bool, units)) < 1 + alone:
@@ -117,9 +112,14 @@ def with_units(grid: Grid) -> Grid:
     return replace(grid, cells=cells.iloc[1:].set_axis(names, axis=1), notes=(*grid.notes, note))
 
 
-def _numeric(sample: pd.DataFrame) -> list[bool]:
+def _rows(cells: pd.DataFrame, positions: np.ndarray) -> list[tuple[object, ...]]:
+    columns = (column.array.take(positions).to_numpy(object) for _, column in cells.items())
+    return list(zip(*columns, strict=True))
+
+
+def _numeric(sample: list[tuple[object, ...]]) -> list[bool]:
     """The columns that hold mostly numbers or dates."""
-    columns = map(_row, sample.to_numpy(dtype=object).T)
+    columns = map(_row, zip(*sample, strict=True))
     return [0 < 2 * sum(map(_is_value, column)) >= sum(map(bool, column)) for column in columns]
 
 

@@ -1,0 +1,1 @@
+"""Stage 3: from the columns of a sheet to numbers, dates, bands and codes."""
