@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from benchmarks.incidence_infants import children
 from ttepe.incidence.model.estimate import estimate_incidence
 from ttepe.incidence.reading.surveys import read_prevalence
 from ttepe.incidence.report.page import incidence_report
@@ -23,18 +24,6 @@ def survey():
 
 def codes(result):
     return {warning.code for warning in result.warnings}
-
-
-def children(share_at_birth, months, rng, people=400):
-    """Synthetic: incidence is 0.12, and maternal antibodies last `months` on average."""
-    age = rng.uniform(0, 20, 20 * people)
-    maternal = (rng.random(age.size) < share_at_birth) & (
-        rng.gamma(9, months / 108, age.size) > age
-    )
-    positive = maternal | (rng.exponential(1 / 0.12, age.size) < age)
-    return pd.DataFrame(
-        {"age_min": age // 1, "age_max": age // 1, "positive": positive.astype(int)}
-    )
 
 
 # From R 4.2.2 and survey 4.1.1, with `survey()` as d and control = glm.control(1e-14, 100):
@@ -127,7 +116,7 @@ def test_a_hidden_count_is_not_given_back_by_its_weights():
 
 @pytest.mark.parametrize(("months", "first"), [(6, 1), (16, 2)])
 def test_infants_positive_from_birth_are_named_with_advice_that_works(months, first):
-    people = children(0.9, months, stream(1, "infants"))
+    people = children(stream(1, "infants"), 0.12, 0.9, months, people=8000)
     result = estimate_incidence(people)
     assert incidence_report(result).answer[0].startswith("Some infants seem to be positive")
     assert f"--ages {first}-19" in result.warnings[0].message
@@ -139,7 +128,7 @@ def test_infants_positive_from_birth_are_named_with_advice_that_works(months, fi
 
 
 def test_infants_who_were_infected_are_not_named():
-    result = estimate_incidence(children(0, 6, stream(1, "infants")))
+    result = estimate_incidence(children(stream(1, "infants"), 0.12, 0, 6, people=8000))
     assert "positive_from_birth" not in codes(result)
 
 
