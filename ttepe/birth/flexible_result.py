@@ -195,6 +195,10 @@ def _estimates(
         "age_shift": limits.loc["age_shift"],
         "frailty": np.maximum(limits.loc["frailty"], 0),
         **{n: np.exp(limits.loc[n]) for n in names if n.startswith(("cf_", "screening"))},
+        **{
+            f"recording_{year}": first * np.exp(limits.loc[f"recording_{year}"])
+            for year, first in problem.published.steps.items()
+        },
         "share_cases": [share[0], *np.sort(share[1:])],
         "detection_trend": np.maximum(limits.loc["detection_trend"], problem.min_detection_trend),
         **{n: -np.expm1(-limits.loc[n].clip(0)) for n in names if n.startswith("exit_rate_")},

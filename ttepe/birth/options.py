@@ -61,6 +61,12 @@ class Assumptions(Options):
     recording_drift: Drift = option(
         0.0, "Assumed yearly growth in the log of the share of diagnoses that is recorded."
     )
+    recording_step: Pairs[int, PositiveFloat | None] = option(
+        {},
+        "The share of diagnoses recorded changed in this year; its factor is estimated unless "
+        "given. A factor of 1 says that a step in the counts is real.",
+        "YEAR[=FACTOR]",
+    )
     widening: Drift = option(0.0, "Assumed yearly growth in the log of who counts as a case.")
     level: Level = 0.95
 
@@ -74,8 +80,10 @@ class Assumptions(Options):
 
     def refuse_table_options(self) -> None:
         """Arrays and simulations hold first diagnoses at every age."""
-        if self.earliest_age or self.exit_rate:
-            raise InputError("earliest_age and exit_rate apply only to a table; leave them out")
+        if self.earliest_age or self.exit_rate or self.recording_step:
+            raise InputError(
+                "earliest_age, exit_rate and recording_step apply only to a table; leave them out"
+            )
 
 
 class ModelOptions(Assumptions):

@@ -51,7 +51,7 @@ PRIORS = {
     ),
     "surge": Prior(0.05, "Change in the rate at some ages in some years", estimated=True),
     "trend": Prior(0.25, "Yearly trend in BP, and in the rate; wide, to keep a fit finite"),
-    "factor": Prior(1.0, "Effect of a declared change of criteria, or of screening"),
+    "factor": Prior(1.0, "Effect of a declared change of criteria, screening or recording"),
 }
 IN_CASELOADS = {"age_shift": 0.012, "surge": 0.15}
 """Who is served at which age follows the rules of a service, which change more than diagnosis."""

@@ -57,16 +57,30 @@ def find_flaws(counts: Counts, partial: Sequence[int] = (), backlog: bool = True
     if not len(counts.start):
         return []
     flaws = list(_stated(counts, partial))
-    flaws += _zeros(_without(counts, flaws))
+    flaws += _zeros(without(counts, flaws))
     backlog &= counts.events[:, 0].sum() >= thresholds.FEWEST_EVENTS
     codes = {BACKLOG, END, STEP} if backlog else {END, STEP}
     # One flaw makes a register look rough and so hides the next. Each is taken out in turn.
     for _ in range(_MOST_FLAWS):
-        if (flaw := _likeliest(_without(counts, flaws), codes)) is None:
+        if (flaw := _likeliest(without(counts, flaws), codes)) is None:
             break
         flaws.append(flaw)
         codes -= {flaw.code} - {STEP}
     return sorted(_joined(flaws), key=lambda flaw: flaw.end)
+
+
+def step_factor(counts: Counts, year: float) -> float:
+    """The level of recording from `year` on over that before it, beside a trend that may bend.
+
+    >>> years, cases = np.arange(2010, 2016), np.array([[1000, 1000, 1000, 1500, 1500, 1500]])
+    >>> round(step_factor(Counts(years, years + 1, cases, np.ones((1, 6))), 2013), 1)
+    1.5
+    """
+    counts = counts.seen()
+    since = np.clip((counts.end - year) / (counts.end - counts.start), 0, 1)
+    sizes = np.linspace(-3, 3, 601)
+    fit = _Register.of(series_of(counts)).log_odds(np.outer(sizes, since))
+    return float(np.exp(softmax(fit) @ sizes))
 
 
 def _stated(counts: Counts, partial: Sequence[int]) -> Iterator[Flaw]:
@@ -104,7 +118,7 @@ def _zeros(counts: Counts) -> Iterator[Flaw]:
             yield Flaw(code, float(counts.start[first]), float(counts.end[last]), 0.0, ages)
 
 
-def _without(counts: Counts, flaws: list[Flaw]) -> Counts:
+def without(counts: Counts, flaws: Sequence[Flaw]) -> Counts:
     """Without the doubtful years. A step of known size is evened out instead."""
     for flaw in flaws:
         if flaw.is_step:
@@ -130,10 +144,8 @@ def _likeliest(counts: Counts, codes: set[str]) -> Flaw | None:
             return _edge(code, counts, softmax(fits[code]) @ shapes[code])
         shape = shapes[STEP][fits[STEP].argmax()]
         if _at_all_ages(counts, shape):
-            at = np.flatnonzero(shape)[0]
-            alike = (shapes[STEP] != 0).argmax(axis=1) == at
-            factor = np.exp(softmax(fits[STEP][alike]) @ shapes[STEP][alike, -1])
-            return Flaw(STEP, float(counts.start[0]), float(counts.start[at]), float(factor))
+            year = float(counts.start[np.flatnonzero(shape)[0]])
+            return Flaw(STEP, float(counts.start[0]), year, step_factor(counts, year))
     return None
 
 

@@ -137,6 +137,7 @@ class Diagnosed:
         self.first = self._first_diagnoses(np.empty((*self.found.shape, 0)))[0]
         self.leaving = self.first @ self._leaving_share.T if terms.exits else 0 * self.first
         self.net = self.first - self.leaving
+        self.steps = theta[terms.step_parameters]
 
     @property
     def ever_diagnosed(self) -> Array:

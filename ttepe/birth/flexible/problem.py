@@ -74,10 +74,19 @@ class Problem:
         return design_by_cohort(self.published)
 
     def expected(self, state: Diagnosed) -> Array:
-        return self._design @ state.net.ravel()
+        return self._design @ state.net.ravel() * self._recorded(state)
+
+    def _recorded(self, state: Diagnosed) -> Array | float:
+        """What each count's share recorded is, beside the first estimate of the steps in it."""
+        return np.exp(-self.published.before_steps @ state.steps) if self.terms.steps else 1.0
 
     def misfit(self, state: Diagnosed) -> Misfit:
-        return self.noise.misfit(*expected_counts(self._design, state))
+        mean, slope = expected_counts(self._design, state)
+        if self.terms.steps:
+            slope[:, self.terms.step_parameters] = -mean[:, None] * self.published.before_steps
+            recorded = np.asarray(self._recorded(state))
+            mean, slope = mean * recorded, slope * recorded[:, None]
+        return self.noise.misfit(mean, slope)
 
     def residuals(self, form: Form, theta: Array) -> Residuals:
         """Those of the counts, then of the trend in detection, then of each survey and pull.

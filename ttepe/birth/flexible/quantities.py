@@ -56,7 +56,8 @@ def intervals(
 
 def _singles(problem: Problem) -> dict[str, int]:
     terms = problem.terms
-    names = ["beta_bp", "beta_rate", "age_shift", "screening", *(t.name for t in terms.criteria)]
+    names = ["beta_bp", "beta_rate", "age_shift", "screening"]
+    names += [term.name for term in (*terms.criteria, *terms.steps)]
     places = {name: terms.slices[name].start for name in names if name in terms.slices}
     exits = range(terms.size)[terms.slices.get("exits", np.s_[:0])]
     places |= {f"exit_rate_{FIRST_EXIT_AGE + EXIT_STEP * i}": at for i, at in enumerate(exits)}

@@ -60,10 +60,12 @@ class Terms:
     caseload, and `rate` to the log rate of diagnosis. `reference` is the cohort whose completeness
     is meant: the youngest that is followed to the last age. `offset` is the known part of the log
     of the cases, and `recorded` [cohort, age] the share of diagnoses that reaches the table.
+    `steps` take from the log of each count before a step in recording; see `Problem.expected`.
     `ease_design` and `trend_weights` are described where they are made.
     """
 
     bp: list[Term]
+    steps: list[Term]
     criteria: list[Term]
     exits: list[Term]
     rate: list[Term]
@@ -77,7 +79,7 @@ class Terms:
 
     @property
     def all(self) -> list[Term]:
-        return [*self.bp, *self.criteria, *self.exits, *self.rate]
+        return [*self.bp, *self.steps, *self.criteria, *self.exits, *self.rate]
 
     @cached_property
     def slices(self) -> dict[str, slice]:
@@ -93,8 +95,13 @@ class Terms:
         return np.s_[self.slices[self.rate[0].name].start :]
 
     @cached_property
-    def criteria_parameters(self) -> slice:
+    def step_parameters(self) -> slice:
         start = self.slices[self.bp[-1].name].stop
+        return np.s_[start : start + len(self.steps)]
+
+    @cached_property
+    def criteria_parameters(self) -> slice:
+        start = self.step_parameters.stop
         return np.s_[start : start + len(self.criteria)]
 
     @cached_property
@@ -200,6 +207,7 @@ def lay_out(published: Published, options: FlexibleOptions, last_year: int) -> T
     made = published.rough_rates * published.population
     return Terms(
         bp=bp,
+        steps=[_single(f"recording_{year}", years < year, "factor") for year in published.steps],
         criteria=criteria,
         exits=[_exits(ages)] if published.cumulative and options.exit_rate is None else [],
         rate=rate,

@@ -77,9 +77,10 @@ def age_at_diagnosis(published: Published) -> pd.DataFrame:
 def net_drift(published: Published, level: float) -> pd.DataFrame:
     """The yearly change in the log rate at a given age: the net drift, then each age's own.
 
-    It is the slope in year of a Poisson regression on age (band) and year, with the SE scaled by
-    Pearson's dispersion where that is above 1. Caseloads count the same children year after year,
-    so their SE is at least what it would be if whole years, and not counts, were independent.
+    It is the slope in year of a Poisson regression on age (band), year and any step in recording,
+    with the SE scaled by Pearson's dispersion where that is above 1. Caseloads count the same
+    children year after year, so their SE is at least what it would be if whole years, and not
+    counts, were independent.
     """
     rows = published.rows
     bands = _age_bands(published)
@@ -113,7 +114,8 @@ def _drift(published: Published, bands: Array, level: float) -> Drift:
     if len(set(zip(bands, year, strict=True))) == len(set(bands)):  # no age is seen twice
         return Drift()
     noise, people = FirstDiagnoses(published), published.rows["population"].to_numpy()
-    design = np.column_stack([year - year.mean(), np.eye(bands.max() + 1)[bands]])
+    steps = published.before_steps[:, np.ptp(published.before_steps, axis=0) > 0]
+    design = np.column_stack([year - year.mean(), steps, np.eye(bands.max() + 1)[bands]])
 
     def objective(theta: Array, _: Array) -> tuple[Array, Array, Array]:
         mean = people * np.exp(design @ theta[0])
@@ -124,7 +126,8 @@ def _drift(published: Published, bands: Array, level: float) -> Drift:
             (fit.slope.T @ fit.slope)[None],
         )
 
-    start = np.append(0, np.log(np.bincount(bands, published.counts) / np.bincount(bands, people)))
+    start = np.log(np.bincount(bands, published.counts) / np.bincount(bands, people))
+    start = np.append(np.zeros(1 + steps.shape[1]), start)
     found = minimise(objective, start[None], tolerance=1e-10, max_step=2.0)
     theta, df = found.theta[0], len(year) - design.shape[1]
     mean = people * np.exp(design @ theta)

@@ -4,7 +4,7 @@ Age bands, periods, cohorts in bands and caseloads differ only in which cells a 
 every table is y = A d: d holds first diagnoses per head, and the sparse A holds the populations.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -64,6 +64,9 @@ class Published(Grid):
         Whether the counts are caseloads.
     exit_rate : float
         The share of a caseload that leaves it each year.
+    steps : dict
+        By year, a first estimate of each step in recording whose factor is unknown. The populations
+        already allow for it, and a model may estimate what is left.
     """
 
     rows: pd.DataFrame
@@ -72,6 +75,12 @@ class Published(Grid):
     people: sparse.csr_array
     cumulative: bool = False
     exit_rate: float = 0.0
+    steps: dict[int, float] = field(default_factory=dict)
+
+    @cached_property
+    def before_steps(self) -> Array:
+        """The share of each row's years that lie before each of `steps`, [row, step]."""
+        return share_before(self.rows, list(self.steps))
 
     @cached_property
     def population(self) -> Array:
@@ -139,6 +148,12 @@ class Published(Grid):
         cells = np.arange(self.seen.size).reshape(self.shape)[box]
         first_year, people = self.first_year + int(cohorts.min()), self.people[:, cells.ravel()]
         return replace(self, first_year=first_year, shape=cells.shape, people=people)
+
+
+def share_before(rows: pd.DataFrame, years: list[int]) -> Array:
+    """The share of each row's years that lie before each of `years`, [row, year]."""
+    first, last = (rows[name].to_numpy()[:, None] for name in ("year", "year_to"))
+    return np.clip((np.array(years, int) - first) / (last + 1 - first), 0, 1)
 
 
 def nearly_known(low: Array, high: Array) -> Array:

@@ -1,10 +1,12 @@
 """One stratum of a checked table, ready for a model."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import pandas as pd
 
 from ttepe.birth.model.published import Published, on_grid, usable_rows
+from ttepe.birth.model.recording import allow_for_steps
 from ttepe.birth.options import Assumptions
 from ttepe.birth.reading.shape import shape_problem
 from ttepe.birth.reading.table import Diagnoses, strata_of
@@ -58,7 +60,9 @@ def published_counts(
     rows = usable_rows(listed, options.max_age)
     if to_split and len(rows) < len(listed):
         check_shape(rows)
+    rows, steps = allow_for_steps(rows, options)
     published = on_grid(rows, table.counts == "cumulative", options.exit_rate or 0.0, finer)
+    published = replace(published, steps=steps)
     if not published.bounds[0].any():
         raise InputError(NO_DIAGNOSES)
     age = options.earliest_age

@@ -25,6 +25,7 @@ _MEANINGS = {
     "frailty": "Variance among cases in how soon they are found",
     "screening": "Factor on the rate where screened",
     "cf": "Factor on cases from that year",
+    "recording": "Factor on the share of diagnoses recorded from that year",
     "share_cases": "Share of the net drift that is a change in cases",
     "detection_trend": "Yearly change in the log of the share of cases found by a given age",
     "exit_rate": "Share of the caseload that leaves it each year, at that age",
