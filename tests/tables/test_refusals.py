@@ -102,7 +102,7 @@ def test_the_remedies_work(write, rows, text, options, cell):
         ({"where": "state!=Ohio"}, "leaves no rows"),
         ({"where": "year=1990"}, "leaves no cells"),
         ({"by": "stat"}, "the nearest is 'state'"),
-        ({"observed": "2000-2005"}, "is for line lists"),
+        ({"cohorts": "2000-2005"}, "is for line lists"),
         ({"observed": "2005-2000"}, "smaller number first"),
         ({"encoding": "klingon"}, "no such encoding"),
         ({"count": "incident"}, "nearest valid key is 'counts'"),

@@ -24,6 +24,7 @@ from ttepe.tables.hiding import count_text
 from ttepe.tables.reading import Source, read_sheet
 from ttepe.tables.roles import Wide
 from ttepe.tables.sheet import Sheet
+from ttepe.tables.typed.partial_years import marked_partial
 from ttepe.tables.values.labels import key
 
 
@@ -70,13 +71,17 @@ def _read(source: Source, people: Source | None, options: DiagnosesOptions) -> D
         table = _hidden(_from_line_list(sheet, people, options), options)
     else:
         sheet, table = from_table(sheet, people, options)
-        table = _with_patterns(sheet, table, options)
+        table = replace(_with_patterns(sheet, table, options), partial_years=marked_partial(sheet))
     cells = {name: table.cells[name].to_numpy() for name in COLUMNS}
     stratum, names = pd.factorize(cells["stratum"], sort=True)
     order = np.lexsort([cells["year"], cells["age"], cells["birth_year"], stratum])
     cells = {name: column[order] for name, column in cells.items()}
     cells["stratum"] = pd.array(names, dtype="str")[stratum[order]]
-    return replace(table, cells=pd.DataFrame(cells))
+    years = range(cells["year"].min(), cells["year_to"].max() + 1)
+    partial = tuple(year for year in table.partial_years if year in years)
+    return replace(
+        table, cells=pd.DataFrame(cells), observed=options.observed, partial_years=partial
+    )
 
 
 def _from_line_list(sheet: Sheet, people: Source | None, options: DiagnosesOptions) -> Diagnoses:
@@ -84,10 +89,11 @@ def _from_line_list(sheet: Sheet, people: Source | None, options: DiagnosesOptio
         raise InputError(
             f"{sheet.source} has no populations. Give a file of them with --population FILE."
         )
-    cells = with_ranges(tabulate(sheet, options)).assign(by_cohort=True)
+    cells, partial = tabulate(sheet, options)
+    cells = with_ranges(cells).assign(by_cohort=True)
     cells, _ = with_population(people, sheet, cells[selected(sheet, cells)], options)
     plausibility.check_population(sheet, cells)
-    return Diagnoses(cells)
+    return Diagnoses(cells, partial_years=partial)
 
 
 def _hidden(table: Diagnoses, options: DiagnosesOptions) -> Diagnoses:

@@ -14,6 +14,7 @@ from ttepe.tables.sheet import Mask, Sheet
 from ttepe.tables.typed.bands import Width, read_ages
 from ttepe.tables.typed.cells import is_numeric, read_dates, read_numbers
 from ttepe.tables.typed.identifiers import person_codes
+from ttepe.tables.typed.partial_years import cut_short
 from ttepe.tables.typed.years import read_years
 
 Ints = NDArray[np.int32]
@@ -21,14 +22,18 @@ _BIRTH, _DIAGNOSIS = ("birth_date", "birth_year"), ("diagnosis_date", "year")
 _MISSING = "is missing. Fill it in, or leave out such rows with --where '{}!='"
 
 
-def tabulate(sheet: Sheet, options: DiagnosesOptions) -> pd.DataFrame:
-    """First diagnoses in every observed cell, zeros included. `row` is a row of the stratum."""
+def tabulate(sheet: Sheet, options: DiagnosesOptions) -> tuple[pd.DataFrame, tuple[int, ...]]:
+    """First diagnoses in every observed cell, zeros included, and the years that are partial.
+
+    `row` is a row of the cell's stratum.
+    """
     first_year, last_year = _check_options(sheet, options)
     if not _has(sheet, _DIAGNOSIS):  # Only an age is given, which may fall in either of two years.
         options = options.but(age_basis="birthday")
     born, age, year, when, birth = _events(sheet, options)
     strata = sheet.strata(options.by)
     counted = _first_diagnoses(sheet, when, birth, strata.codes)
+    day = (when % 512).astype(np.int16)
     del when, birth
 
     def leave_out(outside: Mask, why: str) -> None:
@@ -66,7 +71,9 @@ def tabulate(sheet: Sheet, options: DiagnosesOptions) -> pd.DataFrame:
     cells["row"] = np.repeat(example, shape[1] * shape[2])
     _describe(sheet, options, window, cohorts, ages)
     observed = (cells["birth_year"] + cells["age"]).between(first_year, end)
-    return cells[observed].assign(at_least=np.nan, at_most=np.nan).reset_index(drop=True)
+    cells = cells[observed].assign(at_least=np.nan, at_most=np.nan).reset_index(drop=True)
+    dated = sheet.has("diagnosis_date")
+    return cells, cut_short(year[counted], day[counted]) if dated else ()
 
 
 def _check_options(sheet: Sheet, options: DiagnosesOptions) -> tuple[int, int]:

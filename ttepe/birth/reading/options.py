@@ -66,7 +66,8 @@ class DiagnosesOptions(DisclosureOptions, SexCodes, ReadOptions):
     skip_unmatched: bool = option(False, "Leave out strata that the population file lacks.")
     observed: Span | None = option(
         None,
-        "Line lists, and age bands by cohort: the calendar years in which diagnoses were recorded.",
+        "The calendar years in which recording was complete; others are left out. A line list "
+        "needs it.",
         "FIRST-LAST",
     )
     cohorts: Span | None = option(

@@ -52,10 +52,10 @@ def check_empty_years(sheet: Sheet, rows: pd.DataFrame, smallest: int) -> None:
     """Pivot tables fill with zeros the years before a registry began and those still to come.
 
     `smallest` is the least count that the table could show, after rounding and suppression. A
-    range of years in `--where` is the user's word that its zeros were observed.
+    range of years in `--where` or `--observed` is the user's word that its zeros were observed.
     """
     count, stratum = rows["diagnoses"].to_numpy(), pd.factorize(rows["stratum"])[0]
-    if not (count == 0).any():
+    if dict(sheet.options)["observed"] or not (count == 0).any():
         return
     ranges = [
         value

@@ -175,8 +175,8 @@ def _placed(
     rows = places(sheet, widths, options.oldest_age, options.observed)
     rows["upper"] = triangles.upper if triangles else False
     follows = not sheet.has("year") and (rows["age_to"] > rows["age"]).any()
-    for name in ("observed", "cohorts", "ages"):
-        if getattr(options, name) and not (follows and name == "observed"):
+    for name in ("cohorts", "ages"):
+        if getattr(options, name):
             raise InputError(
                 f"--{name} is for line lists, but {sheet.source} has counts. "
                 "Pick its rows with --where, as in --where year=2000..2010."
@@ -185,7 +185,10 @@ def _placed(
         plausibility.check_steps_by_year(sheet, rows)
     if options.observed:
         outside = (rows["age_to"] < rows["age"]) | (rows["year_to"] < rows["year"])
-        sheet, rows = _keep(sheet, rows, ~outside, "wholly outside --observed")
+        outside |= (rows["year"] < options.observed[0]) | (rows["year_to"] > options.observed[1])
+        if outside.all():
+            raise InputError(f"{sheet.source} has no counts within --observed. Correct its years.")
+        sheet, rows = _keep(sheet, rows, ~outside, "outside --observed")
     elif follows and not caseloads:
         account.note(
             f"Each cohort was taken as observed through the whole of each age band, from "

@@ -48,6 +48,10 @@ class Diagnoses(Shown, view="ttepe.birth.report.views:diagnoses"):
         Counts from 1 to one less than this have been replaced by bounds.
     rounded_to
         The multiple to which some counts were rounded before they were published.
+    observed
+        The years that `--observed` gave as completely recorded.
+    partial_years
+        Those of the table's years that a label, a footnote or the dates show to be partial.
     """
 
     cells: pd.DataFrame
@@ -59,6 +63,8 @@ class Diagnoses(Shown, view="ttepe.birth.report.views:diagnoses"):
     effective: bool = False
     hidden_below: int = 0
     rounded_to: int = 1
+    observed: tuple[int, int] | None = None
+    partial_years: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         if not set(RANGES) <= set(self.cells):

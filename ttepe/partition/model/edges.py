@@ -29,7 +29,7 @@ def find(table: PartitionTable | StratifiedTable) -> tuple[list[Flaw], pd.DataFr
     """
     strata = strata_of(table)
     first, cases, deaths = strata[0], _cases(strata), _deaths(strata)
-    flaws = [*find_flaws(cases, getattr(first, "partial_years", ())), *find_missing_deaths(deaths)]
+    flaws = [*find_flaws(cases, first.partial_years), *find_missing_deaths(deaths)]
     flaws = [replace(flaw, kept=not _can_leave_out(flaw, first)) for flaw in flaws]
     start, end = remaining(table, [flaw for flaw in flaws if not flaw.kept])
     if end - start + 1 < FEWEST_POINTS:
@@ -46,7 +46,7 @@ def _can_leave_out(flaw: Flaw, table: PartitionTable) -> bool:
     at_end = flaw.end > table.years[-1]
     if flaw.is_step or not (at_end or (flaw.start == table.years[0] and flaw.code != DEATHS)):
         return False
-    return flaw.stated or getattr(table, "observed", None) is None
+    return flaw.stated or table.observed is None
 
 
 def _of_strata(table: StratifiedTable, known: set[str]) -> Iterator[Flaw]:

@@ -22,9 +22,10 @@ from ttepe.tables.roles import AGES, CASES, PEOPLE, YEAR, Form, Role
 from ttepe.tables.sheet import Sheet
 from ttepe.tables.totals.by_figures import without_totals
 from ttepe.tables.totals.repeats import refuse_repeats
-from ttepe.tables.typed.cells import is_numeric, read_numbers
+from ttepe.tables.typed.cells import MISSING_CELL, is_numeric, read_numbers
 from ttepe.tables.typed.figures import read_figures
-from ttepe.tables.typed.years import with_centuries
+from ttepe.tables.typed.partial_years import marked_partial
+from ttepe.tables.typed.years import with_centuries, years_as_written
 from ttepe.tables.values.labels import key
 
 # The guesses are the names that R's Epi package uses.
@@ -123,6 +124,8 @@ def _tables(
             records=cases.get(name),
             hide_below=settings.hide_below,
             opening=openings.get(name),
+            observed=settings.observed,
+            partial_years=tuple(year for year in marked_partial(sheet) if year in years),
             bounds={r: b[:, i] for r, b in bounds.items() if np.ptp(b[:, i], axis=0).any()},
             **{role: block[i] for role, block in counts.items()},
         )
@@ -216,8 +219,9 @@ def _openings(
 
 
 def _years(sheet: Sheet) -> Array:
-    year = read_numbers(sheet, "year", blank=False)
-    odd = (year % 1 != 0) | (year < YEAR.low) | (year > YEAR.high)
+    year, last = years_as_written(sheet, "year")
+    sheet.refuse(np.isnan(year), MISSING_CELL, "year")
+    odd = (last > year) | (year % 1 != 0) | (year < YEAR.low) | (year > YEAR.high)
     problem = "is not a calendar year. Give the whole year in which the cell starts"
     sheet.refuse(odd, problem, "year")
     return with_centuries(sheet, "year", year)
@@ -237,6 +241,10 @@ def _cells(sheet: Sheet, options: PartitionReading) -> tuple[Sheet, Array, Array
             "of whole groups."
         )
     start, end = options.years or (int(year.min()), int(year.max()))
+    if options.observed:
+        start, end = max(start, options.observed[0]), min(end, options.observed[1])
+        if end < start:
+            raise InputError(f"{sheet.source} has no years within --observed. Correct it.")
     edges, years = (
         all_edges[(all_edges >= first) & (all_edges <= last + 1)],
         np.arange(start, end + 1),
@@ -247,7 +255,7 @@ def _cells(sheet: Sheet, options: PartitionReading) -> tuple[Sheet, Array, Array
             "year: add them, or choose a run of years with --years."
         )
     used = (low >= first) & (low <= last) & (year >= start) & (year <= end)
-    chosen = options.ages or options.years
+    chosen = options.ages or options.years or options.observed
     sheet = sheet.keep(
         used, "outside the chosen ages and years" if chosen else "of the open age group"
     )

@@ -23,6 +23,9 @@ class PartitionReading(MortalityFile, SexCodes, FollowUpOptions, ReadOptions):
 
     ages: Span | None = option(None, "The ages to use. By default, all.", "FIRST-LAST")
     years: Span | None = option(None, "The years to use. By default, all.", "FIRST-LAST")
+    observed: Span | None = option(
+        None, "The years in which recording was complete; others are left out.", "FIRST-LAST"
+    )
     by: Columns = option((), "Treat each value of this column as a stratum.", "COLUMN")
     sum_over: Columns = option((), "Add up the rows that differ in this column.", "COLUMN")
     records: Several[Path] = option((), "Individual follow-up of cases, for Weibull survival.")

@@ -56,6 +56,10 @@ class PartitionTable(Shown, view="ttepe.partition.report.views:counts"):
     worth: dict[str, Array] = field(default_factory=dict)
     """For those kinds: each cell's information as a share of a known count's, and the count to fit
     with that share of its person-years. See `model/hidden.py`."""
+    observed: tuple[int, int] | None = None
+    """The years that `--observed` gave as completely recorded."""
+    partial_years: tuple[int, ...] = ()
+    """Years that a label or a footnote calls partial."""
 
     def to_fit(self, name: str, years: Array) -> tuple[Array, Array]:
         """The counts of this name and their person-years, as the likelihood takes them."""
