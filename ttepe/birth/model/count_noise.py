@@ -4,30 +4,40 @@ First diagnoses are disjoint, so each has a likelihood of its own. Caseloads cou
 year after year, so they are fitted by generalised least squares.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
+from scipy.linalg import lapack
 
 from ttepe.birth.model.published import Published
 from ttepe.numerics import Array
 from ttepe.numerics.poisson import within_bounds
 
 _SMALLEST_MEAN = 1e-9
+_GROUP = 40  # rows of caseloads taken together; in smaller groups the time goes on Python's loop
 
 
 @dataclass(frozen=True)
 class Misfit:
     """Half the deviance, with `residual` [row] and `slope` [row, parameter] in units of SDs.
 
-    The gradient of the loss is -slope' residual, and the information is slope' slope.
+    The gradient of the loss is -slope' residual, and the information is slope' slope. `in_sds`
+    gives the slope from the `jacobian` of the means, so that it can also be asked for later.
     """
 
     loss: float
     residual: Array
-    slope: Array
+    in_sds: Callable[[Array], Array]
+    jacobian: Array | None = None
+
+    @cached_property
+    def slope(self) -> Array:
+        assert self.jacobian is not None
+        return self.in_sds(self.jacobian)
 
 
 @dataclass(frozen=True)
@@ -46,7 +56,7 @@ class FirstDiagnoses:
     def _bounded(self) -> Array:
         return np.flatnonzero(np.subtract(*self.published.bounds))
 
-    def misfit(self, mean: Array, jacobian: Array) -> Misfit:
+    def misfit(self, mean: Array, jacobian: Array | None = None) -> Misfit:
         counts, phi = self.published.counts, self.phi / self._cells
         mean = np.maximum(mean, _SMALLEST_MEAN)
         variance, error = mean + phi * mean**2, counts - mean
@@ -61,7 +71,7 @@ class FirstDiagnoses:
             loss[rows], error[rows] = -log_chance, inside - mean[rows]
             known[rows] = np.maximum(1 - left / variance[rows], 1e-6)
         weight = np.sqrt(known / variance)
-        return Misfit(loss.sum(), error * weight / known, jacobian * weight[:, None])
+        return Misfit(loss.sum(), error * weight / known, lambda x: x * weight[:, None], jacobian)
 
     def _within(self, mean: Array) -> tuple[Array, Array, Array]:
         rows = self._bounded
@@ -127,10 +137,19 @@ class Caseloads:
     @cached_property
     def _groups(self) -> list[Array]:
         """Rows that share no cohort are independent, which keeps the matrices small."""
-        born, born_to = self.published.rows[["birth_year", "birth_year_to"]].to_numpy().T
+        born, born_to = (
+            self.published.rows[key].to_numpy() for key in ("birth_year", "birth_year_to")
+        )
         order = np.argsort(born, kind="stable")
         apart = born[order][1:] > np.maximum.accumulate(born_to[order])[:-1]
-        return np.split(order, np.flatnonzero(apart) + 1)
+        starts = np.flatnonzero(apart) + 1
+        return np.split(order, starts[np.diff(starts // _GROUP, prepend=0) > 0])
+
+    @cached_property
+    def _blocks(self) -> list[tuple[Array, Array]]:
+        """For each group, the cells that its counts add up, and that part of the design."""
+        parts = (self.published.design[rows].toarray() for rows in self._groups)
+        return [(cells := np.flatnonzero(part.any(axis=0)), part[:, cells]) for part in parts]
 
     @cached_property
     def _components(self) -> list[Array]:
@@ -138,8 +157,7 @@ class Caseloads:
         design, moving = self.published.design, (self.rates + self.leaving).ravel()
         by_cell = moving / self.published.cohort_sizes.ravel(), moving**2
         mean, found = design @ (self.rates - self.leaving).ravel(), []
-        for rows, part in zip(self._groups, _blocks(design, self._groups), strict=True):
-            cells, weights = part
+        for rows, (cells, weights) in zip(self._groups, self._blocks, strict=True):
             shared = [weights * variance[cells] @ weights.T for variance in by_cell]
             found.append(np.array([*shared, np.diag(mean[rows] ** 2)]))
         return found
@@ -148,7 +166,9 @@ class Caseloads:
     def _covariances(self) -> list[Array]:
         low, high = self.published.bounds
         # A whole number stands for a range of width 1; an open range says next to nothing.
-        width = np.where(np.isfinite(high), high - low + 1, self.published.rows["population"])
+        width = np.where(
+            np.isfinite(high), high - low + 1, self.published.rows["population"].to_numpy()
+        )
         sizes = np.array([1 + self.churn, self.phi, self.own])
         return [
             np.tensordot(sizes, parts, 1) + np.diag(width[rows] ** 2 / 12)
@@ -157,19 +177,18 @@ class Caseloads:
 
     @cached_property
     def _whiteners(self) -> list[Array]:
-        return [np.linalg.inv(np.linalg.cholesky(block)) for block in self._covariances]
+        return [lapack.dtrtri(np.linalg.cholesky(block), lower=1)[0] for block in self._covariances]
 
-    @cached_property
-    def _whitener(self) -> sparse.csr_array:
-        """All groups as one matrix, which is quicker than a loop over them."""
-        pairs = [(rows, *np.tril_indices(len(rows))) for rows in self._groups]
-        values = [w[i, j] for w, (_, i, j) in zip(self._whiteners, pairs, strict=True)]
-        places = np.hstack([(rows[i], rows[j]) for rows, i, j in pairs])
-        return sparse.csr_array((np.concatenate(values), tuple(places)))
+    def _whiten(self, values: Array) -> Array:
+        """Values by row, as independent ones in units of SDs."""
+        whitened = np.empty_like(values)
+        for rows, whitener in zip(self._groups, self._whiteners, strict=True):
+            whitened[rows] = whitener @ values[rows]
+        return whitened
 
-    def misfit(self, mean: Array, jacobian: Array) -> Misfit:
-        residual = self._whitener @ (self.published.counts - mean)
-        return Misfit(residual @ residual / 2, residual, self._whitener @ jacobian)
+    def misfit(self, mean: Array, jacobian: Array | None = None) -> Misfit:
+        residual = self._whiten(self.published.counts - mean)
+        return Misfit(residual @ residual / 2, residual, self._whiten, jacobian)
 
     def variance(self, mean: Array) -> Array:
         variance = np.empty(len(mean))
@@ -178,7 +197,7 @@ class Caseloads:
         return variance
 
     def pearson(self, mean: Array) -> float:
-        return 2 * self.misfit(mean, np.empty((len(mean), 0))).loss
+        return 2 * self.misfit(mean).loss
 
     def on(self, published: Published) -> Self:
         """The same noise for other rows on the same grid."""
@@ -218,9 +237,3 @@ def first_guess(published: Published) -> Noise:
     if published.cumulative:
         return Caseloads(published, published.rough_rates, phi=0.05**2, own=0.01**2)
     return FirstDiagnoses(published, phi=0.05**2)
-
-
-def _blocks(matrix: sparse.csr_array, groups: list[Array]) -> list[tuple[Array, Array]]:
-    """Each group of rows as a dense block, with the columns in which it has entries."""
-    parts = (matrix[rows].toarray() for rows in groups)
-    return [(cells := np.flatnonzero(part.any(axis=0)), part[:, cells]) for part in parts]
