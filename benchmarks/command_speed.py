@@ -1,8 +1,8 @@
 """How long the commands keep a user waiting: python -m benchmarks.command_speed [NAME ...]
 
 Whole processes are timed on 2 cores, in turn with what they are compared with, so run it on a
-quiet machine. It needs a clone with its history, for the first release, and TTEPE_REFERENCE_DATA.
-It exits with 1 if a target is missed or cannot be measured.
+quiet machine. It needs a clone with its history, for commit 172e1c9, and TTEPE_REFERENCE_DATA.
+It prints each figure beside its target, and exits with 1 if a target is missed or cannot be measured.
 """
 
 import argparse
@@ -12,7 +12,7 @@ import subprocess
 import sys
 import time
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,7 +22,7 @@ from tempfile import TemporaryDirectory, mkdtemp
 import psutil
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "6d7bfd6"
+RELEASE = "172e1c9"
 CORES = 2
 IMPORTS = "import numpy, pandas, scipy.special, matplotlib.pyplot, pyarrow"
 # The 6,000 fits of the paper's Table 2, by names that both commits have. Prints its best seconds.
@@ -36,6 +36,13 @@ fit = lambda: ttepe.fit_many(counts, 500_000, ae=3, method=sys.argv[1])
 assert fit().converged.all()
 print(min(timeit.repeat(fit, number=1, repeat=5)))
 """
+# Registers in which milder cases come to be found, which are slow to fit. Prints CPU-seconds.
+FLEXIBLE = """
+import sys
+from benchmarks.flexible_coverage import DISPUTED, measure
+shape = "exits" if sys.argv[1] == "caseloads" else "single"
+print(*(measure(2026, row, shape, index)["seconds"] for row in DISPUTED for index in range(2)))
+"""
 
 Verdicts = Iterator[tuple[bool, str]]
 """For each target: whether it is met, and what was measured."""
@@ -43,7 +50,7 @@ Verdicts = Iterator[tuple[bool, str]]
 
 @dataclass(frozen=True)
 class Bench:
-    """`release` holds the first release's files, and `scratch` is where results go."""
+    """`release` holds the files of commit `RELEASE`, and `scratch` is where results go."""
 
     release: Path
     scratch: Path
@@ -94,22 +101,22 @@ def analyse(bench: Bench) -> Verdicts:
     imports, drawn, bare = bench.in_turn(
         (ROOT, "-c", IMPORTS), (*command, "out"), (*command, "out", "--no-figures")
     )
-    yield ratio("analyse", drawn, "the imports", imports, 3.5)
-    yield ratio("analyse --no-figures", bare, "the imports", imports, 2.5)
+    yield ratio("analyse", drawn, "the imports", imports, 3)
+    yield ratio("analyse --no-figures", bare, "the imports", imports, 2)
 
 
 def registry(bench: Bench) -> Verdicts:
     words = ["-m", "ttepe", "registry", public("rprev/prevsim.csv"), "--out", "out"]
     words += ["--index-date", "2013-01-30", "--years", "3,5,10,20", "--population-size", "1000000"]
     now, then = bench.in_turn((ROOT, *words), (bench.release, *words))
-    yield ratio("registry on prevsim.csv", now, RELEASE, then, 0.5)
+    yield ratio("registry on prevsim.csv", now, RELEASE, then, 0.75)
 
 
 def run(bench: Bench) -> Verdicts:
     words = ["-m", "ttepe", "run", "--out", "out", "--cores", CORES]
     repeats = min(bench.repeats, 3)
     now, then = bench.in_turn((ROOT, *words), (bench.release, *words), repeats=repeats)
-    yield ratio("the default run", now, RELEASE, then, 1)
+    yield ratio("the default run", now, RELEASE, then, 1.1)
 
 
 def fit_many(bench: Bench) -> Verdicts:
@@ -126,22 +133,40 @@ def fit_many(bench: Bench) -> Verdicts:
         yield met, f"6,000 {method} fits by fit_many: {ours}; at {RELEASE}: {theirs}"
 
 
+def flexible(bench: Bench) -> Verdicts:
+    for kind in ("diagnoses", "caseloads"):
+        seconds = [float(word) for word in bench.output(ROOT, "-c", FLEXIBLE, kind).split()]
+        yield (
+            median(seconds) < 1.5,
+            f"a flexible fit of {kind}, 28 cohorts by 18 ages: {median(seconds):.2f} CPU-s at the "
+            f"median of {len(seconds)} tables, and at most {max(seconds):.2f}; target 1.5",
+        )
+
+
+def states(bench: Bench) -> Verdicts:
+    yield within(bench, "idea-autism/states-2005-2018.csv", 180, "--where=age=3..17")
+
+
 def testis(bench: Bench) -> Verdicts:
-    most_seconds, most_bytes = 60, 10**9
     roles = ("age=A", "year=P", "diagnoses=D", "population=Y")
-    words = ["-m", "ttepe", "analyse", public("denmark-cancer/testisDK.csv"), "--out", "out"]
+    yield within(bench, "denmark-cancer/testisDK.csv", 60, *(f"--column={role}" for role in roles))
+
+
+def within(bench: Bench, name: str, most_seconds: float, *options: str) -> tuple[bool, str]:
+    """Whether the analysis of a public table keeps to its time, and to 1 GB."""
+    words = ["-m", "ttepe", "analyse", public(name), "--out", "out", *options]
     start, peak = time.perf_counter(), 0
-    with bench.start(ROOT, *words, *(f"--column={role}" for role in roles)) as process:
+    with bench.start(ROOT, *words) as process:
         while process.poll() is None and time.perf_counter() - start < 3 * most_seconds:
             peak = max(peak, memory(process.pid))
             with suppress(subprocess.TimeoutExpired):
                 process.communicate(timeout=0.2)
         seconds = time.perf_counter() - start
         process.kill()
-    yield (
-        process.returncode == 0 and seconds < most_seconds and peak < most_bytes,
-        f"testisDK.csv: {seconds:.1f} s and {peak / 1e6:.0f} MB in all its processes, exit status "
-        f"{process.returncode}; target {most_seconds} s and {most_bytes / 1e6:,.0f} MB",
+    return (
+        process.returncode == 0 and seconds < most_seconds and peak < 1e9,
+        f"{name}: {seconds:.1f} s and {peak / 1e6:.0f} MB in all its processes, exit status "
+        f"{process.returncode}; target {most_seconds} s and 1,000 MB",
     )
 
 
@@ -176,9 +201,8 @@ def unpack_release(folder: Path) -> Path:
 
 
 def main() -> int:
-    known: dict[str, Callable[[Bench], Verdicts]] = {
-        measure.__name__: measure for measure in (analyse, registry, run, fit_many, testis)
-    }
+    measures = analyse, registry, run, fit_many, flexible, states, testis
+    known = {measure.__name__: measure for measure in measures}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"some of: {', '.join(known)}")
     parser.add_argument("--repeats", type=int, default=5, help="timed runs of each command")
