@@ -333,3 +333,21 @@ def test_any_mixture_of_forms_gives_the_same_cases(tmp_path, seed):
     frame.to_csv(path, **[{}, {"sep": ";", "decimal": ","}, {"sep": "\t"}][rng.integers(3)])
     options = {k: v for _, given in picked for k, v in given.items()}
     assert_cohort([from_registry, from_records][seed % 2](path, **options))
+
+
+@pytest.mark.parametrize(
+    "seen", [DAYS.mask(DIED), DAYS.mask(DIED, DAYS // 2)], ids=["blank", "visit"]
+)
+def test_the_dead_and_the_living_each_have_a_column_of_duration(read, seen):
+    frame = instead("exit_date", days_to_death=DAYS.where(DIED), days_to_last_follow_up=seen)
+    assert_cohort(read(frame))
+
+
+def test_a_time_to_death_alone_is_everyones_follow_up(read):
+    assert_cohort(read(instead("exit_date", days_to_death=DAYS)))
+
+
+@pytest.mark.parametrize("dtype", ["m8[s]", "object", "duration[ms][pyarrow]"])
+def test_timedeltas_need_no_unit(read, dtype):
+    time, age = (pd.to_timedelta(days, "D") for days in (DAYS, (COHORT["age"] * 365.25).round()))
+    assert_cohort(read(instead("exit_date", time=time.astype(dtype), age=age.astype(dtype))))

@@ -1,6 +1,6 @@
 """The base of all settings, and the field types that also accept command-line spellings."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
 
@@ -19,14 +19,29 @@ T = TypeVar("T")
 K = TypeVar("K")
 
 
+def _plain(value: Any) -> Any:
+    """Arrays, series and their scalars as Python's own values, without importing numpy."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(_plain, value))
+    if getattr(getattr(value, "dtype", None), "kind", "") == "M" and not value.ndim:
+        return value.astype("M8[D]").item()
+    for method in ("tolist", "to_list"):
+        if hasattr(type(value), method):
+            return getattr(value, method)()
+    return value
+
+
 def _split_commas(value: Any) -> Any:
-    items = value if isinstance(value, list | tuple | range) else [value]
-    parts = (item.split(",") if isinstance(item, str) else [item] for item in items)
+    parts = (item.split(",") if isinstance(item, str) else [item] for item in _as_list(value))
     return [p.strip() if isinstance(p, str) else p for part in parts for p in part]
 
 
 def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
+    if isinstance(value, Set):
+        return sorted(value, key=str)
+    return list(value) if isinstance(value, list | tuple | range) else [value]
 
 
 def _split_pairs(value: Any) -> Any:
@@ -88,7 +103,7 @@ class Options(BaseModel):
             if key not in cls.model_fields:
                 match = nearest(str(key), cls.model_fields)
                 raise ValueError(f"unknown key {key!r}; the nearest valid key is {match!r}")
-        return values
+        return _plain(values)
 
     @classmethod
     def parse(cls, values: Any, spell: Callable[[str], str] = str) -> Self:

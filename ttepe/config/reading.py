@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Mapping
 from datetime import date
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -30,8 +31,12 @@ def _word(value: Any) -> Any:
 
 
 def _span(value: Any) -> Any:
-    if isinstance(value, range):
-        return value.start, value.stop - 1
+    if isinstance(value, range) or (isinstance(value, list | tuple) and len(value) > 2):
+        if not value or any(
+            not isinstance(a, int | float) or a + 1 != b for a, b in pairwise(value)
+        ):
+            raise ValueError("give the first and the last, or every whole number between them")
+        return value[0], value[-1]
     if isinstance(value, str | int):
         ends = re.fullmatch(r"\s*(\d+)\s*(?:(?:-|\u2013|\.\.|:|,|to)\s*(\d+)\s*)?", str(value))
         if not ends:

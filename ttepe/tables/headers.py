@@ -18,7 +18,10 @@ _ASIDE = re.compile(r"\s*(\(.*\)|\[.*\]|[*\u2020\u2021\u00b9\u00b2\u00b3]+)$")
 IDENTIFIER = re.compile(
     r"(?i:(?<![a-z])(id|key|no|nr|num|number|ref)\.?$|^id[_ ])|[a-z](I[Dd]|Key|No)$"
 )
-SEX_HEADER = re.compile(r"sex|gender", re.I)
+SEX_HEADER = re.compile(
+    r"sex|gender|geschlecht|geslacht|sesso|g[éê]nero|sukupuoli|płeć|pohlaví|\bkj?(oe?|ö|ø)nn?\b",
+    re.I,
+)
 _UNCERTAINTY = r"(?:\d\d ?% ?)?(?:c\.?i\.?|[lu]c[il]|s\.?e\.?|lower|upper)\b.*"
 STATISTIC = re.compile(rf"n|no\.?|number|count|{_UNCERTAINTY}", re.I)
 """Words under a spanning header that name a figure and not a group."""

@@ -113,12 +113,18 @@ class Form:
     derived: Sequence[str] = ()
 
 
+OTHER_AGES = (
+    "age_groups single_year_ages five_year_age_groups ten_year_age_groups "  # CDC WONDER's
+    "alder alter edad idade leeftijd"
+)
 AGES = (
-    Role.of("age", "age_group age_band ages age_years agegrp", "A alder alter edad", measure=AGE),
+    Role.of("age", "age_group age_band ages age_years agegrp", f"A {OTHER_AGES}", measure=AGE),
     Role.of("age_min", "age_from age_start age_lower age_low min_age", measure=AGE),
     Role.of("age_max", "age_to age_end age_upper age_high max_age", measure=AGE),
 )
-SEX = Role.of("sex", "gender", "k\u00f8n geschlecht sexe sexo")
+SEX = Role.of(
+    "sex", "gender", "køn kön kjønn sukupuoli geschlecht geslacht sexe sexo sesso płeć pohlaví"
+)
 AGE_YEAR_SEX = (
     *AGES,
     Role.of("year", "calendar_year survey_year period", "P time_period tid jahr", measure=YEAR),

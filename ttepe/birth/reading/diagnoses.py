@@ -20,6 +20,7 @@ from ttepe.birth.reading.table import COLUMNS, Diagnoses
 from ttepe.messages import InputError
 from ttepe.tables import account
 from ttepe.tables.bounds import rounding
+from ttepe.tables.files.formats import in_memory
 from ttepe.tables.hiding import count_text
 from ttepe.tables.reading import Source, read_sheet
 from ttepe.tables.roles import Wide
@@ -49,10 +50,11 @@ def read_diagnoses(source: Source, **options: Any) -> Diagnoses:
         If anything is wrong or ambiguous. The message names the option that settles it.
     """
     people = options.get("population")
-    if people is None or isinstance(people, pd.DataFrame):
+    is_open = any(map(in_memory, people if isinstance(people, list | tuple) else [people]))
+    if people is None or is_open:
         options.pop("population", None)
     settings = DiagnosesOptions.parse(options)
-    if not isinstance(people, pd.DataFrame):
+    if not is_open:
         people = settings.population or None
     with account.opened() as said:
         table = _read(source, people, settings)

@@ -12,13 +12,30 @@ from ttepe.tables.headers import IDENTIFIER
 from ttepe.tables.hiding import count_text
 from ttepe.tables.sheet import Mask, Sheet
 from ttepe.tables.typed.bands import Width, read_ages
-from ttepe.tables.typed.cells import is_numeric, read_dates, read_numbers
+from ttepe.tables.typed.cells import is_numeric, read_date_spans, read_dates, read_numbers
 from ttepe.tables.typed.identifiers import person_codes
 from ttepe.tables.typed.partial_years import cut_short
 from ttepe.tables.typed.years import read_years
 
 Ints = NDArray[np.int32]
 _BIRTH, _DIAGNOSIS = ("birth_date", "birth_year"), ("diagnosis_date", "year")
+# The first or last day of databases and spreadsheets
+_PLACEHOLDERS = np.array(
+    [
+        "0001-01-01",
+        "1753-01-01",
+        "1800-01-01",
+        "1899-12-30",
+        "1899-12-31",
+        "1900-01-01",
+        "2099-12-31",
+        "2999-12-31",
+        "9999-01-01",
+        "9999-09-09",
+        "9999-12-31",
+    ],
+    dtype="M8[D]",
+)
 _MISSING = "is missing. Fill it in, or leave out such rows with --where '{}!='"
 
 
@@ -141,7 +158,11 @@ def _events(sheet: Sheet, options: DiagnosesOptions) -> tuple[Ints, Ints, Ints, 
         sheet.require("diagnosis_date")
     (born, birthday), (year, day) = _time(sheet, _BIRTH, 0), _time(sheet, _DIAGNOSIS, 511)
     birth, when = 512 * born + birthday, 512 * year + day
-    sheet.refuse(when < birth, "the diagnosis comes before the birth. Correct the dates")
+    sheet.refuse(
+        when < birth,
+        "the diagnosis comes before the birth. Correct the dates, or leave out one that stands for "
+        "no date with --where 'diagnosis_date!=DATE'",
+    )
     age = year - born
     if options.age_basis == "birthday":
         age -= day < birthday
@@ -155,9 +176,30 @@ def _time(sheet: Sheet, event: tuple[str, str], unknown_day: int) -> tuple[Ints,
     sheet.require(*event)
     if not sheet.has(date_role):
         return _whole(sheet, year_role), np.full(len(sheet), unknown_day, np.int32)
-    days = read_dates(sheet, date_role)
+    try:
+        days = read_dates(sheet, date_role)
+    except InputError:  # 9999-12-31, perhaps
+        _refuse_placeholder(sheet, date_role, read_date_spans(sheet, date_role)[:, 0])
+        raise
     sheet.refuse(np.isnat(days), _MISSING.format(date_role), date_role)
+    _refuse_placeholder(sheet, date_role, days)
     return _years(days)
+
+
+def _refuse_placeholder(sheet: Sheet, role: str, days: NDArray[np.datetime64]) -> None:
+    """A database's stand-in for no date, far from all others. It is nobody's, so can be quoted."""
+    for end in (np.nanmin(days), np.nanmax(days)):
+        if end not in _PLACEHOLDERS:
+            continue
+        rows = days == end
+        if not ((abs(days - end) < np.timedelta64(366, "D")) & ~rows).any():
+            written = sheet.text(role)[rows.argmax()]
+            sheet.refuse(
+                rows,
+                f"is {end}, which stands for no date. Fill it in, or leave out such rows with "
+                f"--where '{role}!={written}'",
+                role,
+            )
 
 
 def _whole(sheet: Sheet, role: str) -> Ints:

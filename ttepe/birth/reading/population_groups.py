@@ -15,7 +15,15 @@ from ttepe.tables.headers import SEX_HEADER, bare, quoted
 from ttepe.tables.sheet import Mask, Sheet
 from ttepe.tables.typed.codes import sexes
 from ttepe.tables.typed.statements import said_about
-from ttepe.tables.values.labels import folded, is_total, key, sex_of
+from ttepe.tables.values.labels import (
+    folded,
+    is_total,
+    key,
+    m_may_be_female,
+    sex_of,
+    sexes_of_initials,
+    spelling,
+)
 
 _SEX_CODES = {"1": "male", "2": "female"}
 _FLAG = "--population-"
@@ -34,7 +42,8 @@ _OF_CASES = re.compile(
 class _Link:
     """A column of the diagnoses, its match in the population file, and their common spelling.
 
-    `our_sexes` and `their_sexes` give the meaning of codes, where a legend or an option does.
+    `our_sexes` and `their_sexes` give the meaning of letters, and of codes where a legend or an
+    option does. With `assumes_codes`, 1 is male and 2 is female.
     """
 
     ours: str
@@ -42,12 +51,17 @@ class _Link:
     spell: Callable[[str], str]
     our_sexes: Mapping[str, str]
     their_sexes: Mapping[str, str]
+    assumes_codes: bool
 
     def of_ours(self, text: str) -> str:
-        return self.spell(self.our_sexes.get(folded(text), text))
+        return self._spelt(self.our_sexes.get(folded(text), text))
 
     def of_theirs(self, text: str) -> str:
-        return self.spell(self.their_sexes.get(folded(text), text))
+        return self._spelt(self.their_sexes.get(folded(text), text))
+
+    def _spelt(self, text: str) -> str:
+        assumed = _SEX_CODES.get(folded(text)) if self.assumes_codes else None
+        return assumed or ("total" if is_total(text) else sex_of(text) or self.spell(text))
 
 
 @dataclass(frozen=True)
@@ -110,7 +124,7 @@ def _picked(people: Sheet, table: Sheet, link: _Link, options: DiagnosesOptions)
             ~people.totals([link.theirs]) & ~theirs.isin([*map(link.of_ours, left_out)])
         )
         theirs = pd.Index(_spelt(people, link.theirs, link.of_theirs))
-        if link.spell is _as_sex or link.our_sexes or link.their_sexes:
+        if link.assumes_codes or link.our_sexes or link.their_sexes:
             return people.keep(theirs.isin(["male", "female"]))
         if link.ours not in options.where:
             return people
@@ -122,14 +136,6 @@ def _picked(people: Sheet, table: Sheet, link: _Link, options: DiagnosesOptions)
 def _spelt(sheet: Sheet, name: str, spell: Callable[[str], str]) -> np.ndarray:
     labels = sheet.labels(name)
     return np.array([spell(text) for text in labels.categories], dtype=object)[labels.codes]
-
-
-def _as_sex(text: str) -> str:
-    return sex_of(text) or _SEX_CODES.get(folded(text)) or _as_label(text)
-
-
-def _as_label(text: str) -> str:
-    return "total" if is_total(text) else sex_of(text) or folded(text)
 
 
 def _links(table: Sheet, people: Sheet, options: DiagnosesOptions) -> list[_Link]:
@@ -150,7 +156,9 @@ def _links(table: Sheet, people: Sheet, options: DiagnosesOptions) -> list[_Link
             links.append(link)
             del levels[link.theirs]
             account.note(f"{name} was matched to {link.theirs!r} in {people.source}.")
-            if link.spell is _as_sex:
+            if "female" in (link.our_sexes.get("m"), link.their_sexes.get("m")):
+                account.note("Told apart the sexes with M as female.")
+            if link.assumes_codes:
                 account.warn(
                     "sex_codes_assumed",
                     f"In matching {name} to {people.source}, the code 1 was taken as male and 2 as "
@@ -219,9 +227,11 @@ def _names_group(table: Sheet, people: Sheet, name: str, options: DiagnosesOptio
     if options.denominator != "auto" or all(map(is_total, labels)):
         return True
     text = " ".join(said_about(people, "population")).casefold()
+    initials = sexes_of_initials(table.unfiltered.labels(name).categories)
+    words = [initials.get(folded(label), label) for label in labels]
     return all(
         _names_sex(people, label) if sex_of(label) else len(label) > 2 and folded(label) in text
-        for label in labels
+        for label in words
     )
 
 
@@ -258,11 +268,24 @@ def _namesakes(ours: str, theirs: str) -> bool:
     return bare(ours) == bare(theirs) or bool(SEX_HEADER.search(ours) and SEX_HEADER.search(theirs))
 
 
-def _sex_codes(sheet: Sheet, name: str, options: DiagnosesOptions) -> dict[str, str]:
-    """The codes in a column of sexes whose meaning a legend, `--female` or `--male` gives."""
+def _sex_codes(
+    sheet: Sheet, name: str, partner: pd.Index, options: DiagnosesOptions
+) -> dict[str, str]:
+    """The meaning of the codes in a column of sexes, which is to be matched to `partner`."""
     labels = sheet.labels(name)
-    if {"male", "female"} & set(map(sex_of, labels.categories)):
-        return {"t": "total"} if "T" in labels.categories else {}
+    own, others = set(map(folded, labels.categories)), set(map(folded, partner))
+    totals = dict.fromkeys(own & {"t", "hm"}, "total")
+    is_named = not own.isdisjoint(folded(code) for code in (options.female, options.male) if code)
+    # A file of women alone has only M, in the language of its partner's H and M.
+    if initials := sexes_of_initials(others if own <= others and not is_named else own):
+        return initials | totals
+    if m_may_be_female(own) and not (is_named or own <= others or others <= own):
+        raise InputError(
+            f"In {sheet.source}, the M of {sheet.header(name)!r} is male in some languages and "
+            "female in others. Say --female M or --male M."
+        )
+    if any(map(sex_of, own)) and not is_named:
+        return totals
     rows = np.unique(labels.codes, return_index=True)[1]
     meanings = zip(labels.categories, sexes(sheet, options, name).iloc[rows], strict=True)
     return {folded(code): sex for code, sex in meanings if sex in ("male", "female")}
@@ -276,14 +299,21 @@ def _link(
     best, most = None, (0, False)
     for other, theirs in levels.items():
         namesake = _namesakes(header, other)
-        spellings, meanings = [_as_label], [dict[str, str](), dict[str, str]()]
+        assumptions, meanings = [False], [dict[str, str](), dict[str, str]()]
         if namesake and SEX_HEADER.search(header):
-            meanings = [_sex_codes(table, name, options), _sex_codes(people, other, options)]
+            meanings = [
+                _sex_codes(table, name, theirs, options),
+                _sex_codes(people, other, ours, options),
+            ]
             # Sexes coded 0 and 1 follow no standard, so they match only the very same codes.
             sides = zip((ours, theirs), meanings, strict=True)
             odd = [{*side} - {""} == {"0", "1"} and not known for side, known in sides]
-            spellings = [] if odd[0] != odd[1] else [_as_label, _as_sex]
-        for link in (_Link(name, other, spell, *meanings) for spell in spellings):
+            assumptions = [] if odd[0] != odd[1] else [False, True]
+        elif SEX_HEADER.search(header) or SEX_HEADER.search(other):
+            meanings = [sexes_of_initials(ours), sexes_of_initials(theirs)]
+        spell = spelling(ours, theirs)
+        for assumes in assumptions:
+            link = _Link(name, other, spell, meanings[0], meanings[1], assumes)
             common = {*map(link.of_ours, ours)} & {*map(link.of_theirs, theirs)} - {""}
             # Codes such as 1 and 2, and the word Total, turn up in unrelated columns.
             telling = [text for text in common if not text.isdecimal() and text != "total"]

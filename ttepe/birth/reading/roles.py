@@ -1,6 +1,6 @@
 """The columns of a table of diagnoses and of a table of populations, and their usual names."""
 
-from ttepe.tables.roles import AGE, CASES, PEOPLE, RATE, YEAR, Form, Role
+from ttepe.tables.roles import AGE, CASES, OTHER_AGES, PEOPLE, RATE, YEAR, Form, Role
 from ttepe.tables.sheet import Sheet
 
 _CASELOADS = (
@@ -26,8 +26,7 @@ AXES = (
         "age",
         "age_at_diagnosis diagnosis_age age_dx dx_age age_at_dx age_years age_in_years age_yrs "
         "single_year_of_age single_year_ages age_at_first_diagnosis",
-        "age_group age_groups agegrp age_band ageband age_range age_category age_class ages a "
-        "alter alder edad leeftijd five_year_age_groups",
+        f"age_group agegrp age_band ageband age_range age_category age_class ages a {OTHER_AGES}",
         measure=AGE,
     ),
     Role.of(

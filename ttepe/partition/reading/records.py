@@ -15,14 +15,14 @@ from ttepe.tables.sheet import Sheet
 from ttepe.tables.typed import codes, follow_up
 from ttepe.tables.typed.follow_up import Spans
 from ttepe.tables.values.dates import YEAR
-from ttepe.tables.values.labels import folded, key, sex_of, yes_or_no
+from ttepe.tables.values.labels import folded, key, sex_of, spelling, yes_or_no
 
 _FORM = Form(
     (*follow_up.ROLES, Role.of("prevalent", "prevalent_case already_ill")),
     needs=(
         ("entry_date", "year"),
         ("age", "birth_date"),
-        ("exit_date", "time"),
+        ("exit_date", *follow_up.DURATIONS),
         ("status", "death_date"),
     ),
     individual=True,
@@ -34,12 +34,15 @@ _LONG_AFTER = 15  # years past the last entry; months read as years go far beyon
 
 def read_records(source: Source, table: Sheet, options: PartitionReading) -> dict[str, Records]:
     """The records of each stratum of `table`."""
-    sheet = _read(source, options)
+    sheet = follow_up.with_durations(_read(source, options))
     prevalent = np.zeros(len(sheet), bool)
     if sheet.has("prevalent"):
         prevalent = _coded(sheet, "prevalent", _was_ill, "is neither 1 (yes) nor 0 (no). Recode it")
     entry = _dates(sheet, "entry_date")
     death, seen = (follow_up.spans(sheet, role, entry) for role in ("death_date", "exit_date"))
+    status = follow_up.status(sheet, options)
+    sheet.refuse(np.isnan(status) & sheet.has("status"), _MISSING, "status")
+    died = status == 1 if sheet.has("status") else death.known
     exit_ = seen.otherwise(death)
     start = entry.within(-np.inf, exit_.last).at()
     if sheet.has("entry_date"):
@@ -54,14 +57,11 @@ def read_records(source: Source, table: Sheet, options: PartitionReading) -> dic
         sheet.refuse(np.isnan(time), _MISSING, "exit_date")
         sheet.refuse(time < 0, "is before the entry. Correct it", "exit_date")
     else:
-        time = _durations(sheet, year, options)
+        time = _durations(sheet, year, died, options)
     age = _ages(sheet, year, prevalent, options)
     problem = "is too long. Give follow-up in years, or its unit with --time-unit"
     sheet.refuse(age + time > limits.AGE, problem, "time" if sheet.has("time") else "exit_date")
 
-    status = follow_up.status(sheet, options)
-    sheet.refuse(np.isnan(status) & sheet.has("status"), _MISSING, "status")
-    died = status == 1 if sheet.has("status") else death.known
     follow_up.check_deaths(sheet, np.round((year + time - 1970) * YEAR), died, options)
     if sheet.has("entry_date") or not sheet.has("status"):  # a year of entry may be a midpoint
         slack = (2 + death.last - death.first + np.nan_to_num(entry.last - entry.first)) / 365
@@ -110,7 +110,8 @@ def _strata(sheet: Sheet, table: Sheet, options: PartitionReading) -> dict[str, 
     def spelt(rows: Sheet, name: str) -> pd.Series:
         is_sex = key(name) in map(key, SEX.names)
         labels = codes.sexes(rows, options, name) if is_sex else pd.Series(rows.text(name))
-        return labels.map({t: sex_of(t) or folded(t) for t in labels.dropna().unique()})
+        spell = spelling(*(own.unfiltered.labels(name).categories for own in (table, sheet)))
+        return labels.map({t: sex_of(t) or spell(t) for t in labels.dropna().unique()})
 
     pairs = [(spelt(table, name), spelt(sheet, name)) for name in options.by]
     strata, found = table.strata(options.by), {}
@@ -127,8 +128,8 @@ def _strata(sheet: Sheet, table: Sheet, options: PartitionReading) -> dict[str, 
     return found
 
 
-def _durations(sheet: Sheet, year: Array, options: PartitionReading) -> Array:
-    time, in_whole_years = follow_up.durations(sheet, options)
+def _durations(sheet: Sheet, year: Array, died: Array, options: PartitionReading) -> Array:
+    time, in_whole_years = follow_up.durations(sheet, options, died)
     sheet.refuse(np.isnan(time), _MISSING, "time")
     sheet.refuse(time < 0, "is negative. Correct it", "time")
     if in_whole_years:
@@ -137,7 +138,7 @@ def _durations(sheet: Sheet, year: Array, options: PartitionReading) -> Array:
             "If they are days or months, say so with --time-unit. Otherwise give years with "
             "decimals, or entry_date and exit_date."
         )
-    if not follow_up.has_time_unit(sheet, options):
+    if follow_up.without_time_unit(sheet, options):
         account.state("Units", "time in years")
         if (year + time).max() > year.max() + _LONG_AFTER:
             account.warn(

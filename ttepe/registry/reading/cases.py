@@ -1,6 +1,6 @@
 """A registry's cases, one row a person. No message here quotes a cell."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,20 +12,20 @@ from ttepe.method import Shown
 from ttepe.registry.reading.histories import read_histories, without_spare_roles
 from ttepe.registry.reading.options import RegistryReading
 from ttepe.tables import account, limits
-from ttepe.tables.headers import bare
+from ttepe.tables.headers import bare, quoted
 from ttepe.tables.reading import Source, read_sheet
 from ttepe.tables.roles import SEX, Form, Role
 from ttepe.tables.sheet import Floats, Sheet
 from ttepe.tables.typed import codes, follow_up
 from ttepe.tables.typed.cells import is_numeric, read_numbers
 from ttepe.tables.values.dates import YEAR
-from ttepe.tables.values.labels import MISSING, key
+from ttepe.tables.values.labels import MISSING, NAMES, key
 
 _FORM = Form(
     (*follow_up.ROLES, SEX, Role.of("id", "person_id patient_id")),
     needs=(
         ("entry_date", "year"),
-        ("exit_date", "death_date", "time"),
+        ("exit_date", "death_date", *follow_up.DURATIONS),
         ("status", "death_date"),
         ("age", "birth_date"),
     ),
@@ -98,7 +98,8 @@ def _checked(sheet: Sheet, keep: list[str], settings: RegistryReading) -> Regist
         problem = f"runs past the age of {limits.AGE}. Correct it, or check --time-unit"
         sheet.refuse(reached > limits.AGE, problem, "time")
     if sheet.has("sex") and not sheet.test("sex", _is_missing).all():
-        traits["sex"] = codes.in_one_spelling(codes.sexes(sheet, settings))
+        # The letters name strata, so they stay. A life table asks about those that are in doubt.
+        traits["sex"] = codes.in_one_spelling(codes.sexes(sheet, settings, initials=False))
     else:
         account.note("Found no sex, so it is neither a stratum nor a covariate.")
     taken = {sheet.header(role.name) for role in _FORM.roles if sheet.has(role.name)}
@@ -111,7 +112,7 @@ def _checked(sheet: Sheet, keep: list[str], settings: RegistryReading) -> Regist
     }
     _describe(sheet, cases)
     _warn(sheet, rows_read)
-    sex_codes, said = codes.sex_labels(sheet, settings), account.so_far()
+    sex_codes, said = codes.sex_labels(sheet, settings, initials=False), account.so_far()
     return Registry(
         cases,
         pd.DataFrame(traits),
@@ -145,17 +146,40 @@ def _ages(sheet: Sheet, entry: Floats, settings: RegistryReading) -> Floats:
     return age
 
 
-def _categories(sheet: Sheet, name: str) -> pd.Series:
-    return pd.Series(sheet.text(name), dtype="str").mask(sheet.test(name, _is_missing))
+def _categories(sheet: Sheet, name: str, groups: Collection[str] = ()) -> pd.Series:
+    missing = sheet.test(name, lambda text: _is_missing(text) and text not in groups)
+    return pd.Series(sheet.text(name), dtype="str").mask(missing)
 
 
 def _covariate(sheet: Sheet, name: str, strict: bool) -> pd.Series | Floats:
     """With `strict`, stray text among many numbers is refused rather than made a category."""
-    if is_numeric(sheet, name):
+    padded = _padded_twins(sheet, name)
+    if is_numeric(sheet, name) and not padded:
         return read_numbers(sheet, name)
-    labels = _categories(sheet, name)
-    numbers = pd.to_numeric(labels.dropna().drop_duplicates(), errors="coerce").notna()
-    return read_numbers(sheet, name) if strict and numbers.mean() > 0.9 else labels
+    levels = sheet.labels(name).categories
+    numbers = pd.to_numeric(levels[~levels.str.casefold().isin(MISSING)], errors="coerce").notna()
+    if strict and numbers.size and 0.9 < numbers.mean() < 1:
+        return read_numbers(sheet, name)
+    groups = [text for text in levels if text.casefold() in NAMES and not _marks_gaps(sheet, text)]
+    if strict and (groups or padded):
+        which = quoted(groups) or "the numbers"
+        account.note(
+            f"Took as names of groups {which} in {sheet.header(name)!r}. Leave a cell blank if "
+            "its value is unknown."
+        )
+    return _categories(sheet, name, groups)
+
+
+def _padded_twins(sheet: Sheet, name: str) -> bool:
+    """01 beside 1 shows that the digits are codes."""
+    texts = {v.strip() for p in sheet.parts for v in p.distinct(name)[1] if isinstance(v, str)}
+    return any(t.isdecimal() and t != str(int(t)) and str(int(t)) in texts for t in texts)
+
+
+def _marks_gaps(sheet: Sheet, word: str) -> bool:
+    """Whether the file also writes this word for a missing date or number, as R writes NA."""
+    roles = (role.name for role in follow_up.ROLES if sheet.has(role.name))
+    return any(word in part.distinct(role)[1].tolist() for role in roles for part in sheet.parts)
 
 
 def _describe(sheet: Sheet, cases: pd.DataFrame) -> None:

@@ -6,6 +6,7 @@ import pandas as pd
 from ttepe.messages import InputError
 from ttepe.registry.reading.options import RegistryReading
 from ttepe.tables import account
+from ttepe.tables.headers import quoted
 from ttepe.tables.hiding import count_text
 from ttepe.tables.sheet import Floats, Mask, Sheet
 from ttepe.tables.typed import follow_up
@@ -17,6 +18,7 @@ _GOLDEN = (5**0.5 - 1) / 2  # Its multiples fill the unit interval evenly, in an
 
 def without_spare_roles(sheet: Sheet, settings: RegistryReading) -> Sheet:
     """Beside dates, a year of diagnosis or a time is just another column, unless it was chosen."""
+    sheet = follow_up.with_durations(sheet)
     dated_exit = sheet.has("exit_date") or (
         sheet.has("death_date") and settings.follow_up_end is not None
     )
@@ -24,6 +26,7 @@ def without_spare_roles(sheet: Sheet, settings: RegistryReading) -> Sheet:
     for role, date_role in (("year", "entry_date"), ("time", "exit_date")):
         if role in settings.column and date_role not in settings.column:
             spare |= {role: False, date_role: True}
+    spare["death_time"] = spare["time"]
     return sheet.with_columns(lambda roles: {r: h for r, h in roles.items() if not spare.get(r)})
 
 
@@ -59,12 +62,12 @@ def _days(
     """One day for each entry and exit. Partial dates are kept in order where they can be."""
     length = np.full(len(sheet), np.nan)
     if sheet.has("time"):
-        if not follow_up.has_time_unit(sheet, settings):
+        if headers := follow_up.without_time_unit(sheet, settings):
             raise InputError(
-                f"{sheet.source} does not give the unit of {sheet.header('time')!r}. Say "
+                f"{sheet.source} does not give the unit of {quoted(headers)}. Say "
                 "--time-unit days, weeks, months or years."
             )
-        years, in_whole_years = follow_up.durations(sheet, settings)
+        years, in_whole_years = follow_up.durations(sheet, settings, died)
         length = np.round(years * YEAR)
         if in_whole_years:
             account.warn(

@@ -28,12 +28,24 @@ def with_data_rows(grid: Grid) -> tuple[Grid, NDArray[np.bool_], list[int]]:
     """The grid with its units and footnotes, its rows of data, and the numbers of its remarks."""
     grid = _with_units(grid)
     keep, remarks = _data_rows(grid)
+    grid, keep = _without_noted_totals(grid, keep)
     if uneven := grid.overlong and grid.overlong.intersection(grid.cells.index[keep]):
         raise InputError(
             f"{grid.source}, row {min(uneven)} does not have as many cells as the header. Put "
             "quotation marks round any cell that holds the separator, or give --separator."
         )
     return replace(grid, footnotes=_footnotes(grid, remarks) if remarks else ()), keep, remarks
+
+
+def _without_noted_totals(grid: Grid, keep: NDArray[np.bool_]) -> tuple[Grid, NDArray[np.bool_]]:
+    """CDC WONDER writes Total in a first column of notes, and leaves what it sums over blank."""
+    if grid.headers[0] != "Notes":
+        return grid, keep
+    totals = keep & grid.cells["Notes"].isin(["Total"]).to_numpy(dtype=bool)
+    if not totals.any():
+        return grid, keep
+    note = f"{grid.source}: left out the rows that its notes call Total."
+    return replace(grid, notes=(*grid.notes, note)), keep & ~totals
 
 
 def _is_blank(column: pd.Series) -> NDArray[np.bool_]:

@@ -1,56 +1,71 @@
 """Open a file of any supported form, known by its first bytes rather than by its name."""
 
 import gzip
+import io
 import os
 import struct
+import tempfile
 import warnings
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import IO, Any, Protocol, TypeAlias
 
 import pandas as pd
+import pyarrow as pa
 
 from ttepe.config.reading import ReadOptions
 from ttepe.messages import InputError
-from ttepe.tables import limits
+from ttepe.tables import account, limits
 from ttepe.tables.files.archive import unpacked
 from ttepe.tables.files.delimited import read_text
 from ttepe.tables.files.header_rows import Header, check_header, distinct
 from ttepe.tables.files.labelled import SAS, SPSS, read_sas_or_spss, read_stata
 from ttepe.tables.files.workbook import read_workbook
 from ttepe.tables.grid import Grid
-from ttepe.tables.headers import Wanted
+from ttepe.tables.headers import Wanted, quoted
 from ttepe.tables.values.labels import tidy
 
-One: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+
+class ArrowTable(Protocol):
+    """What pyarrow's, polars' and DuckDB's tables have in common."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
+One: TypeAlias = str | os.PathLike[str] | IO[Any] | pd.DataFrame | ArrowTable
 Source: TypeAlias = One | Sequence[One]
 _NARROW_BYTES = 2**26  # In larger files, columns that nobody asked for are not kept.
 
 
+def in_memory(source: object) -> bool:
+    """Whether this is a table or an open file, and not a path."""
+    is_table = isinstance(source, pd.DataFrame) or hasattr(source, "__arrow_c_stream__")
+    return (is_table and not isinstance(source, pd.Series)) or hasattr(type(source), "read")
+
+
 def open_all(source: Source, wanted: Wanted, options: ReadOptions) -> list[Grid]:
-    """The cells of each file or DataFrame."""
-    single = str | os.PathLike | pd.DataFrame
-    items: list[Any] = (
-        list(source)
-        if isinstance(source, Iterable) and not isinstance(source, single | dict)
-        else [source]
-    )
-    if not all(isinstance(item, single) for item in items):
-        raise InputError("Give a path, a list of paths or a pandas DataFrame.")
-    items = [i if isinstance(i, pd.DataFrame) else Path(i).expanduser() for i in items]
+    """The cells of each file, stream or table."""
+    several = isinstance(source, Iterable) and not isinstance(source, str | dict)
+    items: list[Any] = list(source) if several and not in_memory(source) else [source]  # type: ignore[arg-type]
+    if not all(in_memory(item) or isinstance(item, str | os.PathLike) for item in items):
+        raise InputError(
+            "Give a path, an open file, a pandas DataFrame, a polars or Arrow table, or a list."
+        )
+    items = [item if in_memory(item) else Path(item).expanduser() for item in items]
     if not items:
         raise InputError("No table was given.")
     paths = [item for item in items if isinstance(item, Path)]
     grids = []
     for position, item in enumerate(items, start=1):
-        if isinstance(item, pd.DataFrame):
-            name = "DataFrame" if len(items) == 1 else f"DataFrame {position}"
-            grids.append(
-                _from_frame(item, f"the {wanted.flag.strip('-')} {name}".replace("  ", " "))
-            )
+        if not isinstance(item, Path):
+            is_stream = hasattr(type(item), "read")
+            words = ["the", wanted.flag.strip("-"), "stream" if is_stream else "DataFrame"]
+            name = " ".join(filter(None, words)) + f" {position}" * (len(items) > 1)
+            read = _from_stream(item, name, wanted, options) if is_stream else None
+            grids.append(read or _from_frame(_as_pandas(item), name))
             continue
         if sum(path.resolve() == item.resolve() for path in paths) > 1:
             raise InputError(f"{item.name} is given twice. Give each file once.")
@@ -58,6 +73,40 @@ def open_all(source: Source, wanted: Wanted, options: ReadOptions) -> list[Grid]
         name = item.name if alone else f"{item.name} (file {position})"
         grids.append(_open_file(item, name, wanted, options))
     return grids
+
+
+def _as_pandas(table: pd.DataFrame | ArrowTable) -> pd.DataFrame:
+    if isinstance(table, pd.DataFrame):
+        return table
+    arrow = pa.table(table)
+    for i, field in enumerate(arrow.schema):
+        if pa.types.is_dictionary(field.type):  # pandas takes none with polars' unsigned indices.
+            column = pa.chunked_array(
+                [
+                    chunk.dictionary.cast(pa.large_string()).take(chunk.indices)
+                    for chunk in arrow[i].chunks
+                ],
+                pa.large_string(),
+            )
+            arrow = arrow.set_column(i, field.name, column)
+    return arrow.to_pandas(date_as_object=False)
+
+
+def _from_stream(stream: IO[Any], source: str, wanted: Wanted, options: ReadOptions) -> Grid:
+    """The stream is left where it was, so that a notebook's cell can be run again."""
+    try:
+        start = stream.tell() if stream.seekable() else None
+        content = stream.read()
+    except (OSError, ValueError):
+        raise InputError(f"{source} is closed, or not in its encoding. Give its path.") from None
+    if start is not None:
+        stream.seek(start)
+    if isinstance(content, str):
+        opener = partial(io.BytesIO, content.encode(errors="replace"))
+        return read_text(opener, source, wanted, options.but(encoding=None), narrow=False)
+    with tempfile.TemporaryDirectory(prefix="ttepe-") as folder:  # Only the user can open it.
+        (path := Path(folder) / "table").write_bytes(content)
+        return _open_file(path, source, wanted, options)
 
 
 def _open_file(path: Path, source: str, wanted: Wanted, options: ReadOptions) -> Grid:
@@ -101,7 +150,13 @@ def _from_frame(frame: pd.DataFrame, source: str, form: str = "DataFrame") -> Gr
     for name in cells.columns[cells.dtypes == "object"]:
         if not cells[name].map(pd.api.types.is_hashable).all():  # Lists, say
             cells[name] = cells[name].astype("str")
-    return Grid(source, cells, form, titles=tuple(map(tidy, frame.columns.names)))
+    lengths = [
+        name for name in cells if pd.api.types.infer_dtype(cells[name]).startswith("timedelta")
+    ]
+    for name in lengths:
+        cells[name] = cells[name].astype("m8[us]") / pd.Timedelta(days=1)
+    titles = tuple(map(tidy, frame.columns.names))
+    return Grid(source, cells, form, titles=titles, descriptions=dict.fromkeys(lengths, "in days"))
 
 
 def _typed_form(start: bytes) -> str:
@@ -131,6 +186,14 @@ def _read_typed(
             f"{source} starts as a {form} file but cannot be read as one. "
             "Copy it again, give --encoding if its text is not UTF-8, or export it as CSV."
         ) from None
+    if lost := [name for name in data.lost_labels if wanted.knows(name)]:
+        account.warn(
+            "labels_not_in_file",
+            f"SAS keeps the labels of {quoted(lost)} apart from {source}, so their codes were "
+            "read as they are. Check what those mean, or export the labels in their place.",
+        )
+    if labelled := [name for name in data.value_labels if wanted.knows(name)]:
+        account.note(f"{source}: value labels replace the codes of {quoted(labelled)}.")
     grid = _from_frame(data.frame, source, form)
     return replace(
         grid, titles=data.titles, descriptions=data.descriptions, value_labels=data.value_labels
@@ -138,7 +201,6 @@ def _read_typed(
 
 
 def _parquet(path: Path, source: str, wanted: Wanted, narrow: bool) -> pd.DataFrame:
-    import pyarrow as pa
     import pyarrow.parquet
 
     with pyarrow.parquet.ParquetFile(path) as file:

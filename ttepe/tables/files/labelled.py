@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ttepe.config.reading import ReadOptions
@@ -21,6 +22,12 @@ _STATA_PERIODS: dict[str, Callable[[int], str]] = {
     "h": lambda n: f"{1960 + n // 2}H{n % 2 + 1}",
     "w": lambda n: f"{pd.Timestamp(1960 + n // 52, 1, 4) + pd.Timedelta(weeks=n % 52):%Y-%m-%d}",
 }
+_SPSS_ZERO = np.datetime64("1582-10-14")
+_SPSS_PERIODS = {"MOYR": "M", "QYR": "Q"}
+# Formats that only say how a number or date is printed. Any other is a user's, and stands for labels.
+_SAS_NUMBERS = re.compile(
+    r"(BEST|[FZDE]|COMMA|NLNUM|NUM|PERCENT)?[XDN]?[\d.]*|.*(YY|DATE|YEAR).*", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,8 @@ class Labelled:
     titles: tuple[str, ...]
     descriptions: dict[str, str]
     value_labels: dict[str, dict[str, str]]
+    lost_labels: tuple[str, ...] = ()
+    """Columns whose labels are in a SAS catalogue, which is a file apart."""
 
 
 def read_stata(path: Path) -> Labelled:
@@ -59,7 +68,29 @@ def read_sas_or_spss(path: Path, start: bytes, options: ReadOptions) -> Labelled
     read: Any = pyreadstat.read_sas7bdat if start.startswith(SAS) else pyreadstat.read_xport
     if start.startswith(SPSS):
         read = pyreadstat.read_sav
-    return _labelled(*_readstat(read, path, encoding=options.encoding))
+    frame, about = _readstat(read, path, encoding=options.encoding)
+    forms = {name: form or "" for name, form in about.original_variable_types.items()}
+    if not start.startswith(SPSS):
+        numbers = frame.select_dtypes("number")
+        lost = (name for name in numbers if not _SAS_NUMBERS.fullmatch(forms[name]))
+        return replace(_labelled(frame, about), lost_labels=tuple(lost))
+    for name, form in forms.items():
+        if (kind := form.rstrip("0123456789")) in ("WKYR", *_SPSS_PERIODS):
+            frame[name] = _spss_periods(frame[name], kind)
+    return _labelled(frame, about)
+
+
+def _spss_periods(seconds: pd.Series, kind: str) -> pd.Series:
+    """Months and quarters as text, and weeks as their middle day.
+
+    SPSS stores the first day of a period. A column with other days has exact dates.
+    """
+    days = pd.Series(_SPSS_ZERO + (seconds.to_numpy(float) // 86_400).astype("m8[D]"))
+    if kind == "WKYR":
+        return days + pd.Timedelta(days=3 * (days.dropna().dt.day_of_year % 7 == 1).all())
+    periods = days.dt.to_period(_SPSS_PERIODS[kind])
+    is_start = (periods.dt.start_time == days) | days.isna()
+    return periods.astype("str").where(days.notna()) if is_start.all() else days
 
 
 def _readstat(read: Any, path: Path, **options: Any) -> Any:

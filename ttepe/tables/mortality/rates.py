@@ -1,6 +1,6 @@
 """A checked mortality table, and how a rate is looked up in it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from ttepe.messages import InputError, Notice, listing
 from ttepe.method import Shown
-from ttepe.tables.values.labels import folded, is_total, sex_of
+from ttepe.tables.values.labels import folded, is_total, m_may_be_female, sex_of
 
-_SEXES = {"1": "male", "2": "female", "t": "all"}
+_SEXES = {"1": "male", "2": "female", "t": "all", "hm": "all"}
 
 
 def standard_sex(label: object) -> str:
@@ -100,13 +100,18 @@ class Mortality(Shown, view="ttepe.report.notebook:mortality"):
             )
         return found
 
-    def check_sexes(self, labels: Iterable[str]) -> tuple[Notice, ...]:
+    def check_sexes(self, labels: Collection[str]) -> tuple[Notice, ...]:
         """Refuse the data's codes of sex if they leave open whose mortality applies.
 
         `labels` are those of the whole data file. 1 is male and 2 female in ISO 5218, SEER and
         most registries, so that pair passes with a warning. 0 and 1 are used both ways round.
         """
         numbers = {code for code in map(folded, labels) if code.isdecimal()}
+        if self.by_sex and m_may_be_female(labels):
+            raise InputError(
+                f"{self.name} has mortality by sex, but the data's M is male in some languages "
+                "and female in others. Say --female M or --male M."
+            )
         if not numbers or not self.by_sex:
             return ()
         if "2" not in numbers or ("0" in numbers and "1" not in numbers):

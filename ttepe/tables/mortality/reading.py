@@ -21,11 +21,11 @@ from ttepe.tables.totals.repeats import refuse_overlaps
 from ttepe.tables.typed import statements
 from ttepe.tables.typed.bands import Width, read_age_groups
 from ttepe.tables.typed.cells import read_numbers
-from ttepe.tables.typed.codes import sexes
+from ttepe.tables.typed.codes import sex_labels, sexes
 from ttepe.tables.typed.figures import own_bases, read_figures
 from ttepe.tables.typed.years import periods
 from ttepe.tables.values import units
-from ttepe.tables.values.labels import folded
+from ttepe.tables.values.labels import folded, m_may_be_female
 
 _BY_SEX = ("female", "male", "total")
 _ROLES = (
@@ -110,7 +110,7 @@ def _cells(sheet: Sheet, per: float, female: str | None, of_data: SexCodes | Non
     sheet = without_unknown_ages(without_margins(sheet, ("age", "age_min", "year")))
     if not sheet.has("sex") and re.search(r"\(cohort \d", " ".join(_titles(sheet))):
         raise InputError(f"{sheet.source} is by birth cohort. Give the table by period instead.")
-    cells = pd.concat(_rates(sheet, _axes(sheet), per))
+    cells = pd.concat(_rates(sheet, _axes(sheet, female), per))
     if unknown := int((~np.isfinite(cells["rate"])).sum()):
         account.note(f"{sheet.source}: cells left out because they give no rate: {unknown:,}.")
     cells = cells[np.isfinite(cells["rate"])]
@@ -140,11 +140,13 @@ def _titles(sheet: Sheet) -> list[str]:
     return [" ".join(part.grid.titles).casefold() for part in sheet.parts]
 
 
-def _axes(sheet: Sheet) -> pd.DataFrame:
+def _axes(sheet: Sheet, female: str | None) -> pd.DataFrame:
     """Each row's sex, period and ages, in the sheet's order."""
     ages = read_age_groups(sheet, Width())
     first = ages.start
-    rows = pd.DataFrame({"sex": _sex_of_rows(sheet), "year_from": -np.inf, "year_to": np.inf})
+    rows = pd.DataFrame(
+        {"sex": _sex_of_rows(sheet, female), "year_from": -np.inf, "year_to": np.inf}
+    )
     if sheet.has("year"):
         start, end = periods(sheet)
         rows = rows.assign(year_from=np.floor(start), year_to=np.floor(end) + 1)
@@ -171,12 +173,18 @@ def _axes(sheet: Sheet) -> pd.DataFrame:
     return rows
 
 
-def _sex_of_rows(sheet: Sheet) -> list[str]:
+def _sex_of_rows(sheet: Sheet, female: str | None) -> list[str]:
     if not sheet.has("sex"):  # The database's life tables name their sex only in the title.
         named = [re.search(r"life tables? .*\b(females|males)\b", t) for t in _titles(sheet)]
         each = [standard_sex(found[1]) if found else "all" for found in named]
         return np.repeat(each, [len(part.rows) for part in sheet.parts]).tolist()
-    labels = sexes(sheet, SexCodes())
+    letter = female if female and not folded(female).isdecimal() else None
+    if not letter and m_may_be_female(sex_labels(sheet, SexCodes())):
+        raise InputError(
+            f"In {sheet.source}, sex M is male in some languages and female in others. Give the "
+            "table's code for women with --mortality-female."
+        )
+    labels = sexes(sheet, SexCodes(female=letter))
     sheet.refuse(labels.isna(), "is missing. Fill it in", "sex")
     # Numbers wait for the rates, which can show what they mean.
     words = {t: folded(t) if folded(t).isdecimal() else standard_sex(t) for t in labels.unique()}
@@ -203,7 +211,10 @@ def _rates(sheet: Sheet, rows: pd.DataFrame, per: float) -> Iterator[pd.DataFram
 
 def _amounts(sheet: Sheet, name: str) -> Floats:
     # Survivors 'per 100,000' are no rate: only their ratios are used.
-    numbers = read_numbers(sheet, name) if name == "survivors" else read_figures(sheet, name)
+    if name == "survivors":
+        numbers = read_numbers(sheet, name)
+    else:  # A suppressed count gives no rate.
+        numbers = read_figures(sheet, name, markers=True)
     sheet.refuse(numbers < 0, "is negative. Correct it", name)
     return numbers
 

@@ -13,7 +13,14 @@ from ttepe.tables.part import Part
 from ttepe.tables.sheet import Floats, Sheet
 from ttepe.tables.typed import statements
 from ttepe.tables.values import units
-from ttepe.tables.values.labels import MISSING, folded, is_total, sex_of, yes_or_no
+from ttepe.tables.values.labels import (
+    MISSING,
+    folded,
+    is_total,
+    sex_of,
+    sexes_of_initials,
+    yes_or_no,
+)
 
 _DEAD = re.compile(r"(dead|died|death|deceased|expired)\b")
 _ALIVE = re.compile(r"(alive|living|censored|lost|emigrated)\b")
@@ -87,9 +94,17 @@ def _one_is_death(part: Part) -> bool | None:
     return not re.search(r"alive|living|survived|survivor", words) or bool(_DEAD.search(words))
 
 
-def sexes(sheet: Sheet, given: SexCodes, name: str = "sex") -> pd.Series:
-    """Each row's label, NaN if missing. A code whose meaning is known becomes male or female."""
+def sexes(sheet: Sheet, given: SexCodes, name: str = "sex", initials: bool = True) -> pd.Series:
+    """Each row's label, NaN if missing. A code whose meaning is known becomes male or female.
+
+    With `initials`, so do the letters of other languages.
+    """
     known = _sex_codes(sheet, given, name)
+    if initials and not known:
+        letters = sexes_of_initials(sheet.unfiltered.labels(name).categories)
+        known = {letter: sex for letter, sex in letters.items() if sex_of(letter) != sex}
+        if "m" in known:
+            account.note("Told apart the sexes with M as female.")
 
     def meaning(part: Part, label: str, words: dict[str, str]) -> str | None:
         text = folded(label)
@@ -122,10 +137,13 @@ def in_one_spelling(labels: pd.Series) -> pd.Series:
     return labels.map(merged)
 
 
-def sex_labels(sheet: Sheet, given: SexCodes, name: str = "sex") -> tuple[str, ...]:
+def sex_labels(
+    sheet: Sheet, given: SexCodes, name: str = "sex", initials: bool = True
+) -> tuple[str, ...]:
     """The labels of the whole file, since --where may leave one code whose partner tells."""
-    whole = sheet.unfiltered
-    return tuple(sorted(sexes(whole, given, name).dropna().unique())) if sheet.has(name) else ()
+    if not sheet.has(name):
+        return ()
+    return tuple(sorted(sexes(sheet.unfiltered, given, name, initials).dropna().unique()))
 
 
 def _sex_codes(sheet: Sheet, given: SexCodes, name: str) -> dict[str, str]:

@@ -3,6 +3,7 @@
 Dates are days since 1970, and NaN where there is none.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,10 +54,13 @@ ROLES = (
     Role.of(
         "time",
         "",
-        "follow_up follow_up_time survival survival_time surv_time futime fu_time",
+        "follow_up follow_up_time survival survival_time surv_time futime fu_time "
+        "to_last_follow_up to_last_contact time_to_last_follow_up time_to_last_contact",
         measure=DURATION,
     ),
+    Role.of("death_time", "", "to_death time_to_death", measure=DURATION),
 )
+DURATIONS = ("time", "death_time")
 _SHARED = 5  # Fewer rows with one impossible date are slips, not a convention.
 # Chance does not put ten deaths on one day, ten times as many as on any other.
 _PILE = 10
@@ -202,20 +206,43 @@ def _late_share(exits: Floats, end: float) -> float:
     return float((exits > end - dates.YEAR).mean()) if len(exits) else 0.0
 
 
-def has_time_unit(sheet: Sheet, options: FollowUpOptions) -> bool:
-    return options.time_unit != "auto" or states_time_unit(sheet, "time")
+def with_durations(sheet: Sheet) -> Sheet:
+    """A time to death with no other duration beside it is everyone's follow-up."""
+
+    def roles(own: Mapping[str, str]) -> Mapping[str, str]:
+        return {"time" if r == "death_time" and "time" not in own else r: h for r, h in own.items()}
+
+    return sheet.with_columns(roles)
 
 
-def durations(sheet: Sheet, options: FollowUpOptions) -> tuple[Floats, bool]:
+def without_time_unit(sheet: Sheet, options: FollowUpOptions) -> list[str]:
+    """The headers of the durations whose unit neither the file nor the user gives."""
+    roles = filter(sheet.has, DURATIONS) if options.time_unit == "auto" else ()
+    return [sheet.header(role) for role in roles if not states_time_unit(sheet, role)]
+
+
+def durations(sheet: Sheet, options: FollowUpOptions, died: Mask) -> tuple[Floats, bool]:
     """Follow-up in years, and whether it was given in whole years.
 
-    Whole weeks, months or years are completed ones, so half of one is added. A negative time is
-    left for the caller.
+    Those who died may have a column of their own. A negative time is left for the caller.
     """
-    first, last = as_written(sheet, "time", age_label, "is not a length of time. Correct it")
-    sheet.refuse(last > first, "is a range, but follow-up must be one number. Correct it", "time")
-    per_year = units_per_year(sheet, "time", options.time_unit)
-    years = np.sign(first) * in_years(sheet, "time", np.abs(first), per_year)
+    found = [_duration(sheet, role, options) for role in filter(sheet.has, DURATIONS)]
+    if len(found) == 1:
+        return found[0]
+    (seen, rough), (death, rough_death) = found
+    account.note(
+        f"Follow-up is {sheet.header('death_time')!r} for those who died, where it is given, and "
+        f"otherwise {sheet.header('time')!r}."
+    )
+    return np.where((died & ~np.isnan(death)) | np.isnan(seen), death, seen), rough or rough_death
+
+
+def _duration(sheet: Sheet, role: str, options: FollowUpOptions) -> tuple[Floats, bool]:
+    """Whole weeks, months or years are completed ones, so half of one is added."""
+    first, last = as_written(sheet, role, age_label, "is not a length of time. Correct it")
+    sheet.refuse(last > first, "is a range, but follow-up must be one number. Correct it", role)
+    per_year = units_per_year(sheet, role, options.time_unit)
+    years = np.sign(first) * in_years(sheet, role, np.abs(first), per_year)
     rough = per_year < dates.YEAR
     if (first % 1 > 0).any() or not rough.any():
         return years, False

@@ -35,7 +35,7 @@ def read_years(sheet: Sheet, name: str, end: str | None, width: Width) -> tuple[
 
 def years_as_written(sheet: Sheet, name: str) -> tuple[Floats, Floats]:
     if not _has_dates(sheet, name):
-        return as_written(sheet, name, year_band, _NOT_A_YEAR)
+        return _labelled_years(sheet, name)
     days = pd.DatetimeIndex(read_dates(sheet, name))
     distinct = days.dropna().unique()
     if distinct.year.has_duplicates and not sheet.individual and not sheet.has(f"{name}_to"):
@@ -49,9 +49,20 @@ def years_as_written(sheet: Sheet, name: str) -> tuple[Floats, Floats]:
     return days.year.to_numpy(float), days.year.to_numpy(float)
 
 
+def _labelled_years(sheet: Sheet, name: str) -> tuple[Floats, Floats]:
+    """201516 passes for a number, but is England's way to write a school year."""
+    first, last = as_written(sheet, name, year_band, _NOT_A_YEAR)
+    joined = {n: year_band(f"{n:.0f}") or (n, n) for n in np.unique(first[first > 1e5])}
+    if all(start < end for start, end in joined.values()):  # Beside 201010, 201011 is a month.
+        for written, ends in joined.items():
+            rows = first == written
+            first[rows], last[rows] = ends
+    return first, last
+
+
 def periods(sheet: Sheet) -> tuple[Floats, Floats]:
     """The first and last year of each row of a survey or a life table, decimals allowed."""
-    first, last = as_written(sheet, "year", year_band, _NOT_A_YEAR)
+    first, last = _labelled_years(sheet, "year")
     sheet.refuse(np.isnan(first), MISSING_CELL, "year")
     sheet.refuse(np.isinf(last) | (last > 9999), _NOT_A_YEAR, "year")
     century = with_centuries(sheet, "year", first) - first
@@ -83,7 +94,8 @@ def with_centuries(sheet: Sheet, name: str, years: Floats) -> Floats:
 
 def _has_dates(sheet: Sheet, name: str) -> bool:
     labels = [text for text in sheet.labels(name).categories if text]
-    return bool(labels) and all(_DATE.fullmatch(text) for text in labels)
+    is_joined = all(len(text) == 8 and year_band(text) for text in labels)  # 20152016
+    return not is_joined and all(_DATE.fullmatch(text) for text in labels)
 
 
 def _stated_ends(sheet: Sheet, name: str, end: str, first: Floats) -> Floats:
@@ -105,6 +117,7 @@ def _without_second_years(
 ) -> Floats:
     """The last years, with a school or financial year named by its first."""
     pairs = sheet.test(name, lambda text: (ends := year_band(text)) and ends[1] == ends[0] + 1)
+    pairs = pairs & (last > first)
     if not pairs.any():
         return last
     split = are_split_years(sheet.unfiltered.labels(name).categories, sheet.header(name))

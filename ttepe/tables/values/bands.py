@@ -71,13 +71,17 @@ def age_label(label: str) -> Band | None:
 
 
 def year_band(label: str) -> Band | None:
-    """The years that a label such as FY2005, 2000-2004 or 1998/99 names.
+    """The years that a label such as FY2005, 2000-2004, 1998/99 or 199899 names.
 
     Whether 2005-06 is two years or one school year is for `are_split_years` to say.
     """
     text = label.casefold().translate(DASHES)
     if _INTERVAL.fullmatch(text):
         return age_band(text)
+    if joined := re.fullmatch(r"((?:19|20)\d\d)(?:19|20)?(\d\d)", text):
+        start = int(joined[1])
+        if int(joined[2]) == (start + 1) % 100 and text[4:] in str(start + 1):
+            return start, start + 1
     if not (found := _YEARS.fullmatch(text)):
         return None
     first, last = int(found[1]), int(found[2] or found[1])

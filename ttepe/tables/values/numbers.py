@@ -34,8 +34,8 @@ _TYPED = DASHES | {0xFF00 + i: chr(0x20 + i) for i in range(1, 0x5F)}  # and ful
 # Eurostat's flags are these letters. 12 k and 12 m are left out, as they may be multiples.
 _FLAGGED = re.compile(
     r"(?P<number>[-+]?[\d.,' ]*\d) ?[%\u2030]?"
-    r"(?P<flag> ?\[(?:note )?\w{1,2}\]| ?\([a-jln-z]{1,2}\)| [bdefprsuz]{1,3}| [EFPR]"
-    r"| ?[*\u2020\u2021\u00a7\u00b9\u00b2\u00b3\u2074-\u2079\u1d43-\u1d4d]+)*"
+    r"(?P<flag> ?\[(?:note )?\w{1,2}\]| ?\([a-jln-z]{1,2}\)| [bdefinprsuz]{1,4}| [EFPR]"
+    r"| ?@[CNP]| ?[*\u2020\u2021\u00a7\u00b9\u00b2\u00b3\u2074-\u2079\u1d43-\u1d4d]+)*"
 )
 _PLAIN = {
     "point": str.maketrans("", "", ", '\u2019"),
