@@ -23,8 +23,7 @@ class Result:
 
 
 def compute(job: RegistryJob) -> Result:
-    named = [*(job.by or ()), *(job.covariates or ()), *job.categorical]
-    table = read_registry(job.tables, keep=named, **dict(RegistryReading.of(job)))
+    table = read_registry(job.tables, keep=job.columns, **dict(RegistryReading.of(job)))
     general = read_named(job.mortality, job.mortality_per, job) if job.mortality else None
     options: dict[str, Any] = dict(RegistryOptions.of(job), mortality=general)
     return Result(estimate_prevalence(table, **options), check_survival(table, **options))

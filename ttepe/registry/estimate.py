@@ -69,7 +69,8 @@ def estimate_prevalence(
     >>> result.prevalence.query("stratum == 'all'")["estimate"].round(-1).tolist()
     [210.0, 490.0]
     """
-    settings, table = RegistryOptions.parse(options), read_registry(table)
+    settings = RegistryOptions.parse(options)
+    table = read_registry(table, settings.columns)
     if settings.simulate and table.hide_below:
         raise InputError(
             "--simulate would show the small groups that --hide-below hides; drop one."

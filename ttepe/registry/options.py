@@ -106,6 +106,11 @@ class RegistryOptions(Options):
         0, "Write this many synthetic populations of cases, as Parquet.", ge=0, le=1000
     )
 
+    @property
+    def columns(self) -> list[str]:
+        """Those that the settings name, to which the reader gives special care."""
+        return [*(self.by or ()), *(self.covariates or ()), *self.categorical]
+
     @field_validator("years", "age_bands", "survival_years")
     @classmethod
     def _in_order(cls, values: tuple[float, ...]) -> tuple[float, ...]:

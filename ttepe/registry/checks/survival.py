@@ -72,7 +72,8 @@ def check_survival(
     >>> cox.loc[0, ["model", "term"]].tolist(), bool(cox.at[0, "lower"] > 1)
     (['age alone', 'age'], True)
     """
-    settings, table = RegistryOptions.parse(options), read_registry(table)
+    settings = RegistryOptions.parse(options)
+    table = read_registry(table, settings.columns)
     general = None if mortality is None else read_mortality(mortality)
     if general:
         general.check_sexes(table.sex_codes)

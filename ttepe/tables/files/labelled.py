@@ -25,9 +25,7 @@ _STATA_PERIODS: dict[str, Callable[[int], str]] = {
 _SPSS_ZERO = np.datetime64("1582-10-14")
 _SPSS_PERIODS = {"MOYR": "M", "QYR": "Q"}
 # Formats that only say how a number or date is printed. Any other is a user's, and stands for labels.
-_SAS_NUMBERS = re.compile(
-    r"(BEST|[FZDE]|COMMA|NLNUM|NUM|PERCENT)?[XDN]?[\d.]*|.*(YY|DATE|YEAR).*", re.I
-)
+_SAS_NUMBERS = re.compile(r"(BEST|[FZDE]|COMMA|NUM|PERCENT)?[XDN]?[\d.]*|.*(YY|DATE|YEAR).*", re.I)
 
 
 @dataclass(frozen=True)
@@ -72,7 +70,7 @@ def read_sas_or_spss(path: Path, start: bytes, options: ReadOptions) -> Labelled
     forms = {name: form or "" for name, form in about.original_variable_types.items()}
     if not start.startswith(SPSS):
         numbers = frame.select_dtypes("number")
-        lost = (name for name in numbers if not _SAS_NUMBERS.fullmatch(forms[name]))
+        lost = (name for name in numbers if not _SAS_NUMBERS.fullmatch(forms[name].upper()))
         return replace(_labelled(frame, about), lost_labels=tuple(lost))
     for name, form in forms.items():
         if (kind := form.rstrip("0123456789")) in ("WKYR", *_SPSS_PERIODS):
