@@ -24,7 +24,7 @@ _STATA_PERIODS: dict[str, Callable[[int], str]] = {
 }
 _SPSS_ZERO = np.datetime64("1582-10-14")
 _SPSS_PERIODS = {"MOYR": "M", "QYR": "Q"}
-# Formats that only say how a number or date is printed. Any other is a user's, and stands for labels.
+# Formats that only say how a number or date is printed. Any other stands for a list of labels.
 _SAS_NUMBERS = re.compile(r"(BEST|[FZDE]|COMMA|NUM|PERCENT)?[XDN]?[\d.]*|.*(YY|DATE|YEAR).*", re.I)
 
 
