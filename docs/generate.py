@@ -4,8 +4,10 @@ import json
 import re
 import subprocess
 import sys
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -13,7 +15,6 @@ from typing import Any
 import typer.main
 from pydantic.json_schema import GenerateJsonSchema
 
-from ttepe.birth.options import ModelOptions
 from ttepe.birth.simulation.options import Truth
 from ttepe.cli import flags
 from ttepe.cli.app import build
@@ -24,6 +25,7 @@ from ttepe.runs.config import JOBS, RunConfig
 
 ROOT = Path(__file__).resolve().parents[1]
 _LEFT_OUT = {"default", "settings", "clear", "clear_index"}
+_FOR_ANOTHER_FILE = re.compile(r"--[a-z-]+-(column|where|sheet|sum-over|across|age-unit)")
 SECTIONS = {m.command.name: section for section, m in METHODS.items() if m.command}
 
 
@@ -108,54 +110,67 @@ def options() -> Iterator[str]:
     yield (
         "Written from the code by `make generated`. An option of an analysis command is also a\n"
         "key of the [config](configuration.md) and a keyword in Python: `--max-age` is `max_age`.\n"
-        "A mistake ends a command with one line and exit status 2.\n"
+        "The default is the first of several choices, unless another is named. A mistake ends a\n"
+        "command with exit status 2.\n"
     )
     commands = {n: c for n, c in typer.main.get_command(build()).commands.items() if not c.hidden}
-    own = {name: panels(command.params) for name, command in commands.items()}
-    users: dict[tuple[str, tuple[str, str]], list[str]] = {}
+    own = {name: _panels(command) for name, command in commands.items()}
+    users = defaultdict(list)
     for name in SECTIONS:
-        for title, rows in own[name].items():
-            for row in rows:
-                users.setdefault((title, row), []).append(name)
-    shared = {key: names for key, names in users.items() if len(names) > 1}
-    yield "## Shared options\n\nEvery analysis command takes these, unless some are named.\n"
-    for title in dict.fromkeys(title for title, _ in shared):
-        rows = [
-            (f"`{spelling}`", text + f" ({', '.join(names)})" * (len(names) < len(SECTIONS)))
-            for (panel, (spelling, text)), names in shared.items()
-            if panel == title
-        ]
-        yield _table((title, "Meaning"), rows)
+        for row in chain(*own[name].values()):
+            users[row].append(name)
+    every = [row for row, names in users.items() if len(names) == len(SECTIONS)]
+    yield "## Shared options\n\n" + _table(("Every analysis", "Meaning"), every)
+    some = [row for row, names in users.items() if 1 < len(names) < len(SECTIONS)]
+    yield _table(
+        ("Some analyses", "Meaning"),
+        [(f, f"{text} ({', '.join(users[f, text])})") for f, text in some],
+    )
+    spellings = (flag for name in SECTIONS for p in commands[name].params for flag in p.opts)
+    further = ", ".join(
+        f"`{f}`" for f in sorted(set(filter(_FOR_ANOTHER_FILE.fullmatch, spellings)))
+    )
+    yield f"These do for a further file what their namesakes do for the first: {further}.\n"
     for name, command in commands.items():
-        examples = re.sub(r"(?m)^(Example:)? +", "", command.epilog)
-        yield f"## ttepe {name}\n\n{command.help}\n\n```text\n{examples}\n```\n"
-        if name in SECTIONS:
-            yield (
-                f"It also takes the [shared options](#shared-options). In a config, its jobs stand "
-                f"under `{SECTIONS[name]}`.\n"
-            )
+        yield f"## ttepe {name}\n\n{command.help}\n"
         if name == "step":
             yield "The [rules](workflow.md) are its steps, and `ttepe step -h` lists them.\n"
         elif name == "ingest":
             yield "It takes `--max-age`, and the options of `analyse` that concern reading.\n"
             continue
         for title, rows in own[name].items():
-            rest = [row for row in rows if name not in shared.get((title, row), ())]
-            if rest:
-                yield _table((title, "Meaning"), [(f"`{flag}`", text) for flag, text in rest])
+            if rest := [row for row in rows if name not in SECTIONS or len(users[row]) == 1]:
+                yield _table((title, "Meaning"), rest)
     for title, model in {
         "The top of a config": RunConfig,
         "`paper`": JOBS["paper"],
         "A job under `studies`": JOBS["studies"],
-        "`truth`, `scenarios` and `grid` of a study": Truth,
+        "A truth": Truth,
     }.items():
         yield f"## {title}\n\n{_keys(model)}"
-    keys = ", ".join(f"`{key}`" for key in ModelOptions.model_fields)
-    yield f"## `fits` of a study\n\nEach takes these options of `analyse`: {keys}.\n"
+
+
+def _panels(command: Any) -> dict[str, list[tuple[str, str]]]:
+    """A command's options, but for those that only repeat another for a further file."""
+    return {
+        title: [_row(*row) for row in rows if not _FOR_ANOTHER_FILE.fullmatch(row[0].split()[0])]
+        for title, rows in panels(command.params).items()
+    }
+
+
+def _row(spelling: str, text: str) -> tuple[str, str]:
+    """Choices stand beside their flag."""
+    if found := re.search(r" One of: (.*?)\.(?= |$)", text):
+        choices = found[1].split(", ")
+        spelling = f"{spelling.removesuffix(' NAME')} {'/'.join(choices)}"
+        text = text.replace(found[0], "").removesuffix(f" Default: {choices[0]}.")
+    return f"`{spelling}`", text
 
 
 def _keys(model: type[Options]) -> str:
-    rows = [(f"`{key}`", flags.describe(field)) for key, field in model.model_fields.items()]
+    hidden = (*JOBS.keys() - {"paper"},) if model is RunConfig else ()  # configuration.md has them
+    fields = {key: field for key, field in model.model_fields.items() if key not in hidden}
+    rows = [(f"`{key}`", flags.describe(field)) for key, field in fields.items()]
     return _table(("Key", "Meaning"), rows)
 
 

@@ -111,8 +111,8 @@ def without_strays(label: str) -> str:
     >>> [without_strays(label) for label in ("São Paulo*", "01", "HER2-", "<1.5")]
     ['saopaulo', '1', 'her2-', '<1.5']
     """
-    text = unicodedata.normalize("NFD", label.casefold().translate(DASHES))
-    text = re.sub(r"^0+(?=\d)|(?<=[^\W\d])-(?=[^\W\d])|[\u00b9\u00b2\u00b3]$", "", text)
+    text = unicodedata.normalize("NFKD", _caseless(label.rstrip("\u00b9\u00b2\u00b3")))
+    text = re.sub(r"^0+(?=\d)|(?<=[^\W\d])-(?=[^\W\d])", "", text)
     return "".join(re.findall(r"[^\W_]|[-+<>=\u2264\u2265%]|[.,/](?=\d)", text))
 
 
