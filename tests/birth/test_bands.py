@@ -25,7 +25,7 @@ def by_year_and_band(frame):
 
 
 def published(frame, **reading):
-    return published_counts(ttepe.read_diagnoses(frame, **reading), "all", Assumptions())
+    return published_counts(ttepe.read_diagnoses(frame, **reading), "all", Assumptions(), flaws=())
 
 
 @pytest.mark.parametrize("counts", ["incident", "cumulative"])

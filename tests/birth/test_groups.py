@@ -76,7 +76,7 @@ def test_the_reference_must_be_a_stratum():
 
 def forecasts(frame, counts="incident"):
     options, table = FlexibleOptions(), ttepe.read_diagnoses(frame, counts=counts)
-    return forecast(published_counts(table, "all", options), options, 2)
+    return forecast(published_counts(table, "all", options, flaws=()), options, 2)
 
 
 @pytest.mark.parametrize("counts", ["incident", "cumulative"])

@@ -54,6 +54,12 @@ def test_flat_directions_are_found_in_any_units(unit):
     np.testing.assert_allclose(se, np.sqrt(np.diag(line)))
 
 
+def test_a_saddle_gives_no_standard_error():
+    saddle = np.full((3, 3), 2.0) - np.eye(3)  # eigenvalues 5, -1 and -1
+    found = invert(np.array([saddle, np.eye(3)]))
+    assert found.se().tolist() == [[np.inf] * 3, [1.0] * 3]
+
+
 @pytest.mark.parametrize("mean", [1e-6, 0.5, 7, 300, 5000])
 @pytest.mark.parametrize(("low", "high"), [(0, 4), (1, 10), (20, np.inf)])
 def test_bounded_poisson_matches_a_direct_sum(mean, low, high):

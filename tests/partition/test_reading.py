@@ -113,8 +113,8 @@ def test_records_by_date_and_in_whole_years(counts):
         (lambda t: t.assign(diagnoses=(t.index < 20) * 1), "Too few events.*diagnoses.*30"),
         (lambda t: t.assign(case_deaths=0), "Too few events.*case_deaths"),
         (
-            lambda t: t.assign(diagnoses=t.diagnoses * (t.year < 2010)),
-            "no events in 2010, 2011 and 2012",
+            lambda t: t.assign(diagnoses=t.diagnoses * ~t.year.between(2007, 2009)),
+            "no events in 2007, 2008 and 2009",
         ),
         (lambda t: t.assign(case_person_years=0), "no prevalence to partition"),
         (lambda t: t.drop(columns="deaths"), "--mortality"),

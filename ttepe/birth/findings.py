@@ -1,12 +1,13 @@
 """What the stages of an analysis find, for any number of strata."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from ttepe.birth.model.strata import TooLittleData, WrongShape
+from ttepe.edges.flaws import CODES, Flaw
 from ttepe.messages import InputError, Notice, worst_first
 
 
@@ -35,7 +36,20 @@ class Findings:
     def unsafe(self, stratum: str) -> list[str]:
         """The reasons why the stratum's flexible fit must not be quoted."""
         codes = {notice.code for notice in self.warnings[stratum]}
-        return [reason for code, reason in UNSAFE.items() if code in codes]
+        reasons = [reason for code, reason in UNSAFE.items() if code in codes]
+        return ["the verdict rests on doubtful counts"] * self._hinges(stratum) + reasons
+
+    def flaws(self, stratum: str) -> Sequence[Flaw]:
+        """What the checks of the register's edges found."""
+        return [Flaw(**fields) for fields in self.strata[stratum].get("flaws", ())]
+
+    def _hinges(self, stratum: str) -> bool:
+        """Whether the fit keeps doubtful counts, and its verdict is not borne out without them."""
+        facts = self.strata[stratum]
+        if "without_flaws" not in facts or "flexible" not in facts:
+            return False
+        own, other = facts["flexible"]["beta_bp"], facts["without_flaws"].get("beta_bp")
+        return not other or own["lower"] > 0 >= other["lower"] or own["upper"] < 0 <= other["upper"]
 
     def has_answer(self, stratum: str) -> bool:
         return "flexible" in self.strata[stratum] and not self.unsafe(stratum)
@@ -60,6 +74,10 @@ def of_stratum(
     return Findings(
         named, {name: facts}, {name: list(warnings)}, {name: working} if working else {}
     )
+
+
+def of_flaws(name: str, flaws: Sequence[Flaw]) -> Findings:
+    return of_stratum(name, {}, {"flaws": [asdict(flaw) for flaw in flaws]} if flaws else {})
 
 
 def not_fitted(name: str, key: str, error: InputError) -> Findings:
@@ -110,6 +128,7 @@ UNSAFE = {
 }
 """Warnings under which the flexible model's interval is no answer, however narrow it is."""
 _GRAVEST = (
+    *CODES,
     "not_fitted",
     *UNSAFE,
     "detection_pressed",

@@ -1,13 +1,14 @@
 """`fit_flexible`: the flexible model's estimates for one stratum, as tables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ttepe.birth.checks import flexible_warnings
+from ttepe.birth.checks.edges import edge_warnings
 from ttepe.birth.flexible import assumptions, smoothness, stories
 from ttepe.birth.flexible.answer import answer_under
 from ttepe.birth.flexible.completeness import by_completeness
@@ -16,12 +17,9 @@ from ttepe.birth.flexible.problem import Point, Problem
 from ttepe.birth.flexible.quantities import LIMITS, intervals
 from ttepe.birth.flexible.search import Profile
 from ttepe.birth.model.descriptive import Drift, overall_drift
+from ttepe.birth.model.edges import flaws_of
 from ttepe.birth.model.published import Published
-from ttepe.birth.model.strata import (
-    check_change_years,
-    one_stratum,
-    published_counts,
-)
+from ttepe.birth.model.strata import check_change_years, one_stratum, published_counts, rows_of
 from ttepe.birth.options import FlexibleOptions
 from ttepe.birth.priors import PRIORS, prior_sds
 from ttepe.birth.reading.ranges import RANGES
@@ -126,8 +124,10 @@ def fit_flexible(
     settings = FlexibleOptions.parse({"min_completeness": min_completeness, **options})
     name = one_stratum(table, stratum)
     surveys = surveys_of(settings.survey, strata_of(table))[name]
-    published = published_counts(table, name, settings, to_split=True)
-    return fit_published(published, settings, overall_drift(published, settings.level), surveys)
+    flaws = flaws_of(table, [name], settings)[name]
+    published = published_counts(table, name, settings, to_split=True, flaws=flaws)
+    fit = fit_published(published, settings, overall_drift(published, settings.level), surveys)
+    return replace(fit, warnings=(*edge_warnings(rows_of(table, name), flaws), *fit.warnings))
 
 
 def fit_published(

@@ -1,7 +1,7 @@
 """Fitting one table: the choice of AE*, the estimates, and all that follows from them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,16 +10,15 @@ import pandas as pd
 from ttepe.birth import plateau
 from ttepe.birth.bootstrap import bootstrap
 from ttepe.birth.checks import goodness
+from ttepe.birth.checks.edges import edge_warnings
 from ttepe.birth.checks.warnings import about_ae, about_data, about_fit
 from ttepe.birth.model import curves
+from ttepe.birth.model.edges import flaws_of
 from ttepe.birth.model.estimate import Estimate
 from ttepe.birth.model.identify import Reported, critical_value, report
 from ttepe.birth.model.lexis import Lexis, lexis_of
 from ttepe.birth.model.profile import profile_limits
-from ttepe.birth.model.strata import (
-    check_change_years,
-    one_stratum,
-)
+from ttepe.birth.model.strata import check_change_years, one_stratum, rows_of
 from ttepe.birth.options import FitOptions, ModelOptions
 from ttepe.birth.reading.table import Diagnoses
 from ttepe.birth.reading.table import strata_of as strata_of  # released under this path
@@ -102,10 +101,12 @@ def fit(
     """
     settings = FitOptions.parse({"ae": ae, "method": method, **options})
     name = one_stratum(table, stratum)
-    lexis = lexis_of(table, name, settings)
+    flaws = flaws_of(table, [name], settings)[name]
+    lexis = lexis_of(table, name, settings, flaws)
     chooses = settings.uses_ae and settings.ae == "auto"
     evidence = fit_candidates(lexis, settings).evidence() if chooses else None
-    return summarise(lexis, settings, main_fit(lexis, settings, evidence), evidence, name)
+    result = summarise(lexis, settings, main_fit(lexis, settings, evidence), evidence, name)
+    return replace(result, warnings=(*edge_warnings(rows_of(table, name), flaws), *result.warnings))
 
 
 def main_fit(lexis: Lexis, options: ModelOptions, evidence: pd.DataFrame | None) -> Estimate:

@@ -8,8 +8,9 @@ import pandas as pd
 
 from ttepe.birth import eligibility as increasing_e
 from ttepe.birth.checks import forecast, sensitivity
-from ttepe.birth.findings import Findings, combine, not_fitted, of_stratum
+from ttepe.birth.findings import Findings, combine, not_fitted, of_flaws, of_stratum
 from ttepe.birth.model import curves
+from ttepe.birth.model.edges import flaws_of
 from ttepe.birth.model.estimate import ROUGH, Estimate
 from ttepe.birth.model.identify import report
 from ttepe.birth.model.lexis import Lexis, lexis_of
@@ -149,14 +150,16 @@ def _each(
     strata: Sequence[str],
     earlier: Findings | None = None,
 ) -> Findings:
-    parts = []
+    parts, found = [], {} if earlier else flaws_of(table, strata, options)
     for name in sorted(strata):
         if earlier is not None and (
             name not in earlier.strata or "failure" in earlier.strata[name]
         ):
             continue  # an earlier stage has reported why
+        flaws = earlier.flaws(name) if earlier else found[name]
+        parts.append(of_flaws(name, flaws))
         try:
-            parts.append(work(name, lexis_of(table, name, options)))
+            parts.append(work(name, lexis_of(table, name, options, flaws)))
         except InputError as error:
             parts.append(not_fitted(name, "failure", error))
     return combine(parts)

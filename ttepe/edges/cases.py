@@ -15,7 +15,7 @@ over how rough the register may be, and over the sizes of the flaw. A flaw is na
 is `ODDS` times the one without it.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -24,7 +24,7 @@ from scipy.special import softmax
 
 from ttepe.edges import thresholds
 from ttepe.edges.flaws import BACKLOG, END, STEP, Flaw
-from ttepe.edges.series import Counts, Series, series_of
+from ttepe.edges.series import Counts, Series, expected_events, series_of
 from ttepe.messages import listing
 from ttepe.numerics import Array
 
@@ -34,7 +34,9 @@ _BATCH = 2_000  # flaws times periods taken at once, few enough to stay in the c
 _MOST_FLAWS = 4  # both edges and two steps
 
 
-def find_flaws(counts: Counts, partial: Sequence[int] = (), backlog: bool = True) -> list[Flaw]:
+def find_flaws(
+    counts: Counts, partial: Sequence[int] = (), backlog: bool = True, late_reports: bool = True
+) -> list[Flaw]:
     """The flaws in a register's counts of cases, in order of time.
 
     Parameters
@@ -44,7 +46,9 @@ def find_flaws(counts: Counts, partial: Sequence[int] = (), backlog: bool = True
     partial
         Calendar years that dates, labels or footnotes show to be partial.
     backlog
-        Whether a backlog is possible. A caseload is meant to hold old cases.
+        Whether a backlog is possible.
+    late_reports
+        Whether an incomplete end can reach back beyond the last period.
 
     Examples
     --------
@@ -59,13 +63,19 @@ def find_flaws(counts: Counts, partial: Sequence[int] = (), backlog: bool = True
     flaws = list(_stated(counts, partial))
     flaws += _zeros(without(counts, flaws))
     backlog &= counts.events[:, 0].sum() >= thresholds.FEWEST_EVENTS
-    codes = {BACKLOG, END, STEP} if backlog else {END, STEP}
+    usual = expected_events(counts) / (counts.end - counts.start)
+    shapes = {BACKLOG: _backlogs} if backlog else {}
+    fadings = thresholds.FADING_AT_END if late_reports else (0.0,)
+    if usual[-1] >= thresholds.THIN * usual.max():
+        shapes[END] = lambda counts: _ends(counts, fadings)
+    shapes[STEP] = _steps
     # One flaw makes a register look rough and so hides the next. Each is taken out in turn.
     for _ in range(_MOST_FLAWS):
-        if (flaw := _likeliest(without(counts, flaws), codes)) is None:
+        if (flaw := _likeliest(without(counts, flaws), shapes)) is None:
             break
         flaws.append(flaw)
-        codes -= {flaw.code} - {STEP}
+        if flaw.code != STEP:
+            del shapes[flaw.code]
     return sorted(_joined(flaws), key=lambda flaw: flaw.end)
 
 
@@ -81,6 +91,21 @@ def step_factor(counts: Counts, year: float) -> float:
     sizes = np.linspace(-3, 3, 601)
     fit = _Register.of(series_of(counts)).log_odds(np.outer(sizes, since))
     return float(np.exp(softmax(fit) @ sizes))
+
+
+def could_have(counts: Counts, flaw: Flaw) -> bool:
+    """Whether part of a register has years with the whole's flaw, and does not speak against it."""
+    counts = counts.seen()
+    if not (counts.start < flaw.end).any() or not (counts.end > flaw.start).any():
+        return False
+    if flaw.is_step:
+        shape = 1.0 * (counts.start >= flaw.end)
+    else:
+        middle = (counts.start + counts.end) / 2
+        inwards = middle - flaw.start if flaw.code == BACKLOG else flaw.end - middle
+        shape = (1 - (inwards - inwards.min()) / (flaw.end - flaw.start)).clip(0) ** 2
+    odds = _Register.of(series_of(counts)).log_odds(np.log(flaw.factor or 1) * shape[None])[0]
+    return bool(np.ptp(shape) and odds > -np.log(thresholds.ODDS))
 
 
 def _stated(counts: Counts, partial: Sequence[int]) -> Iterator[Flaw]:
@@ -129,12 +154,12 @@ def without(counts: Counts, flaws: Sequence[Flaw]) -> Counts:
     return counts
 
 
-def _likeliest(counts: Counts, codes: set[str]) -> Flaw | None:
+def _likeliest(counts: Counts, kinds: Mapping[str, Callable[[Counts], Array]]) -> Flaw | None:
     totals = (counts.events * (counts.exposure > 0)).sum(axis=0)
     if len(totals) < thresholds.FEWEST_PERIODS or np.median(totals) < thresholds.FEWEST_EVENTS:
         return None
     register = _Register.of(series_of(counts))
-    shapes = {code: _SHAPES[code](counts) for code in sorted(codes)}
+    shapes = {code: kinds[code](counts) for code in sorted(kinds)}
     fits = {code: register.log_odds(shapes[code]) for code in shapes if len(shapes[code])}
     odds = {code: _log_mean(fit) for code, fit in fits.items()}
     for code in sorted(odds, key=lambda code: -odds[code]):
@@ -189,6 +214,7 @@ class _Register:
         sizes = thresholds.SLOPES, thresholds.BENDS, thresholds.SWINGS, thresholds.ODD_YEARS
         covariance = np.tensordot(np.array(list(product(*sizes))) ** 2, parts, 1)
         covariance += np.diag(series.variance) + np.minimum.outer(series.lasting, series.lasting)
+        covariance += thresholds.SLOPES_BY_AGE**2 * np.outer(series.ageing, series.ageing)
         ranks = np.indices([len(own) for own in sizes]).sum(axis=0).ravel()
         whiten = np.linalg.inv(np.linalg.cholesky(covariance + _ANY_LEVEL))
         return cls(series.log_rate, whiten, ranks * np.log(thresholds.ROUGHER))
@@ -212,19 +238,20 @@ def _log_mean(logs: Array) -> Array:
     return most + np.log(np.exp(logs - most).mean(axis=0))
 
 
-def _fading(factors: Array, years_from_edge: Array) -> Array:
-    left = np.array(thresholds.FADING)[:, None, None] ** years_from_edge
+def _fading(factors: Array, years_from_edge: Array, fadings: Sequence[float]) -> Array:
+    left = np.array(fadings)[:, None, None] ** years_from_edge
     return np.log1p((factors[:, None] - 1) * left).reshape(-1, len(years_from_edge))
 
 
 def _backlogs(counts: Counts) -> Array:
-    return _fading(np.geomspace(*thresholds.BACKLOGS, _SIZES), counts.start - counts.start[0])
+    sizes = np.geomspace(*thresholds.BACKLOGS, _SIZES)
+    return _fading(sizes, counts.start - counts.start[0], thresholds.FADING)
 
 
-def _ends(counts: Counts) -> Array:
+def _ends(counts: Counts, fadings: Sequence[float]) -> Array:
     # Even steps in the share, since a year that lacks a little is likelier than one that lacks all.
     middle = (counts.start + counts.end) / 2
-    return _fading(np.linspace(*thresholds.LAST_YEARS, _SIZES), middle[-1] - middle)
+    return _fading(np.linspace(*thresholds.LAST_YEARS, _SIZES), middle[-1] - middle, fadings)
 
 
 def _steps(counts: Counts) -> Array:
@@ -234,6 +261,3 @@ def _steps(counts: Counts) -> Array:
     lasting = [at for at in periods[1:-1] if counts.end[-1] - counts.start[at] >= 2]
     rises = [size * (periods >= at) for at in lasting for size in sizes]
     return np.reshape([*rises, *np.negative(rises[len(sizes) :])], (-1, len(periods)))
-
-
-_SHAPES = {BACKLOG: _backlogs, END: _ends, STEP: _steps}

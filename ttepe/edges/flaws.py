@@ -9,6 +9,7 @@ from ttepe.messages import listing
 
 BACKLOG, END, STEP, DEATHS = "opening_backlog", "incomplete_end", "recording_step", "deaths_missing"
 CODES = (DEATHS, BACKLOG, END, STEP)
+_PANDEMIC = 2020
 
 
 @dataclass(frozen=True)
@@ -90,9 +91,10 @@ def seen(flaw: Flaw) -> str:
     if flaw.stated:
         return f"the file covers only part of {math.ceil(flaw.end) - 1}"
     size = f"{1 - factor:.0%}" if factor else "well"
+    pandemic = " such as the pandemic's" * (flaw.start <= _PANDEMIC < flaw.end <= _PANDEMIC + 2)
     return (
         f"the latest count is {size} below what earlier years suggest, which may be incomplete "
-        "reporting or a real fall"
+        f"reporting or a real fall{pandemic}"
     )
 
 

@@ -45,12 +45,16 @@ class Series:
 
     Where a table gains or loses ages, two periods are compared on only some of their cases. That
     error stays in all later periods, and `lasting` is the running sum of its variance.
+
+    Ages may also differ in their trends. `ageing` is what that does to the log rate as the table's
+    ages change, if the oldest group's trend is 1 above the youngest's.
     """
 
     time: Array
     log_rate: Array
     variance: Array
     lasting: Array
+    ageing: Array
 
 
 def series_of(counts: Counts) -> Series:
@@ -76,19 +80,25 @@ def series_of(counts: Counts) -> Series:
     windows = sliding_window_view(np.pad(total / width, 2, mode="reflect"), 5)
     around = np.median(windows, axis=1) * width
     unshared = (1 / later + 1 / earlier - 1 / total[1:] - 1 / total[:-1]).clip(0)
+    time, weights = (counts.start + counts.end) / 2, _rates(counts)[:, None] * both * after + 1e-12
+    age = np.linspace(0, 1, len(weights)) @ weights / weights.sum(axis=0)
     return Series(
-        time=(counts.start + counts.end) / 2,
+        time=time,
         log_rate=np.append(0, np.log(later / earlier).cumsum()),
         variance=total ** (-2 / 3) * around ** (-1 / 3),
         lasting=np.append(0, unshared.cumsum()),
+        ageing=np.append(0, ((age - np.median(age if age.size else 0)) * np.diff(time)).cumsum()),
     )
 
 
 def expected_events(counts: Counts) -> Array:
     """In each period, if each group had the same rate at all times."""
+    return _rates(counts) @ counts.exposure
+
+
+def _rates(counts: Counts) -> Array:
     time = counts.exposure.sum(axis=1)
-    rates = np.divide(counts.events.sum(axis=1), time, out=np.zeros(len(time)), where=time > 0)
-    return rates @ counts.exposure
+    return np.divide(counts.events.sum(axis=1), time, out=np.zeros(len(time)), where=time > 0)
 
 
 def over_time(**counted: Counts) -> pd.DataFrame:

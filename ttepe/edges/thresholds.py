@@ -13,6 +13,9 @@ ODD_YEARS = (0.0, 0.02, 0.05, 0.12, 0.5)
 """Of a change that lasts one year."""
 ROUGHER = 1 / 3
 """Before the counts are seen, each value in these lists is this likely beside the one before it."""
+SLOPES_BY_AGE = 0.15
+"""Of the oldest age's trend less the youngest's. As diagnosis comes earlier, the two part ways, so
+a table that follows some cohorts to their end seems to fall off in its last years."""
 
 # What a flaw looks like
 
@@ -25,6 +28,8 @@ STEPS = (1.2, 5.0)
 FADING = (0.0, 0.15, 0.3, 0.45, 0.6)
 """The share of a backlog, or of the missing reports, that is left one year further from the edge.
 A slower fading cannot be told from a trend."""
+FADING_AT_END = (0.0, 0.0, 0.0, *FADING)
+"""A last year that is merely cut short is as likely as reports that come late."""
 
 ODDS = 3
 """How many times better than no flaw a flaw must explain the counts: Jeffreys' "substantial".
@@ -37,6 +42,9 @@ FEWEST_PERIODS = 3
 """With two, any difference is a trend."""
 FEWEST_EVENTS = 5
 """In a typical period. With fewer, the log of a count is far from normal."""
+THIN = 1 / 3
+"""Of the fullest year's expected cases. A table that ends with fewer has only the oldest ages left.
+Their rates fall fast when diagnosis comes earlier, and weigh little in the answer."""
 NO_CHANCE_ZERO = 20
 """Cases a year at one age. Next to years with so many, a zero is neither chance nor a trend."""
 

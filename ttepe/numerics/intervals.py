@@ -48,6 +48,10 @@ def invert(information: Array, dispersion: Array | float = 1.0) -> Uncertainty:
     # No eigenvalue exceeds p, and together they multiply to the determinant, so a large
     # determinant rules out a flat direction at a fraction of the cost of finding them all.
     regular = np.linalg.det(unit) > np.e * _FLAT
+    try:
+        np.linalg.cholesky(unit[regular])
+    except np.linalg.LinAlgError:  # at a saddle, two negative eigenvalues hide each other
+        regular &= np.linalg.eigvalsh(unit)[:, 0] > _FLAT
     inverse[regular] = np.linalg.inv(unit[regular])
     if not regular.all():
         values, vectors = np.linalg.eigh(unit[~regular])

@@ -1,5 +1,6 @@
 """Published counts as the paper's model takes them: first diagnoses in each cell of the grid."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -13,6 +14,7 @@ from ttepe.birth.model.strata import NO_DIAGNOSES, published_counts, rows_of
 from ttepe.birth.options import ModelOptions
 from ttepe.birth.reading.ranges import is_band
 from ttepe.birth.reading.table import Diagnoses
+from ttepe.edges.flaws import Flaw
 from ttepe.messages import InputError
 from ttepe.numerics import Array
 from ttepe.numerics.poisson import within_bounds
@@ -113,13 +115,15 @@ def from_bands(published: Published) -> Lexis:
     )
 
 
-def lexis_of(table: Diagnoses, stratum: str, options: ModelOptions) -> Lexis:
+def lexis_of(
+    table: Diagnoses, stratum: str, options: ModelOptions, flaws: Sequence[Flaw] | None = None
+) -> Lexis:
     """One stratum for the paper's model, if its shape can split the trend at all."""
     rows = rows_of(table, stratum)
     # With one curve held constant there is no trend to split. A single cohort still shows PD, and
     # the fit itself finds that it has no trend in BP.
     splits = "constant" not in (options.bp, options.pd) and rows["birth_year"].nunique() > 1
-    published = published_counts(table, stratum, options, splits)
+    published = published_counts(table, stratum, options, splits, flaws)
     if not is_band(published.rows).any():
         lexis = from_single_years(published, options.earliest_age)
         return lexis if published.cumulative else replace(lexis, unknown=_unknown(rows, lexis))

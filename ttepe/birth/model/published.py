@@ -161,20 +161,22 @@ def nearly_known(low: Array, high: Array) -> Array:
     return high - low <= low
 
 
-def usable_rows(cells: pd.DataFrame, max_age: int | None) -> pd.DataFrame:
-    """The rows that a model can use: a count or its bounds, people, and a last age up to M."""
+def is_usable(cells: pd.DataFrame, max_age: float | None) -> pd.Series:
+    """Whether a model can use a row: a count or its bounds, people, and a last age up to M."""
     known = cells[["diagnoses", "at_least", "at_most"]].notna().any(axis=1)
-    cells = cells[known & (cells["population"] > 0)]
-    if cells.empty:
+    young = np.isfinite(cells["age_to"]) if max_age is None else cells["age_to"] <= max_age
+    return known & (cells["population"] > 0) & young
+
+
+def usable_rows(cells: pd.DataFrame, max_age: int | None) -> pd.DataFrame:
+    """Those rows, or why there are none."""
+    if (usable := is_usable(cells, max_age)).any():
+        return cells[usable]
+    if not is_usable(cells, np.inf).any():
         raise InputError("no cell has both a count and a population, so there is nothing to fit")
-    cells = cells[np.isfinite(cells["age_to"])]
-    if cells.empty:
+    if not is_usable(cells, None).any():
         raise InputError("the only age band has no last age; state it with --oldest-age")
-    if max_age is not None:
-        cells = cells[cells["age_to"] <= max_age]
-    if cells.empty:
-        raise InputError(f"no count is known at ages up to {max_age}; raise --max-age")
-    return cells
+    raise InputError(f"no count is known at ages up to {max_age}; raise --max-age")
 
 
 def on_grid(

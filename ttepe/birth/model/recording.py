@@ -1,5 +1,7 @@
 """The share of diagnoses that is assumed to reach the data."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -28,14 +30,14 @@ def recorded_share(years: Array, seen: Array, counts: Array, options: Assumption
 
 
 def allow_for_steps(
-    rows: pd.DataFrame, options: Assumptions
+    rows: pd.DataFrame, steps: Mapping[int, float | None]
 ) -> tuple[pd.DataFrame, dict[int, float]]:
     """The rows with each population times the share recorded, and the factors that were estimated.
 
     That share is 1 after the last step. Stated factors come first, so as not to blur the others.
     """
     estimated = {}
-    for year, factor in sorted(options.recording_step.items(), key=lambda step: step[1] is None):
+    for year, factor in sorted(steps.items(), key=lambda step: step[1] is None):
         first, last = rows["year"].min(), rows["year_to"].max()
         if not first < year <= last:
             raise InputError(
@@ -60,14 +62,15 @@ def counts_by_year(rows: pd.DataFrame) -> Counts | None:
 
     A count within bounds stands at their middle, and one with no upper bound is left out.
     """
-    count = rows["diagnoses"].fillna((rows["at_least"].fillna(0) + rows["at_most"]) / 2)
+    exact, low, high = (rows[key].to_numpy(float) for key in ("diagnoses", "at_least", "at_most"))
+    count = np.where(np.isnan(exact), (np.nan_to_num(low) + high) / 2, exact)
     rows, count = rows[np.isfinite(count)], count[np.isfinite(count)]
     periods, period = np.unique(rows[["year", "year_to"]].to_numpy(), axis=0, return_inverse=True)
     if not len(periods) or (periods[1:, 0] <= periods[:-1, 1]).any():
         return None
     group = rows.groupby(["age", "age_to", "stratum"]).ngroup().to_numpy()
     events, people = np.zeros((2, group.max() + 1, len(periods)))
-    np.add.at(events, (group, period), count.to_numpy())
+    np.add.at(events, (group, period), count)
     np.add.at(people, (group, period), rows["population"].to_numpy())
     ages = rows[["age", "age_to"]].to_numpy()[np.unique(group, return_index=True)[1]]
     names = tuple(label(*ends) for ends in ages)

@@ -1,15 +1,16 @@
 """One stratum of a checked table, ready for a model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import pandas as pd
 
+from ttepe.birth.model.edges import flaws_of, mended
 from ttepe.birth.model.published import Published, on_grid, usable_rows
-from ttepe.birth.model.recording import allow_for_steps
 from ttepe.birth.options import Assumptions
 from ttepe.birth.reading.shape import shape_problem
 from ttepe.birth.reading.table import Diagnoses, strata_of
+from ttepe.edges.flaws import Flaw
 from ttepe.messages import InputError, listing
 
 NO_DIAGNOSES = "no count is known to be above zero, so there are no diagnoses to fit"
@@ -46,11 +47,16 @@ def check_shape(rows: pd.DataFrame) -> None:
 
 
 def published_counts(
-    table: Diagnoses, stratum: str, options: Assumptions, to_split: bool = False
+    table: Diagnoses,
+    stratum: str,
+    options: Assumptions,
+    to_split: bool = False,
+    flaws: Sequence[Flaw] | None = None,
 ) -> Published:
     """The stratum's usable counts up to the last age, on the single-year grid.
 
-    With `to_split`, a table whose shape cannot split a trend is refused.
+    With `to_split`, a table whose shape cannot split a trend is refused. The register's `flaws`
+    are looked for unless they are given, and mended unless they are kept.
     """
     finer, listed = table.populations, rows_of(table, stratum)
     if finer is not None:
@@ -58,9 +64,10 @@ def published_counts(
     if to_split:
         check_shape(listed)  # before any complaint about the counts
     rows = usable_rows(listed, options.max_age)
+    flaws = flaws_of(table, [stratum], options)[stratum] if flaws is None else flaws
+    rows, steps = mended(rows, flaws, options)
     if to_split and len(rows) < len(listed):
         check_shape(rows)
-    rows, steps = allow_for_steps(rows, options)
     published = on_grid(rows, table.counts == "cumulative", options.exit_rate or 0.0, finer)
     published = replace(published, steps=steps)
     if not published.bounds[0].any():

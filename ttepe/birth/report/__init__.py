@@ -11,11 +11,13 @@ from ttepe.birth.report import (
     answer,
     assumption_sections,
     assumptions,
+    edges,
     flexible_sections,
     paper_sections,
     strata_answer,
     strata_sections,
 )
+from ttepe.edges.picture import edges_section
 from ttepe.report.page import Block, Heading, Report, Section
 
 _ALWAYS = {
@@ -67,7 +69,7 @@ def birth_report(
         warnings=by_consequence([*table.warnings, *warnings]),
         limits=assumptions.limits(job, table),
         sections=body,
-        reading=[*table.notes, *assumptions.assumed(job, table)],
+        reading=[*table.notes, *assumptions.assumed(job, table), *edges.notes(findings)],
         tables=_files(findings),
         summary=summary,
         read=table.read,
@@ -78,6 +80,7 @@ def birth_report(
 def _of_stratum(
     job: AnalyseJob, findings: Findings, name: str, stem: str = ""
 ) -> Iterator[Section]:
+    yield from edges_section(findings.table("counts_over_time", name), findings.flaws(name), stem)
     yield from assumption_sections.of_stratum(job, findings, name, stem)
     yield from flexible_sections.of_stratum(job, findings, name, stem)
     if "failure" not in findings.strata[name]:

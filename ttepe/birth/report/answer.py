@@ -7,7 +7,7 @@ import pandas as pd
 
 from ttepe.birth.findings import Findings
 from ttepe.birth.options import AnalyseJob
-from ttepe.birth.report import assumption_sections, paper_answer
+from ttepe.birth.report import assumption_sections, edges, paper_answer
 from ttepe.birth.report.wording import (
     Limits,
     detection_assumed,
@@ -34,9 +34,10 @@ def answer(job: AnalyseJob, findings: Findings, name: str) -> list[str]:
     if "flexible" not in facts:
         cause, _, remedy = facts["no_flexible"].partition(". ")
         opening = f"These data cannot tell whether birth prevalence changed: {cause}."
+        opening = edges.with_flaws(findings, name, opening)
         paper = [] if "failure" in facts else paper_answer.answer(job, findings, name)
         return list(filter(None, [opening, remedy and f"{remedy}.", described, *paper]))
-    paragraphs = [headline(job, findings, name)]
+    paragraphs = [edges.with_flaws(findings, name, headline(job, findings, name))]
     if findings.has_answer(name):
         paragraphs.append(" ".join(assumption_sections.told(findings, name)))
     paragraphs += [" ".join(_completeness(job, findings, name)), described]
@@ -57,7 +58,7 @@ def headline(job: AnalyseJob, findings: Findings, name: str) -> str:
     interval = f"{level(job.level)} interval"
     cannot = f"These data cannot tell whether birth prevalence rose {born}"
     if reasons := findings.unsafe(name):
-        diagnoses = _diagnoses(drift)
+        diagnoses = "" if edges.is_conditional(findings, name) else _diagnoses(drift)
         opening = (
             f"{cannot}, because {listing(reasons)}. Do not quote the model's {interval}, which is "
             f"{yearly_range(trend)} a year {assuming}."
@@ -124,6 +125,7 @@ def _other_assumptions(job: AnalyseJob, findings: Findings, strata: Iterable[str
         "the outside survey" + "s" * (surveys > 1): surveys,
         "the stated drift": job.recording_drift or job.widening,
         "the changes of criteria": job.criteria,
+        "the stated step in recording": any(size != 1 for size in job.recording_step.values()),
     }
     named = [words for words, value in given.items() if value]
     return f", and allowing for {listing(named)}" if named else ""
@@ -165,8 +167,9 @@ def description(findings: Findings, name: str) -> Iterator[str]:
     drift = findings.strata[name].get("net_drift", {})
     ages = findings.table("age_at_diagnosis", name)
     if pd.notna(drift.get("lower", np.nan)):
+        given = ", and with the doubtful counts as they are" * edges.is_conditional(findings, name)
         yield (
-            f"With no model of the split, the rate at a given age changed by "
+            f"With no model of the split{given}, the rate at a given age changed by "
             f"{yearly(drift['estimate'])} a year ({yearly_range(drift)}). This net drift mixes "
             "more cases with more diagnosis."
         )

@@ -64,6 +64,9 @@ def assumed(job: AnalyseJob, table: Diagnoses) -> Iterator[str]:
             yield f"The change of criteria in {year} is taken to multiply cases by {factor:g}."
     for year, share in job.calibrate.items():
         yield f"The data are taken to hold {percent(share)} of the {year} cohort's diagnoses."
+    for year, factor in job.recording_step.items():
+        size = f"to multiply it by {factor:g}" if factor else "of a size that the data estimate"
+        yield f"The share recorded is taken to have a step in {year}, {size}."
     if job.recording_drift:
         yield f"The share recorded is taken to change {yearly(job.recording_drift)} a year."
     if job.widening:

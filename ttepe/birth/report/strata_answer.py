@@ -8,7 +8,7 @@ import pandas as pd
 from ttepe.birth.findings import Findings, by_consequence
 from ttepe.birth.groups.pooling import FEWEST_STRATA
 from ttepe.birth.options import AnalyseJob
-from ttepe.birth.report import answer, paper_answer
+from ttepe.birth.report import answer, edges, paper_answer
 from ttepe.birth.report.wording import is_signed, part_of, yearly, yearly_range
 from ttepe.messages import Notice, listing
 from ttepe.report.formats import level, number, with_limits
@@ -24,7 +24,8 @@ def answer_for_strata(job: AnalyseJob, findings: Findings) -> list[str]:
         name = next(iter(findings.strata))
         opening, *rest = answer.answer(job, findings, name)
         return [f"No stratum could be fitted, and {name} is an example. {opening}", *rest]
-    paragraphs = [_headline(job, findings, fits), " ".join(_pooled(job, findings))]
+    opening = edges.with_flaws_of_strata(findings, _headline(job, findings, fits))
+    paragraphs = [opening, " ".join(_pooled(job, findings))]
     if len(findings.strata) <= _MOST_NAMED:
         each = {name: answer.answer(job, findings, name)[0] for name in findings.strata}
         paragraphs += [f"{name}: {text}" for name, text in each.items()]
@@ -162,6 +163,11 @@ def warnings_by_code(findings: Findings) -> list[Notice]:
 
 
 _SUMMARIES = {
+    **{
+        code: f"The counts suggest {words}. The table of warnings gives each stratum's years, how "
+        "far they move its answer, and the option that settles it"
+        for code, words in edges.LOOKS_LIKE.items()
+    },
     "not_fitted": "A model could not be fitted",
     "adult_ages": "The table runs far beyond childhood, where the method is not credible",
     "low_completeness": "The data favour a lower completeness than was assumed",
