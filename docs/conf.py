@@ -1,5 +1,6 @@
 """Sphinx's settings for `make docs`, which runs the notebook and fails on any warning."""
 
+import re
 from collections.abc import Iterator
 from typing import Any, get_args, get_type_hints
 
@@ -66,7 +67,15 @@ def fill_api(app: Any, page: str, source: list[str]) -> None:
         source[0] += "\n" + "\n".join(api())
 
 
+def join_attributes(*event: Any) -> None:
+    """In `:ivar notes, read:` Sphinx would take the first name for the type of the second."""
+    lines = event[-1]
+    for i, line in enumerate(lines):
+        lines[i] = re.sub(r"^:(ivar|vartype) [\w, ]+:", lambda m: m[0].replace(", ", "/"), line)
+
+
 def setup(app: Any) -> None:
     app.connect("source-read", fill_api)
+    app.connect("autodoc-process-docstring", join_attributes, priority=600)  # after napoleon
     # Drawing the rule graph would take a script from the network. Its arrows read well as text.
     app.add_lexer("mermaid", TextLexer)

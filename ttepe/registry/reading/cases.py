@@ -69,6 +69,13 @@ def read_registry(source: Source | Registry, keep: Iterable[str] = (), **options
     """Read files or a DataFrame with the options of `RegistryReading`.
 
     `keep` names the covariates, which matters in a file so large that only known columns are read.
+
+    Examples
+    --------
+    >>> from io import StringIO
+    >>> text = "entry,exit,status,age\\n2010-03-01,2012-03-01,Dead,71"
+    >>> dict(read_registry(StringIO(text)).read)["People"]
+    '1, of whom 1 died'
     """
     if isinstance(source, Registry):
         return source

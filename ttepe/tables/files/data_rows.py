@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ttepe.messages import InputError
 from ttepe.tables.grid import Grid
-from ttepe.tables.values.labels import MISSING, SUPPRESSED, is_total, tidy
+from ttepe.tables.values.labels import MISSING, SUPPRESSED, is_total, key, tidy
 from ttepe.tables.values.units import TIME_WORD, multiple, names_a_rate
 
 _VALUE = re.compile(
@@ -38,10 +38,11 @@ def with_data_rows(grid: Grid) -> tuple[Grid, NDArray[np.bool_], list[int]]:
 
 
 def _without_noted_totals(grid: Grid, keep: NDArray[np.bool_]) -> tuple[Grid, NDArray[np.bool_]]:
-    """CDC WONDER writes Total in a first column of notes, and leaves what it sums over blank."""
-    if grid.headers[0] != "Notes":
-        return grid, keep
-    totals = keep & grid.cells["Notes"].isin(["Total"]).to_numpy(dtype=bool)
+    """CDC WONDER writes Total in a column of notes, and leaves what it sums over blank."""
+    totals = np.zeros_like(keep)
+    for header in (header for header in grid.headers if key(header) == "notes"):
+        words = grid.cells[header].astype("str").str.strip().str.lower()
+        totals |= keep & (words == "total").to_numpy(dtype=bool, na_value=False)
     if not totals.any():
         return grid, keep
     note = f"{grid.source}: left out the rows that its notes call Total."

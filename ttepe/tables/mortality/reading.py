@@ -55,7 +55,7 @@ def read_mortality(
     Parameters
     ----------
     source
-        A path, several paths or a DataFrame.
+        A path, an open file or a table, or several.
     per
         The person-years to which the table's rates refer, or "day" or "month". A unit that the
         table states itself comes first.
@@ -70,6 +70,12 @@ def read_mortality(
     -------
     Mortality
         Deaths per person-year.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"age": ["60-69", "70-79"], "rate": [12, 30]})
+    >>> read_mortality(table, per=1000).rate([65, 72.5]).tolist()
+    [0.012, 0.03]
     """
     return _read(source, per, flag, ReadOptions.parse(options), female, None)
 
