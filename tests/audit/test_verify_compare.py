@@ -133,6 +133,15 @@ def test_tables_are_matched_by_their_rows(second, moves, shape):
     assert len(found.shape + found.only_first) == shape
 
 
+@pytest.mark.parametrize(
+    ("key", "last", "size"), [("year", -8e-6, 8e-6), ("year", 8e-6, 6e-8), ("term", -8e-6, 6e-8)]
+)
+def test_only_a_series_that_passes_through_zero_is_sized_by_its_neighbours(key, last, size):
+    texts = (f"{key},change\n1,2e-5\n2,{middle}\n3,{last}\n".encode() for middle in (5e-8, 6e-8))
+    (move,) = difference("t.csv", *texts, 1e-8).moves
+    assert move.relative == pytest.approx(1e-8 / size)
+
+
 def test_a_warning_that_only_one_has_is_a_difference():
     warned = json.dumps({"warnings": [{"code": "poor_fit", "message": "Poor."}]}).encode()
     assert difference("summary.json", b'{"warnings": []}', warned, 1e-8)

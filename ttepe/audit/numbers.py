@@ -21,19 +21,23 @@ _COORDINATES = ("age", "year", "years", "birth_year")
 
 @dataclass(frozen=True)
 class Move:
-    """One value that differs. For an estimate or its limit, `se` is the smaller of the two SEs."""
+    """One value that differs. For an estimate or its limit, `se` is the smaller of the two SEs.
+
+    Where a series passes through zero, `beside` is the size of the smaller of its neighbours.
+    """
 
     row: str
     column: str
     first: Any
     second: Any
     se: float = np.nan
+    beside: float = 0.0
 
     @property
     def relative(self) -> float:
         if not all(isinstance(v, float) and np.isfinite(v) for v in (self.first, self.second)):
             return np.inf
-        return abs(self.second - self.first) / max(abs(self.first), abs(self.second))
+        return abs(self.second - self.first) / max(abs(self.first), abs(self.second), self.beside)
 
 
 @dataclass(frozen=True)
@@ -74,7 +78,8 @@ def difference(name: str, first: bytes, second: bytes, tolerance: float) -> Diff
         elif len(rows):
             shape.append(f"only the {which} has the rows {listing(rows, 4)}")
     a, b = a.align(b, join="inner")
-    moves = [move for column in a.columns for move in _moves(a, b, column, tolerance)]
+    is_series = bool(keys) and keys[-1] in _COORDINATES
+    moves = [move for column in a.columns for move in _moves(a, b, column, tolerance, is_series)]
     return Difference(a.size, moves, shape, *extras)
 
 
@@ -135,16 +140,22 @@ def _indexed(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return frame.drop(columns=keys).set_axis(labels)
 
 
-def _moves(a: pd.DataFrame, b: pd.DataFrame, column: str, tolerance: float) -> Iterator[Move]:
+def _moves(
+    a: pd.DataFrame, b: pd.DataFrame, column: str, tolerance: float, is_series: bool
+) -> Iterator[Move]:
     x, y = _numbers(a[column]), _numbers(b[column])
+    beside = np.zeros(len(x))
     with np.errstate(invalid="ignore"):
+        if is_series:  # a value near zero by chance has the rounding of its neighbours
+            crosses = (x[:-2] * x[2:] < 0) & np.isfinite(x[:-2] - x[2:])
+            beside[1:-1] = np.where(crosses, np.minimum(np.abs(x[:-2]), np.abs(x[2:])), 0)
         gap = np.abs(x - y)
         close = np.isfinite(gap) & (gap <= tolerance * np.maximum(np.abs(x), np.abs(y)) + FLOOR)
     se = np.minimum(_se(a), _se(b)) if column in _LIMITS else np.full(len(a), np.nan)
     for i in np.flatnonzero(~close & (a[column] != b[column]).to_numpy()):
         first = a[column].iloc[i] if np.isnan(x[i]) else float(x[i])
         second = b[column].iloc[i] if np.isnan(y[i]) else float(y[i])
-        yield Move(a.index[i], column, first, second, se[i])
+        yield Move(a.index[i], column, first, second, se[i], beside[i])
 
 
 def _se(table: pd.DataFrame) -> np.ndarray:
