@@ -2,7 +2,7 @@
 
 Whole processes are timed on 2 cores, in turn with what they are compared with, so run it on a
 quiet machine. It needs a clone with its history, for commit 172e1c9, and TTEPE_REFERENCE_DATA.
-It prints each figure beside its target, and exits with 1 if a target is missed or cannot be measured.
+It prints each figure beside its target, and exits with 1 if one is missed or cannot be measured.
 """
 
 import argparse

@@ -13,6 +13,6 @@ if not __package__:
     sys.modules["ttepe"] = module_from_spec(spec)
     spec.loader.exec_module(sys.modules["ttepe"])
 
-from ttepe.cli import main
+from ttepe.cli import program
 
-main()
+program()

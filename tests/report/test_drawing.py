@@ -1,9 +1,11 @@
 import re
+from io import BytesIO
 
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from ttepe.report.layout import lay_out
 from ttepe.report.page import Plot, Report, Section
@@ -68,6 +70,16 @@ def test_tiny_values_keep_their_power_of_ten_and_a_tick_its_own_style():
     svg = figure_files(Report("", [], picture=Plot("f", "", fill)))["figures/f.svg"].decode()
     assert ">4e-17<" in svg
     assert re.findall(r"<text[^>]*\b700\b[^>]*>(\w+)<", svg) == ["bold"]
+
+
+def test_another_program_reads_the_png_back_pixel_for_pixel():
+    pixels = np.random.default_rng(1).integers(0, 256, (150, 225, 3), dtype=np.uint8)
+    plot = Plot("f", "", lambda f: (f.subplots(), f.figimage(pixels, zorder=1)), (1.5, 1))
+    png = figure_files(Report("", [], picture=plot))["figures/f.png"]
+    Image.open(BytesIO(png)).verify()
+    image = Image.open(BytesIO(png))
+    assert np.array_equal(image, pixels)
+    assert image.info["dpi"] == pytest.approx((150, 150), abs=0.02)  # stored in whole dots a metre
 
 
 def test_two_figures_cannot_share_a_name():

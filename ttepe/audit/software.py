@@ -47,6 +47,7 @@ def describe() -> dict[str, Any]:
     }
 
 
+@cache
 def _git() -> dict[str, Any]:
     """The commit of the clone that this code is in, or the one that pip installed it from."""
     root = hashes.PACKAGE.parent

@@ -1,6 +1,8 @@
 """From a `Plot` to the bytes of its PNG and SVG files."""
 
 import math
+import struct
+import zlib
 from collections.abc import Sequence
 from io import BytesIO, StringIO
 from typing import Any
@@ -74,7 +76,7 @@ def draw_all(plots: Sequence[Plot], synthetic: bool, cores: int) -> list[dict[st
 
 def draw(plot: Plot, synthetic: bool = False) -> dict[str, bytes]:
     """The bytes of a figure's files, by extension. `synthetic` writes that word on the figure."""
-    png, svg = BytesIO(), StringIO()
+    svg = StringIO()
     with mpl.rc_context(_STYLE):
         figure = Figure(figsize=plot.size, dpi=_DPI, layout="constrained")
         canvas = FigureCanvasAgg(figure)
@@ -84,7 +86,20 @@ def draw(plot: Plot, synthetic: bool = False) -> dict[str, bytes]:
         lay_out(figure, canvas.get_renderer())
         # The canvases are asked directly, because `savefig` draws a figure twice for each file.
         canvas.draw()
-        pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-        pixels.save(png, "png", dpi=(_DPI, _DPI), compress_level=3)
+        png = _png(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
         FigureCanvasSVG(figure).print_svg(svg, metadata={"Date": None})
-    return {"png": png.getvalue(), "svg": svg.getvalue().encode()}
+    return {"png": png, "svg": svg.getvalue().encode()}
+
+
+def _png(image: Image.Image) -> bytes:
+    """Pillow tries PNG's filters on each row. Without, a chart is smaller in 40% of the time."""
+    rows = np.asarray(image).reshape(image.height, -1)
+    dots_a_metre = round(_DPI / 0.0254)
+    chunks = (
+        b"IHDR" + struct.pack(">2I5B", *image.size, 8, 2, 0, 0, 0),  # 8 bits each of R, G and B
+        b"pHYs" + struct.pack(">2IB", dots_a_metre, dots_a_metre, 1),
+        b"IDAT" + zlib.compress(np.pad(rows, ((0, 0), (1, 0))).data, 3),  # 0 first: no filter
+        b"IEND",
+    )
+    framed = ((len(c) - 4).to_bytes(4) + c + zlib.crc32(c).to_bytes(4) for c in chunks)
+    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)

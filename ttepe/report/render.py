@@ -4,10 +4,11 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, is_dataclass
+from functools import cache
 from typing import Any
 
 from ttepe.report import formats
-from ttepe.report.html import html_page
+from ttepe.report.html import html_page, template
 from ttepe.report.page import Report
 
 __all__ = ["data_files", "figure_files", "html_page", "prepare", "render"]
@@ -76,12 +77,18 @@ def figure_files(report: Report, synthetic: bool = False, cores: int = 1) -> dic
     }
 
 
-def prepare() -> None:
-    """Load what `render` needs, for a caller with a core to spare while it waits for results."""
-    from ttepe.report.drawing import warm_up
+@cache
+def prepare(figures: bool = True) -> None:
+    """Load what `render` needs. It is for commands, which can do so while they wait for results."""
+    if figures:
+        import matplotlib.artist
 
-    warm_up()
-    html_page(Report("", []), False, {})
+        # A quarter of matplotlib's import goes on tables of properties that only help() shows.
+        matplotlib.artist.kwdoc = lambda artist: ""
+        from ttepe.report.drawing import warm_up
+
+        warm_up()
+    template("report.html")
 
 
 def _jsonable(value: Any) -> Any:

@@ -9,7 +9,7 @@ from pkgutil import resolve_name
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ttepe.audit import folder, hashes, manifest, software
+from ttepe.audit import folder, manifest, software
 from ttepe.config.base import Options
 from ttepe.messages import InputError
 from ttepe.method import Method
@@ -42,7 +42,7 @@ def run(
             raise InputError(f"{out} holds the results of `ttepe run`; choose another folder")
         folder.refuse_clashes(out, dict.fromkeys(folder.ALWAYS))
         with showing() as progress:
-            meanwhile = _get_ahead if getattr(task.job, "figures", True) else None
+            meanwhile = partial(_get_ahead, task)
             report = compute(task.method, task.job, Path(scratch), cores, progress, meanwhile)
         tasks.confirm(task)
         announce(report, task.synthetic)
@@ -52,11 +52,11 @@ def run(
         return folder.publish(out, files, inputs.input_files(task.job).values())
 
 
-def _get_ahead() -> None:
+def _get_ahead(task: tasks.Task) -> None:
     """What the report and the manifest will need, whatever the results."""
-    prepare()
-    hashes.of_code()
-    software.libraries()
+    resolve_name(task.method.describe)
+    prepare(task.figures)
+    software.describe()
 
 
 def compute(

@@ -37,6 +37,10 @@ class Task:
     def synthetic(self) -> bool:
         return getattr(self.job, "synthetic", False)
 
+    @property
+    def figures(self) -> bool:
+        return getattr(self.job, "figures", True)
+
     def to_json(self) -> str:
         settings = self.job.model_dump(mode="json")
         values = {"section": self.section, "settings": settings, "inputs": self.inputs}
@@ -76,9 +80,10 @@ def files_of(
     task: Task, report: "Report", out: Path, examples: Path, cores: int
 ) -> dict[str, bytes]:
     """Every file that is to be published in `out`, the manifest included."""
-    from ttepe.report.render import render
+    from ttepe.report.render import prepare, render
 
-    files = render(report, task.synthetic, getattr(task.job, "figures", True), cores)
+    prepare(task.figures)
+    files = render(report, task.synthetic, task.figures, cores)
     made, inputs = example_files(task.job, examples), {}
     for role, path in input_files(task.job).items():
         if role in made:
