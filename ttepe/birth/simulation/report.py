@@ -17,12 +17,12 @@ from ttepe.report.style import GREY, plain_log_ticks
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MEASURES = {
+MEASURES = {  # On a narrow screen, the last are out of sight.
+    "coverage": "Coverage",
+    "power": "Power",
     "bias": "Bias",
     "empirical_se": "Empirical SE",
     "model_se": "Model SE",
-    "coverage": "Coverage",
-    "power": "Power",
     "failed": "Failed",
     "not_identified": "Not identified",
 }
@@ -46,7 +46,7 @@ def study_report(job: StudyJob, performance: pd.DataFrame) -> Report:
             f"{name}. Monte Carlo errors are in brackets.",
             with_errors(
                 performance[performance["parameter"] == name],
-                ["scenario", *job.varied, "fit", "true"],
+                ["scenario", *job.varied, *["fit"] * (len(job.fits) > 1), "true"],
             ),
             folded=name != focus,
         )
