@@ -11,13 +11,7 @@ import pandas as pd
 
 from ttepe.birth.flexible import search, smoothness
 from ttepe.birth.flexible.mixture import Diagnosed
-from ttepe.birth.flexible.problem import (
-    Point,
-    Problem,
-    design_by_cohort,
-    expected_counts,
-    solve,
-)
+from ttepe.birth.flexible.problem import Point, Problem, design_by_cohort, solve
 from ttepe.birth.flexible.terms import KINDS, trend_weights
 from ttepe.birth.model.count_noise import Caseloads
 from ttepe.birth.model.descriptive import Drift, overall_drift
@@ -176,7 +170,8 @@ def _predict(
     part, naive = targets.take(chosen), naive[chosen].to_numpy()
     state = Diagnosed(point.form, problem.terms, point.theta)
     design = design_by_cohort(part)
-    flexible, slope = expected_counts(design, state)
+    flexible = design @ state.net.ravel()
+    slope = design @ state.net_slope().reshape(state.net.size, -1)
     noise = problem.noise
     if isinstance(noise, Caseloads) and not part.cumulative:
         moving = design @ (state.first + state.leaving).ravel()
@@ -190,7 +185,7 @@ def _predict(
     def limits(groups: Array) -> tuple[Array, Array, Array]:
         """The model's own uncertainty, chance, and how far the mean lies from the model."""
         middle, gap = groups @ (flexible + naive) / 2, groups @ (flexible - naive) / 2
-        variance = (groups @ slope @ covariance * (groups @ slope)).sum(1) + groups @ chance
+        variance = ((moves := groups @ slope) @ covariance * moves).sum(1) + groups @ chance
         margin = z * np.sqrt(variance + gap**2)
         can_fall = noise.published.cumulative and not part.cumulative
         return middle, np.maximum(middle - margin, -np.inf if can_fall else 0), middle + margin

@@ -134,7 +134,11 @@ class Diagnosed:
 
         self.found = np.maximum(1 - left @ kinds.shares, 0)
         self.log_bp, self._bp_slope = log_bp(terms, theta)
-        self.first = self._first_diagnoses(np.empty((*self.found.shape, 0)))[0]
+        if terms.cases_change_with_age:
+            self.first = self._with_criteria(np.empty((*self.found.shape, 0)))[0]
+        else:
+            self._cases = np.exp(self.log_bp)[:, None] * terms.recorded
+            self.first = self._cases * (self.found @ terms.since_age_before.T)
         self.leaving = self.first @ self._leaving_share.T if terms.exits else 0 * self.first
         self.net = self.first - self.leaving
         self.steps = theta[terms.step_parameters]
@@ -144,14 +148,13 @@ class Diagnosed:
         """The share of each cohort that is diagnosed by the last age, recorded or not."""
         return (self.first / self._terms.recorded).sum(axis=1)
 
-    def _first_diagnoses(self, found_slope: Array) -> tuple[Array, Array]:
-        """Recorded D, with its derivatives as in `found_slope`, by log BP and by the criteria."""
+    def _with_criteria(self, found_slope: Array) -> tuple[Array, Array]:
+        """Recorded D, with its derivatives as in `found_slope`, by log BP and by the criteria.
+
+        Where criteria change, cases join a cohort as it ages, as in the paper's recursion.
+        """
         terms, found = self._terms, self.found[..., None]
         step, step_slope = terms.since_age_before @ found, terms.since_age_before @ found_slope
-        if not terms.cases_change_with_age:
-            cases = (np.exp(self.log_bp)[:, None] * terms.recorded)[..., None]
-            return (cases * step)[..., 0], cases * np.concatenate([step_slope, step], axis=-1)
-        # Where criteria change, cases join a cohort as it ages, as in the paper's recursion.
         waiting = np.maximum(1 - found + step, 1e-12)
         chance = step / waiting
         chance_slope = (step_slope + chance * (found_slope - step_slope)) / waiting
@@ -213,7 +216,12 @@ class Diagnosed:
 
     def net_slope(self) -> Array:
         """The derivatives of `net`, [cohort, age, parameter]."""
-        terms, slope = self._terms, self._first_diagnoses(self._found_slope)[1]
+        terms = self._terms
+        if terms.cases_change_with_age:
+            slope = self._with_criteria(self._found_slope)[1]
+        else:
+            slope = self._cases[..., None] * terms.since_age_before @ self._found_slope
+            slope = np.concatenate([slope, self.first[..., None]], axis=-1)
         if terms.exits:
             by_exits = np.tensordot(
                 self.first, self._staying[..., None] * terms.exit_design, (1, 1)

@@ -80,13 +80,16 @@ class Problem:
         """What each count's share recorded is, beside the first estimate of the steps in it."""
         return np.exp(-self.published.before_steps @ state.steps) if self.terms.steps else 1.0
 
-    def misfit(self, state: Diagnosed) -> Misfit:
-        mean, slope = expected_counts(self._design, state)
+    def _expected_slope(self, state: Diagnosed) -> Array:
+        slope = self._design @ state.net_slope().reshape(state.net.size, -1)
         if self.terms.steps:
-            slope[:, self.terms.step_parameters] = -mean[:, None] * self.published.before_steps
-            recorded = np.asarray(self._recorded(state))
-            mean, slope = mean * recorded, slope * recorded[:, None]
-        return self.noise.misfit(mean, slope)
+            slope *= np.asarray(self._recorded(state))[:, None]
+            by_steps = -self.expected(state)[:, None] * self.published.before_steps
+            slope[:, self.terms.step_parameters] = by_steps
+        return slope
+
+    def misfit(self, state: Diagnosed) -> Misfit:
+        return self.noise.misfit(self.expected(state), self._expected_slope(state))
 
     def residuals(self, form: Form, theta: Array) -> Residuals:
         """Those of the counts, then of the trend in detection, then of each survey and pull.
@@ -94,7 +97,7 @@ class Problem:
         That trend is a parameter of its own, so that the assumption about it is a plain bound.
         """
         state = Diagnosed(form, self.terms, theta)
-        fit = self.noise.misfit(mean := self.expected(state), np.empty((len(mean), 0)))
+        fit = self.noise.misfit(self.expected(state))
         errors, other_slopes = [(theta[DETECTION] - state.detection_trend) / _TIE], []
         for survey in self.surveys:
             cohort = survey.birth_year - self.published.first_year
@@ -109,10 +112,10 @@ class Problem:
         def slopes() -> Array:
             tie = state.detection_slope()
             tie[DETECTION] = -1
-            return np.vstack([self.misfit(state).slope, tie / _TIE, *other_slopes])
+            return np.vstack([fit.in_sds(self._expected_slope(state)), tie / _TIE, *other_slopes])
 
-        loss = fit.loss + np.square(errors).sum() / 2
-        return Residuals(loss, np.append(fit.residual, errors), slopes)
+        loss = fit.loss + sum(error**2 for error in errors) / 2
+        return Residuals(loss, np.concatenate([fit.residual, errors]), slopes)
 
     def bounds(self, form: Form) -> Array:
         """The least and the most that each parameter may be, [2, parameter]."""
@@ -137,11 +140,6 @@ def design_by_cohort(published: Published) -> sparse.csr_array:
     """The table's design, for cells in the order [cohort, age]."""
     cells = np.arange(published.design.shape[1]).reshape(published.shape)
     return published.design[:, cells.T.ravel()]
-
-
-def expected_counts(design: sparse.csr_array, state: Diagnosed) -> tuple[Array, Array]:
-    """The means of some counts, and their derivatives [count, parameter]."""
-    return design @ state.net.ravel(), design @ state.net_slope().reshape(state.net.size, -1)
 
 
 @dataclass(frozen=True)

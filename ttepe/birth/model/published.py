@@ -129,8 +129,9 @@ class Published(Grid):
         counts = self.counts + 0.1  # keeps the rate of an age or a cohort with no case above zero
         weight = self.design.sum(axis=0).reshape(self.shape)
         rates = np.full(self.shape, counts.sum() / weight.sum())
+        back = self.design.T
         for axis in (1, 0) * 30:
-            shares = (self.design.T @ (counts / (self.design @ rates.ravel()))).reshape(self.shape)
+            shares = (back @ (counts / (self.design @ rates.ravel()))).reshape(self.shape)
             found, due = ((x * rates).sum(axis, keepdims=True) for x in (shares, weight))
             rates = rates * np.divide(found, due, out=np.ones_like(due), where=due > 0)
         return rates
