@@ -6,8 +6,10 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
+from scipy import ndimage
 
 from ttepe.report.layout import lay_out
+from ttepe.report.lettering import Canvas
 from ttepe.report.page import Plot, Report, Section
 from ttepe.report.render import figure_files
 
@@ -47,6 +49,25 @@ def test_the_quick_layout_is_matplotlibs_own(fill):
 
     # The layout leaves 4.2 pixels around everything, so within that nothing is cut off.
     assert places(quick=True) == pytest.approx(places(quick=False), abs=4)
+
+
+@pytest.mark.parametrize("angle", [0, 90, 45])
+@pytest.mark.parametrize(
+    "text", ["2005", "\N{MINUS SIGN}0.5", "Age (years), by group", " .", "Köln"]
+)
+def test_a_stamped_label_lies_where_matplotlib_draws_it(text, angle):
+    def ink(kind):
+        """The centre of the label's ink, and how much there is of each colour."""
+        canvas = kind(figure := Figure((3, 3), dpi=150))
+        figure.text(2, 2, "Off the page, but it leaves the font turned", rotation=30, size=9)
+        figure.text(0.3, 0.3, text, rotation=angle, size=9, color="#0072B2")
+        canvas.draw()
+        dark = 255 - np.asarray(canvas.buffer_rgba())[..., :3].astype(float)
+        return ndimage.center_of_mass(dark.sum(axis=-1)), dark.sum(axis=(0, 1))
+
+    (centre, amount), (due_centre, due_amount) = ink(Canvas), ink(FigureCanvasAgg)
+    assert centre == pytest.approx(due_centre, abs=1)  # a stamp is put on a whole pixel
+    assert amount == pytest.approx(due_amount, rel=0.03)  # which changes the smoothing of edges
 
 
 def test_the_files_are_the_same_bytes_on_any_number_of_cores():

@@ -9,13 +9,13 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from PIL import Image
 
 from ttepe.report.layout import lay_out
+from ttepe.report.lettering import Canvas
 from ttepe.report.page import Plot
 from ttepe.report.parallel import on_cores
 from ttepe.report.style import COLOURS, GREY
@@ -79,7 +79,7 @@ def draw(plot: Plot, synthetic: bool = False) -> dict[str, bytes]:
     svg = StringIO()
     with mpl.rc_context(_STYLE):
         figure = Figure(figsize=plot.size, dpi=_DPI, layout="constrained")
-        canvas = FigureCanvasAgg(figure)
+        canvas = Canvas(figure)
         plot.draw(figure)
         if synthetic:  # figures are copied out of their page, so each carries the label
             figure.suptitle("Synthetic data", x=0.995, ha="right", size=8, color=GREY)

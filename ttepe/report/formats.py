@@ -71,11 +71,12 @@ def cell(value: object) -> str:
 
 def to_csv(frame: pd.DataFrame) -> str:
     """CSV in which text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    safe = frame.rename(columns=_as_text)
-    for name in safe.columns:
-        if safe[name].dtype.kind not in "biufc":
-            safe[name] = safe[name].map(_as_text)
-    return safe.to_csv(index=False, lineterminator="\n", float_format="%.12g")
+    safe = frame.copy(deep=False)
+    for name, dtype in frame.dtypes.items():
+        if dtype.kind not in "biufc" and any(_as_text(x) is not x for x in frame[name].tolist()):
+            safe[name] = frame[name].map(_as_text)
+    header = [_as_text(name) for name in frame.columns]
+    return safe.to_csv(header=header, index=False, lineterminator="\n", float_format="%.12g")
 
 
 def _as_text(value: object) -> object:

@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any
 
 from ttepe.report import formats
-from ttepe.report.html import html_page, template
+from ttepe.report.html import html_page
 from ttepe.report.page import Report
 
 __all__ = ["data_files", "figure_files", "html_page", "prepare", "render"]
@@ -88,7 +88,7 @@ def prepare(figures: bool = True) -> None:
         from ttepe.report.drawing import warm_up
 
         warm_up()
-    template("report.html")
+    html_page(Report("", []), False, {})
 
 
 def _jsonable(value: Any) -> Any:
