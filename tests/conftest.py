@@ -1,7 +1,10 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
+
+gc.set_threshold(100_000)  # by default, much of the time goes on searching the libraries' objects
 
 
 @pytest.fixture(scope="session")

@@ -15,7 +15,6 @@ from ttepe.messages import InputError
 from ttepe.method import Method
 from ttepe.report.page import Report
 from ttepe.report.parallel import on_cores
-from ttepe.report.render import prepare
 from ttepe.runs import inputs, resources
 from ttepe.runs import task as tasks
 from ttepe.runs.progress import Progress, announcing, counter, hearing
@@ -54,6 +53,8 @@ def run(
 
 def _get_ahead(task: tasks.Task) -> None:
     """What the report and the manifest will need, whatever the results."""
+    from ttepe.report.render import prepare
+
     resolve_name(task.method.describe)
     prepare(task.figures)
     software.describe()
