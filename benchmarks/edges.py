@@ -19,6 +19,11 @@ from benchmarks.flawed_registers import BETA_BP, BIRTH_FLAWS, PARTITION_FLAWS, R
 from benchmarks.registry_coverage import SCENARIOS
 from benchmarks.registry_world import INDEX, World, head_count, registry
 from tests.partition import populations, registers
+from ttepe.birth.findings import UNSAFE
+from ttepe.birth.model.descriptive import overall_drift
+from ttepe.birth.model.edges import flaws_of
+from ttepe.birth.model.strata import published_counts
+from ttepe.birth.options import Assumptions
 from ttepe.edges.flaws import CODES, END
 from ttepe.numerics.streams import stream
 from ttepe.partition.model import edges as partition_edges
@@ -32,14 +37,17 @@ NO_TARGET = {"a smaller step"}  # shows where 100 cases a year become too few
 
 
 def analysed(make, rng):
-    from ttepe.birth.flexible_stage import flexible
-    from ttepe.birth.options import FlexibleStageOptions
+    """The fits that the headline quotes, without the forecast and the paper's model."""
+    table, options = ttepe.read_diagnoses(make(flawed_registers.children(rng), rng)), Assumptions()
+    fit = ttepe.fit_flexible(table)
+    limits = [overall_drift(published_counts(table, "all", options), options.level)]
+    if not any(notice.code in UNSAFE for notice in fit.warnings):
+        limits.append(fit.estimates.loc["beta_bp"])
+    return birth_flaws(table), all(own.lower <= BETA_BP <= own.upper for own in limits)
 
-    table = ttepe.read_diagnoses(make(flawed_registers.children(rng), rng))
-    found = flexible(FlexibleStageOptions(), table, ["all"])
-    facts = found.strata["all"]
-    limits = [facts["net_drift"], *[facts["flexible"]["beta_bp"]] * found.has_answer("all")]
-    return found.flaws("all"), all(own["lower"] <= BETA_BP <= own["upper"] for own in limits)
+
+def birth_flaws(table):
+    return flaws_of(table, ["all"], Assumptions())["all"]
 
 
 @cache
@@ -73,10 +81,8 @@ def partitioned(make, rng):
 
 
 def clean_birth(number, rng):
-    from ttepe.birth.checks.edges import find
-
     register = birth_registers.truth(number, beta_bp=rng.choice([0, 0.02, 0.05]))
-    flaws = find(ttepe.read_diagnoses(birth_registers.draw(register, rng)), "all")[0]
+    flaws = birth_flaws(ttepe.read_diagnoses(birth_registers.draw(register, rng)))
     # These registers have a real fall in 2020, which is their last year.
     return [flaw for flaw in flaws if not (register.odd_years and flaw.code == END)]
 

@@ -168,7 +168,7 @@ def _likeliest(counts: Counts, kinds: Mapping[str, Callable[[Counts], Array]]) -
         if code != STEP:
             return _edge(code, counts, softmax(fits[code]) @ shapes[code])
         shape = shapes[STEP][fits[STEP].argmax()]
-        if _at_all_ages(counts, shape):
+        if odds[STEP] >= np.log(thresholds.STEP_ODDS) and _at_all_ages(counts, shape):
             year = float(counts.start[np.flatnonzero(shape)[0]])
             return Flaw(STEP, float(counts.start[0]), year, step_factor(counts, year))
     return None
@@ -193,7 +193,8 @@ def _at_all_ages(counts: Counts, step: Array) -> bool:
     younger = cases.cumsum() - cases / 2 < cases.sum() / 2
     for half in (younger, ~younger):
         own = replace(counts, exposure=counts.exposure * half[:, None])
-        if cases[half].any() and _Register.of(series_of(own)).log_odds(step[None])[0] < 0:
+        odds = _Register.of(series_of(own)).log_odds(step[None])[0]
+        if cases[half].any() and odds < np.log(thresholds.ODDS):
             return False
     return True
 
@@ -251,7 +252,9 @@ def _backlogs(counts: Counts) -> Array:
 def _ends(counts: Counts, fadings: Sequence[float]) -> Array:
     # Even steps in the share, since a year that lacks a little is likelier than one that lacks all.
     middle = (counts.start + counts.end) / 2
-    return _fading(np.linspace(*thresholds.LAST_YEARS, _SIZES), middle[-1] - middle, fadings)
+    shares = np.linspace(*thresholds.LAST_YEARS, _SIZES)
+    possible = 1 - shares >= thresholds.LEAST_LATE * np.array(fadings)[:, None]
+    return _fading(shares, middle[-1] - middle, fadings)[possible.ravel()]
 
 
 def _steps(counts: Counts) -> Array:

@@ -30,10 +30,16 @@ FADING = (0.0, 0.15, 0.3, 0.45, 0.6)
 A slower fading cannot be told from a trend."""
 FADING_AT_END = (0.0, 0.0, 0.0, *FADING)
 """A last year that is merely cut short is as likely as reports that come late."""
+LEAST_LATE = 0.5
+"""The last year's shortfall over its fading. Reports that take years to come leave a large gap, so
+a small one that reaches back for years is a trend that levels off."""
 
 ODDS = 3
 """How many times better than no flaw a flaw must explain the counts: Jeffreys' "substantial".
 `benchmarks/edges.py` measures the false alarms that follow."""
+STEP_ODDS = 10
+"""His "strong". Any year may seem to have a step, and allowing for one costs more precision than
+leaving out an edge. The younger and the older cases must each show it with `ODDS`."""
 DOUBTFUL, DOUBTFUL_SES = 0.025, 0.5
 """A year is doubtful if the flaw is expected to put its count out by more than this share, and by
 more than this many standard errors. One such year at the end of ten moves a trend by 0.14% a year,
