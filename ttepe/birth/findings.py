@@ -85,9 +85,8 @@ def not_fitted(name: str, key: str, error: InputError) -> Findings:
     facts: dict[str, Any] = {key: str(error)}
     if isinstance(error, TooLittleData):
         facts["too_little_data"] = True
-    model = {"no_flexible": "The flexible model", "failure": "The paper's model"}[key]
     # Both models meet a wrong shape, and the same words are shown once.
-    failed = "No model could" if isinstance(error, WrongShape) else f"{model} could not"
+    failed = "No model could" if isinstance(error, WrongShape) else _NOT_FITTED[key]
     notice = Notice("not_fitted", f"{failed} be fitted: {error}.")
     return of_stratum(name, {}, facts, [notice])
 
@@ -127,6 +126,10 @@ UNSAFE = {
     "flexible_poor_fit": "even the flexible model misses the counts by a wide margin",
 }
 """Warnings under which the flexible model's interval is no answer, however narrow it is."""
+_NOT_FITTED = {
+    "no_flexible": "The flexible model could not",
+    "failure": "The paper's model could not",
+}
 _GRAVEST = (
     *CODES,
     "not_fitted",
@@ -156,6 +159,11 @@ _PAPERS_MODEL = (
     "bootstrap_failures",
     "no_bootstrap",
 )
+
+
+def of_papers_model(notice: Notice) -> bool:
+    """Whether a warning concerns that model alone."""
+    return notice.code in _PAPERS_MODEL or notice.message.startswith(_NOT_FITTED["failure"])
 
 
 def by_consequence(notices: Iterable[Notice]) -> list[Notice]:

@@ -75,5 +75,6 @@ def _conclude(out: Path, error: bool) -> None:
         label = " (synthetic data)" if summary["synthetic"] else ""
         show.say(f"{part}{label}: {summary['answer'][0]}", error)
         for warning in summary["warnings"]:
-            show.warning(warning["code"], warning["message"], "  ", error)
+            if "section" not in warning:
+                show.warning(warning["code"], warning["message"], "  ", error)
     show.say(f"Index page: {out / 'report.html'}", error)

@@ -62,6 +62,12 @@ def answer(report: "Report", synthetic: bool) -> None:
         say(f"  {label}: {value}")
     for notice in report.warnings:
         warning(notice.code, notice.message)
+    for section in (section for section in report.sections if section.spoken):
+        say(f"{section.title}:")
+        for paragraph in (block for block in section.blocks if isinstance(block, str)):
+            say(f"  {paragraph}")
+        for notice in section.warnings:
+            warning(notice.code, notice.message, "  ")
 
 
 def warning(code: str, message: str, indent: str = "", error: bool = False) -> None:

@@ -118,7 +118,7 @@ def flaw_notes(flaws: Sequence[Flaw]) -> list[str]:
     return notes
 
 
-def opening(flaws: Sequence[Flaw], done: Callable[[Flaw], str]) -> str:
+def opening(flaws: Sequence[Flaw], done: Callable[[Flaw], str], subject: str = "answer") -> str:
     """The sentence that opens a report. `done` says what was done about a flaw that is not kept.
 
     >>> opening([Flaw(END, 2022, 2023, stated=True)], lambda flaw: f"leaves out {flaw.when}")
@@ -131,4 +131,4 @@ def opening(flaws: Sequence[Flaw], done: Callable[[Flaw], str]) -> str:
             "that step is real" if f.is_step else f"the counts of {f.when} are right" for f in kept
         )
         results.append(f"holds only if {listing(dict.fromkeys(real))}")
-    return f"{all_seen(flaws)}, so this answer {listing(results)}."
+    return f"{all_seen(flaws)}, so this {subject} {listing(results)}."

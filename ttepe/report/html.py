@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from ttepe import __version__
 from ttepe.report.grid import grid
-from ttepe.report.page import Plot, Report, Section
+from ttepe.report.page import Plot, Report
 
 _SENTENCE_END = re.compile(r"(?<=[.?!])(?<!\bal\.)(?<!\bSt\.)(?<!^Table \d\.)(?= +[^\sa-z])")
 _HYPHENATED = re.compile(r"(?<![\w-])(--[a-z][a-z-]*|-\d[\d.,]*(?:[eE]-?\d+)?|\d[\d.]*[eE]-\d+)")
@@ -46,7 +46,7 @@ def html_page(report: Report, synthetic: bool, figures: Mapping[str, bytes]) -> 
 
 def _without_figures(report: Report) -> Report:
     sections = (
-        Section(s.title, [block for block in s.blocks if not isinstance(block, Plot)], s.folded)
+        replace(s, blocks=[block for block in s.blocks if not isinstance(block, Plot)])
         for s in report.sections
     )
     return replace(report, picture=None, sections=[s for s in sections if s.blocks])

@@ -24,9 +24,9 @@ def index_report(
         for folder, summary in summaries.items()
     ]
     warnings = [
-        Notice(code, f"The report of {preview.folder} carries a warning.")
-        for preview in previews
-        for code in dict.fromkeys(warning.code for warning in preview.warnings)
+        Notice(code, f"The report of {folder} carries a warning.")
+        for folder, summary in summaries.items()
+        for code in dict.fromkeys(warning["code"] for warning in summary["warnings"])
     ]
     keys = ("title", "synthetic", "answer", "warnings")
     return Report(
@@ -52,7 +52,9 @@ def _preview(folder: str, summary: Mapping[str, Any], picture: bytes) -> Preview
         title=summary["title"],
         answer=next(iter(summary["answer"]), ""),
         synthetic=summary["synthetic"],
-        warnings=[Notice(warning["code"], warning["message"]) for warning in summary["warnings"]],
+        warnings=[
+            Notice(w["code"], w["message"]) for w in summary["warnings"] if "section" not in w
+        ],
         picture=picture,
         caption=summary["picture"]["caption"] if picture else "",
     )

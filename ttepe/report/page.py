@@ -100,11 +100,17 @@ Block = str | Plot | Table | Bullets | Heading | Preview
 
 @dataclass(frozen=True)
 class Section:
-    """A heading over blocks. A folded section opens when it is clicked, and in print."""
+    """A heading over blocks. A folded section opens when it is clicked, and in print.
+
+    Its `warnings` concern nothing else, and follow its blocks. If it is `spoken`, the console
+    repeats them and its paragraphs after the answer.
+    """
 
     title: str
     blocks: Sequence[Block]
     folded: bool = False
+    warnings: Sequence[Notice] = ()
+    spoken: bool = False
 
 
 @dataclass(frozen=True)

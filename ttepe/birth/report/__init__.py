@@ -1,10 +1,11 @@
 """The report of `ttepe analyse`."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 
 import pandas as pd
 
-from ttepe.birth.findings import Findings, by_consequence
+from ttepe.birth.findings import Findings, by_consequence, of_papers_model
 from ttepe.birth.options import AnalyseJob
 from ttepe.birth.reading.table import Diagnoses
 from ttepe.birth.report import (
@@ -13,6 +14,7 @@ from ttepe.birth.report import (
     assumptions,
     edges,
     flexible_sections,
+    paper_answer,
     paper_sections,
     strata_answer,
     strata_sections,
@@ -20,6 +22,7 @@ from ttepe.birth.report import (
 from ttepe.edges.picture import edges_section
 from ttepe.report.page import Block, Heading, Report, Section
 
+_PAPER = "The paper's model"
 _ALWAYS = {
     "estimates": "parameter estimate se lower upper",
     "trends": "parameter estimate se lower upper percent percent_lower percent_upper",
@@ -48,27 +51,38 @@ def birth_report(
     if len(names) == 1:
         opening, warnings = answer.answer(job, findings, names[0]), findings.warnings[names[0]]
         picture = flexible_sections.picture(job, findings, names[0])
-        body = list(_of_stratum(job, findings, names[0]))
+        said = paper_answer.answer(job, findings, names[0])
+        before, after = _of_stratum(job, findings, names[0])
     else:
         opening = strata_answer.answer_for_strata(job, findings)
         warnings = strata_answer.warnings_by_code(findings)
         picture = strata_sections.picture(job, findings)
-        body = [*strata_sections.across_strata(job, findings), *_each(job, findings, detailed)]
+        said = paper_answer.answer_for_strata(findings)
+        before = list(strata_sections.across_strata(job, findings))
+        after = [*strata_sections.papers_model(job, findings), *_each(job, findings, detailed)]
+    warnings = by_consequence([*table.warnings, *warnings])
+    main = [notice for notice in warnings if not of_papers_model(notice)]
+    aside = [notice for notice in warnings if of_papers_model(notice)]
+    paper = Section(_PAPER, said, warnings=aside, spoken=True)
     empty = {"ae_star": None, "dispersion": None}
     strata = {
         name: empty | facts | {"warnings": findings.warnings[name]}
         for name, facts in findings.strata.items()
     }
-    summary: dict[str, object] = {"strata": strata}
+    summary: dict[str, object] = {
+        "answer": [*opening, *said],
+        "warnings": [*main, *(asdict(notice) | {"section": _PAPER} for notice in aside)],
+        "strata": strata,
+    }
     for key in ("heterogeneity", "pooled"):
         if key in findings.tables:
             summary[key] = findings.tables[key].set_index("parameter").to_dict("index")
     return Report(
         title="Birth prevalence and the probability of diagnosis",
         answer=opening,
-        warnings=by_consequence([*table.warnings, *warnings]),
+        warnings=main,
         limits=assumptions.limits(job, table),
-        sections=body,
+        sections=[*before, *[paper] * bool(said or aside), *after],
         reading=[*table.notes, *assumptions.assumed(job, table), *edges.notes(findings)],
         tables=_files(findings),
         summary=summary,
@@ -79,12 +93,15 @@ def birth_report(
 
 def _of_stratum(
     job: AnalyseJob, findings: Findings, name: str, stem: str = ""
-) -> Iterator[Section]:
-    yield from edges_section(findings.table("counts_over_time", name), findings.flaws(name), stem)
-    yield from assumption_sections.of_stratum(job, findings, name, stem)
-    yield from flexible_sections.of_stratum(job, findings, name, stem)
-    if "failure" not in findings.strata[name]:
-        yield from paper_sections.of_stratum(job, findings, name, stem)
+) -> tuple[list[Section], list[Section]]:
+    """The sections that bear on the answer, and those on the paper's model."""
+    own = [
+        *edges_section(findings.table("counts_over_time", name), findings.flaws(name), stem),
+        *assumption_sections.of_stratum(job, findings, name, stem),
+        *flexible_sections.of_stratum(job, findings, name, stem),
+    ]
+    failed = "failure" in findings.strata[name]
+    return own, [] if failed else list(paper_sections.of_stratum(job, findings, name, stem))
 
 
 def _each(job: AnalyseJob, findings: Findings, detailed: Sequence[str]) -> Iterator[Section]:
@@ -93,7 +110,9 @@ def _each(job: AnalyseJob, findings: Findings, detailed: Sequence[str]) -> Itera
             stem = f"stratum_{number}_"  # a stratum's name is the user's text, so no file's name
             blocks: list[Block] = [*answer.answer(job, findings, name)]
             blocks += filter(None, [flexible_sections.picture(job, findings, name, stem)])
-            for part in _of_stratum(job, findings, name, stem):
+            before, after = _of_stratum(job, findings, name, stem)
+            paper = Section(_PAPER, paper_answer.answer(job, findings, name))
+            for part in (part for part in (*before, paper, *after) if part.blocks):
                 blocks += [Heading(part.title), *part.blocks]
             yield Section(f"Stratum {name}", blocks, folded=True)
 

@@ -35,16 +35,13 @@ def answer(job: AnalyseJob, findings: Findings, name: str) -> list[str]:
         cause, _, remedy = facts["no_flexible"].partition(". ")
         opening = f"These data cannot tell whether birth prevalence changed: {cause}."
         opening = edges.with_flaws(findings, name, opening)
-        paper = [] if "failure" in facts else paper_answer.answer(job, findings, name)
-        return list(filter(None, [opening, remedy and f"{remedy}.", described, *paper]))
+        if "failure" not in facts:
+            opening += f" {paper_answer.beside(job, findings, name)}"
+        return list(filter(None, [opening, remedy and f"{remedy}.", described]))
     paragraphs = [edges.with_flaws(findings, name, headline(job, findings, name))]
     if findings.has_answer(name):
         paragraphs.append(" ".join(assumption_sections.told(findings, name)))
     paragraphs += [" ".join(_completeness(job, findings, name)), described]
-    if "failure" in facts:
-        paragraphs.append(f"The paper's model could not be fitted: {facts['failure']}.")
-    else:
-        paragraphs += paper_answer.answer(job, findings, name)
     return list(filter(None, paragraphs))
 
 
@@ -60,8 +57,8 @@ def headline(job: AnalyseJob, findings: Findings, name: str) -> str:
     if reasons := findings.unsafe(name):
         diagnoses = "" if edges.is_conditional(findings, name) else _diagnoses(drift)
         opening = (
-            f"{cannot}, because {listing(reasons)}. Do not quote the model's {interval}, which is "
-            f"{yearly_range(trend)} a year {assuming}."
+            f"{cannot}, because {listing(reasons)}. Do not quote the flexible model's {interval}, "
+            f"which is {yearly_range(trend)} a year {assuming}."
         ) + (f" {diagnoses.capitalize()}." if diagnoses else "")
     else:
         parts = [_diagnoses(drift), _share_of_cases(fit["share_cases"], drift)]
@@ -74,8 +71,8 @@ def headline(job: AnalyseJob, findings: Findings, name: str) -> str:
                 f"Birth prevalence {verb} {percent(abs(np.expm1(trend['estimate'])))} a year "
                 f"({interval} {yearly_range(trend)}) {born}, though {twin} would look the same"
             )
-        opening = f"{verdict}: {implied}. That is {assuming}."
-    return f"{opening} {paper_answer.beside(findings, name)}"
+        opening = f"{verdict}: {implied}. That is from the flexible model, {assuming}."
+    return f"{opening} {paper_answer.beside(job, findings, name)}"
 
 
 def _diagnoses(drift: Limits) -> str:

@@ -107,6 +107,7 @@ def _ladder(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Sectio
     return Section(
         "What each assumption buys",
         [
+            "All but the last row are from the flexible model. "
             "Each row adds an assumption to those above it. Read the last row that you believe. "
             '"All cases gain alike" denies that the milder cases came to be found faster than the '
             "severe ones. The paper's model also denies that cases differ at all.",
@@ -164,7 +165,7 @@ def _stories(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Secti
             f" The size of the study is for {percent(SCREENING_POWER, 0)} power, a random sample "
             "and a screen without errors."
         )
-    caption = "The best fit with no trend in BP, and the best with no trend in detection."
+    caption = "The flexible model's best fit with no trend in BP, and with none in detection."
     return Section(
         "The two stories",
         [

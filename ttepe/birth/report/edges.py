@@ -1,6 +1,6 @@
 """What is doubtful in the register, as the report says it before anything else."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from ttepe.birth.checks.edges import moved
 from ttepe.birth.findings import Findings
@@ -52,6 +52,12 @@ def with_flaws_of_strata(findings: Findings, headline: str) -> str:
         for _, flaw in sorted(flaws, key=lambda pair: pair[1].kept)
     )
     return f"The counts suggest {'; and '.join(seen)}, so this answer {listing(done)}. {headline}"
+
+
+def of_forecast(flaws: Sequence[Flaw]) -> str:
+    late = [flaw for flaw in flaws if flaw.code == END and not flaw.kept]
+    missing = " Its first years are therefore past, and it is of their complete counts."
+    return opening(flaws, _done, "forecast") + missing * bool(late)
 
 
 def notes(findings: Findings) -> Iterator[str]:

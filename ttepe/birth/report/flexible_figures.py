@@ -160,7 +160,7 @@ def forecast(ahead: pd.DataFrame, backtest: pd.DataFrame | None, what: str, figu
     columns = (ahead[key] for key in ("year", "forecast", "lower", "upper"))
     intervals(axes, *columns, color=BLUE, marker="D", linewidth=1.8, label="Forecast")
     axes.set(xlabel="Year", ylabel=what.capitalize(), ylim=(min(0, ahead["lower"].min()), None))
-    axes.legend(loc="lower right", ncols=3)
+    figure.legend(loc="outside upper center", ncols=3)
     whole_ticks(axes.xaxis)
 
 

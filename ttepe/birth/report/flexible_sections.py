@@ -11,7 +11,7 @@ from ttepe.birth.options import AnalyseJob
 from ttepe.birth.priors import PRIORS
 from ttepe.birth.reading.ranges import label
 from ttepe.birth.reading.table import Diagnoses
-from ttepe.birth.report import flexible_figures
+from ttepe.birth.report import edges, flexible_figures
 from ttepe.birth.report.wording import share, trend_cell
 from ttepe.report.formats import level, percent
 from ttepe.report.page import Block, Plot, Section, Table
@@ -45,6 +45,7 @@ def _completeness_plot(job: AnalyseJob, findings: Findings, name: str, stem: str
     fit = findings.strata[name]["flexible"]
     return Plot(
         f"{stem}completeness",
+        "From the flexible model. "
         f"Left: birth prevalence (BP) with its {level(job.level)} interval, and the share "
         "diagnosed. Right: the trend in BP at each completeness; its interval spans the blue part."
         + " This fit is unsafe; see the warnings."
@@ -69,11 +70,16 @@ def _described_plot(findings: Findings, name: str, stem: str) -> Plot | None:
         return None
     first = cumulative["from_age"].min()
     caption = f"Diagnoses from age {first} on" if first else "Cumulative diagnoses"
-    caption += ", as the table gives them."
+    caption += ", as the table gives them"
+    caption += ", but for the step in recording." if _has_step(findings, name) else "."
     if not cumulative["exact"].all():
         caption += " Where it has bands or bounds, a rate is spread evenly and the line is dashed."
     draw = partial(flexible_figures.described, cumulative, findings.table("age_at_diagnosis", name))
     return Plot(f"{stem}cumulative", caption, draw, (7.5, 3.4))
+
+
+def _has_step(findings: Findings, name: str) -> bool:
+    return any(flaw.is_step for flaw in findings.flaws(name))
 
 
 def rates_plot(table: Diagnoses) -> Plot | None:
@@ -172,6 +178,8 @@ def _forecast(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Sect
         "the flexible model's forecast and the latest rates carried forward, with each cohort at "
         "its last known size. A good forecast does not show that the split is right."
     ]
+    if flaws := findings.flaws(name):
+        blocks.append(edges.of_forecast(flaws))
     if backtest is None:
         blocks.append(f"The table has too few years to withhold {job.holdout} for a backtest.")
     else:

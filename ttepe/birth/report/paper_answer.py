@@ -32,19 +32,19 @@ def trend_in_bp(findings: Findings, name: str) -> pd.Series | None:
     return trends.set_index("parameter").loc["beta_bp"]
 
 
-def beside(findings: Findings, name: str) -> str:
+def beside(job: AnalyseJob, findings: Findings, name: str) -> str:
     """The sentence that stands beside the flexible model's."""
     trend, codes = trend_in_bp(findings, name), {n.code for n in findings.warnings[name]}
     if "failure" in findings.strata[name]:
         return "The paper's stricter model could not be fitted."
-    gives = "gives no trend"
+    gives, joined = "gives no estimate", "and"
     if trend is not None and pd.notna(trend["se"]):
-        gives = f"gives {yearly(trend['estimate'])} ({yearly_range(trend)})"
+        gives, joined = f"gives {yearly(trend['estimate'])} ({yearly_range(trend)})", "but"
+        if None in job.recording_step.values() or any(f.is_step for f in findings.flaws(name)):
+            gives += " if the step is of just the size estimated"
     verdict = "and the data do not reject it"
     if findings.rejects_papers_model(name):
-        verdict = (
-            "and the data reject it" if gives == "gives no trend" else "but the data reject it"
-        )
+        verdict = f"{joined} the data reject it"
     elif "fit_untested" in codes:
         verdict = "and the data are too few to test it"
     elif "overdispersed" in codes:
@@ -53,6 +53,8 @@ def beside(findings: Findings, name: str) -> str:
 
 
 def answer(job: AnalyseJob, findings: Findings, name: str) -> list[str]:
+    if "failure" in findings.strata[name]:
+        return []
     estimates = findings.rows("estimates", name).set_index("parameter")
     trends = findings.rows("trends", name).set_index("parameter")
     cohorts, facts = findings.rows("cohorts", name), findings.strata[name]
@@ -167,22 +169,29 @@ def _robustness(facts: dict[str, Any]) -> Iterator[str]:
         yield "No drift in recording or in who counts as a case was found that removes the trend."
 
 
-def answer_for_strata(findings: Findings) -> list[str]:
+def beside_strata(findings: Findings) -> str:
+    """The same for several strata."""
     if "trends" not in findings.tables:
-        return ["The paper's model could not be fitted in any stratum."]
-    trends, total = findings.tables["trends"], len(findings.strata)
-    bp = trends[(trends["parameter"] == "beta_bp") & trends["se"].notna()]
-    failed = sum("failure" in facts for facts in findings.strata.values())
-    opening = (
-        f"The paper's stricter model gives a trend in BP in {len(bp)} of {total} strata, and the "
-        f"data reject it in {sum(map(findings.rejects_papers_model, findings.strata))}."
-        + (f" It could not be fitted in {failed}." if failed else "")
+        return "The paper's stricter model could not be fitted in any stratum."
+    rejected = sum(map(findings.rejects_papers_model, findings.strata))
+    return (
+        f"The paper's stricter model gives an estimate in {len(_estimated(findings))} of "
+        f"{len(findings.strata)} strata, and the data reject it in {rejected}."
     )
-    if bp.empty:
-        return [opening]
+
+
+def _estimated(findings: Findings) -> pd.DataFrame:
+    trends = findings.tables["trends"]
+    return trends[(trends["parameter"] == "beta_bp") & trends["se"].notna()]
+
+
+def answer_for_strata(findings: Findings) -> list[str]:
+    if "trends" not in findings.tables or (bp := _estimated(findings)).empty:
+        return []
     doubted = sum(bool(_doubts(findings.warnings[name])) for name in bp["stratum"])
-    opening += (
-        f" Its trends run from {yearly(bp['estimate'].min())} to {yearly(bp['estimate'].max())} a "
+    opening = (
+        f"{_OPENING} In the {len(bp)} strata where it gives an estimate, "
+        f"its trends run from {yearly(bp['estimate'].min())} to {yearly(bp['estimate'].max())} a "
         f"year; BP clearly rose in {(bp['lower'] > 0).sum()} and clearly fell in "
         f"{(bp['upper'] < 0).sum()}."
         + (f" In {doubted} of them a warning puts the trend in doubt." if doubted else "")

@@ -25,11 +25,12 @@ def answer_for_strata(job: AnalyseJob, findings: Findings) -> list[str]:
         opening, *rest = answer.answer(job, findings, name)
         return [f"No stratum could be fitted, and {name} is an example. {opening}", *rest]
     opening = edges.with_flaws_of_strata(findings, _headline(job, findings, fits))
+    opening += f" {paper_answer.beside_strata(findings)}"
     paragraphs = [opening, " ".join(_pooled(job, findings))]
     if len(findings.strata) <= _MOST_NAMED:
         each = {name: answer.answer(job, findings, name)[0] for name in findings.strata}
         paragraphs += [f"{name}: {text}" for name, text in each.items()]
-    paragraphs += [*_contrasts(job, findings), *paper_answer.answer_for_strata(findings)]
+    paragraphs += _contrasts(job, findings)
     return list(filter(None, paragraphs))
 
 
@@ -54,18 +55,19 @@ def _headline(job: AnalyseJob, findings: Findings, fits: dict[str, dict]) -> str
         if all(unsafe.values()):
             reasons = listing(dict.fromkeys(r for found in unsafe.values() for r in found))
             return (
-                f"{opening}, because {reasons}. Do not quote the model's {intervals}, which were "
-                f"found by {assuming} ({each})."
+                f"{opening}, because {reasons}. Do not quote the flexible model's {intervals}, "
+                f"which were found by {assuming} ({each})."
             )
         doubted = listing(name for name in fits if unsafe[name])
         warning = f" Do not quote {doubted}." if doubted else ""
-        return f"{opening}, by their {intervals} ({each}), {assuming}.{warning}"
+        return f"{opening}, by the flexible model's {intervals} ({each}), {assuming}.{warning}"
     if "pooled" not in findings.tables:
-        return f"{opening}, {assuming}."
+        return f"{opening}. That is from the flexible model, {assuming}."
     mean = findings.tables["pooled"].iloc[0]
     whose = "them all" if mean["strata"] == total else f"the {mean['strata']} with a safe fit"
     return (
-        f"{opening}, {assuming}. The mean trend of {whose} is {yearly(mean['estimate'])} a year "
+        f"{opening}. That is from the flexible model, {assuming}. "
+        f"The mean trend of {whose} is {yearly(mean['estimate'])} a year "
         f"({level(job.level)} interval {yearly_range(mean)}), but an error that all strata "
         "share would not average out."
     )
@@ -80,8 +82,9 @@ def _pooled(job: AnalyseJob, findings: Findings) -> Iterator[str]:
     mean, spread = (row for _, row in findings.tables["pooled"].iterrows())
     points = [f"{100 * spread[key]:.1f}" for key in ("estimate", "lower", "upper")]
     yield (
-        f"Pooled over {mean['strata']} strata with random effects, birth prevalence (BP) changed "
-        f"by {yearly(mean['estimate'])} a year ({yearly_range(mean)}). The strata's true trends "
+        f"Pooled over {mean['strata']} strata with random effects, the flexible model's birth "
+        "prevalence (BP) changed by "
+        f"{yearly(mean['estimate'])} a year ({yearly_range(mean)}). The strata's true trends "
         f"have an SD of {points[0]} percentage points ({points[1]} to {points[2]})."
     )
     yield (

@@ -13,7 +13,9 @@ from ttepe.birth.report.wording import share, trend_cell
 from ttepe.report.formats import level, number, with_limits
 from ttepe.report.page import Block, Plot, Section, Table
 
+_OWN = "BP in the flexible model, % a year"
 _MOST_CURVES = 3
+_PAPERS = "BP in the paper's model, % a year"
 _MOST_OPEN = 12  # rows of a table that is shown unfolded
 
 
@@ -48,7 +50,7 @@ def _curves(job: AnalyseJob, findings: Findings) -> Plot:
     has_unsafe = any(name in findings.strata and name not in safe for name in curves)
     return Plot(
         "completeness",
-        "The trend in birth prevalence (BP) at each completeness; the "
+        "The flexible model's trend in birth prevalence (BP) at each completeness; the "
         f"{level(job.level)} interval spans the blue part."
         + " Some of these fits are unsafe; see the warnings."
         * has_unsafe,
@@ -73,24 +75,22 @@ def across_strata(job: AnalyseJob, findings: Findings) -> Iterator[Section]:
     yield Section("The strata", blocks)
     if "contrasts" in findings.tables and findings.tables["contrasts"]["lower"].notna().any():
         yield _contrasts(job, findings.tables["contrasts"])
-    if "heterogeneity" in findings.tables:
-        yield _paper(job, findings)
 
 
 def _row(findings: Findings, name: str) -> dict[str, str]:
     facts = findings.strata[name]
-    row = {"Stratum": name, "BP, % a year": "not fitted", "Completeness": ""}
+    row = {"Stratum": name, _OWN: "not fitted", "Completeness": ""}
     if fit := facts.get("flexible"):
-        row["BP, % a year"] = trend_cell(fit["beta_bp"])
+        row[_OWN] = trend_cell(fit["beta_bp"])
         row["Completeness"] = " to ".join(share(fit["completeness"][k]) for k in ("lower", "upper"))
     if "shrunken" in findings.tables:
         own = findings.table("shrunken", name)
         row["Shrunken, % a year"] = "" if own is None else trend_cell(own.iloc[0])
     row["Net drift, % a year"] = trend_cell(facts.get("net_drift", {"lower": np.nan}))
     trend = paper_answer.trend_in_bp(findings, name)
-    row["The paper's model, % a year"] = "" if trend is None else trend_cell(trend)
+    row[_PAPERS] = "" if trend is None else trend_cell(trend)
     if findings.rejects_papers_model(name):
-        row["The paper's model, % a year"] += ", rejected"
+        row[_PAPERS] += ", rejected"
     return row | {"Why it is unsafe": "; ".join(findings.unsafe(name))}
 
 
@@ -128,7 +128,10 @@ def _contrasts(job: AnalyseJob, table: pd.DataFrame) -> Section:
     shown = shown.pivot(index="stratum", columns="parameter", values="text")[list(headings)]
     shown = shown.loc[:, (shown != "").any()]
     shown = shown.rename(columns=headings).rename_axis("Stratum").reset_index()
-    caption = f"Each stratum against {job.reference}, with {level(job.level)} intervals."
+    caption = (
+        f"Each stratum against {job.reference} in the flexible model, with {level(job.level)} "
+        "intervals."
+    )
     size = 8, strata_figures.height(len(shown)) + 0.3
     return Section(
         f"Compared with {job.reference}",
@@ -142,7 +145,9 @@ def _contrasts(job: AnalyseJob, table: pd.DataFrame) -> Section:
     )
 
 
-def _paper(job: AnalyseJob, findings: Findings) -> Section:
+def papers_model(job: AnalyseJob, findings: Findings) -> Iterator[Section]:
+    if "heterogeneity" not in findings.tables:
+        return
     trends = findings.tables["trends"]
     known = trends[trends["se"].notna() & (trends["parameter"] != "sum")]
     ranked = known.sort_values(["parameter", "estimate"], ascending=[True, False], kind="stable")
@@ -159,4 +164,4 @@ def _paper(job: AnalyseJob, findings: Findings) -> Section:
             ["Trend", "Strata", "Q", "p", "I-squared"], axis=1
         ),
     )
-    return Section("The strata in the paper's model", [forest, table], folded=True)
+    yield Section("The paper's model: the strata", [forest, table], folded=True)

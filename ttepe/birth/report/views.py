@@ -16,6 +16,7 @@ from ttepe.birth.report import birth_report, fit_figures, flexible_figures, pape
 from ttepe.birth.report.wording import yearly_range
 from ttepe.birth.result import Fit
 from ttepe.birth.stages import detailed
+from ttepe.edges.flaws import CODES
 from ttepe.messages import listing
 from ttepe.report.notebook import brief, lines, of_table
 from ttepe.report.page import Plot, Report, Table
@@ -35,7 +36,7 @@ def fit(result: Fit) -> Report:
         )
     trends = Plot("trends", "", partial(fit_figures.trends, result.cohorts, result.years))
     figures = trends, *paper_sections.cell_figures(result.cells, "")
-    return brief(answer, result.warnings, _estimates(result.estimates), *figures)
+    return brief(_first(result) + answer, result.warnings, _estimates(result.estimates), *figures)
 
 
 def flexible_fit(result: FlexibleFit) -> Report:
@@ -52,12 +53,18 @@ def flexible_fit(result: FlexibleFit) -> Report:
     facts = {"max_age": result.max_age, "min_completeness": least}
     picture = partial(flexible_figures.picture, result.cohorts, result.by_completeness, facts)
     return brief(
-        answer,
+        _first(result) + answer,
         result.warnings,
         _estimates(result.estimates),
         Plot("completeness", "", picture, (7.5, 3.4)),
         Plot("flexible_fit", "", partial(flexible_figures.fitted, result.cells)),
     )
+
+
+def _first(result: Fit | FlexibleFit) -> str:
+    """What is doubtful in the register, and what was done about it."""
+    flaws = (notice.message.split(". ") for notice in result.warnings if notice.code in CODES)
+    return "".join(f"{seen}. {done.rstrip('.')}. " for seen, done, *_ in flaws)
 
 
 def _estimates(estimates: pd.DataFrame) -> Table:
