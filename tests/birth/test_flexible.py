@@ -232,7 +232,7 @@ def test_a_study_draws_departures_and_fits_both_models():
 
 def test_the_blue_part_of_the_completeness_figure_spans_the_interval(plain):
     axes = Figure().subplots()
-    flexible_figures.completeness(axes, plain.by_completeness, 0.5)
+    flexible_figures.completeness(axes, plain.by_completeness, 0.5, plain.estimates.loc["beta_bp"])
     blue = np.log1p(
         np.concatenate([p.vertices[:, 1] for p in axes.collections[0].get_paths()]) / 100
     )

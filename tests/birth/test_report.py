@@ -6,6 +6,7 @@ import pytest
 
 import ttepe
 from tests.birth import independent as ind
+from tests.cli.invoke import invoke, ok
 from ttepe.birth import chain as birth
 from ttepe.birth.method import METHOD
 from ttepe.birth.options import AnalyseJob
@@ -24,7 +25,9 @@ def saved(frame, folder):
 
 def test_answer_gives_the_trends_the_range_and_the_tipping_point(tmp_path):
     report = describe(saved(ind.table(), tmp_path))
-    text = " ".join(report.answer)
+    [paper] = (section for section in report.sections if section.spoken)
+    text = " ".join(paper.blocks)
+    assert " ".join(report.answer).count("paper's") == 1
     assert "assuming that at least 50% of cases are diagnosed by age 10" in report.answer[0]
     assert "model gives +6.2%" in report.answer[0]  # exp(0.06) - 1
     assert "the data do not reject it" in report.answer[0]
@@ -88,8 +91,21 @@ def test_a_table_of_one_year_gets_a_report_that_says_what_to_ask_for(tmp_path):
 )
 def test_real_tables_get_their_warnings_and_no_confident_trend(reference, file, options, due):
     report = describe(reference / file, **options)
-    assert due <= ind.codes(report.warnings)
-    assert "The paper's stricter model gives no trend" in report.answer[0]
+    [paper] = (section for section in report.sections if section.spoken)
+    assert due <= ind.codes(paper.warnings) - ind.codes(report.warnings)
+    assert "The paper's stricter model gives no estimate" in report.answer[0]
+
+
+def test_the_papers_warnings_follow_its_heading_on_the_console_and_the_page(tmp_path):
+    two_groups = ind.mixed(0.5, ind.table(pd_=lambda *_: 0.6), ind.table(pd_=lambda *_: 0.08))
+    out = tmp_path / "out"
+    said = ok(invoke("analyse", saved(two_groups.round(), tmp_path), "--out", out, "--no-figures"))
+    top, own = said.stdout.split("The paper's model:\n")
+    assert "Warning (poor_fit)" in own and "poor_fit" not in top
+    page = (out / "report.html").read_text()
+    assert page.index("<h2>The paper&#39;s model</h2>") < page.index("<code>poor_fit</code>")
+    warnings = json.loads((out / "summary.json").read_text())["warnings"]
+    assert {w["code"]: w.get("section") for w in warnings}["poor_fit"] == "The paper's model"
 
 
 @pytest.mark.parametrize(("by", "picture"), [({}, "cumulative"), ({"by": "sex"}, "local_drifts")])

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ttepe.birth.flexible.mixture import to_scale
 from ttepe.birth.reading.ranges import label
+from ttepe.birth.report.wording import Limits
 from ttepe.report.style import BLUE, GREY, INK, ORANGE, band, intervals, named_ticks, whole_ticks
 
 if TYPE_CHECKING:
@@ -38,15 +39,16 @@ def picture(cohorts: pd.DataFrame, curve: pd.DataFrame, fit: dict, figure: Figur
     left.set_title("Cases and diagnoses, as fitted")
     left.legend(loc="upper left")
     whole_ticks(left.xaxis, 5)
-    completeness(right, curve, fit["min_completeness"])
+    completeness(right, curve, fit["min_completeness"], fit["beta_bp"])
     right.set_xlabel(f"Cases diagnosed by age {fit['max_age']} (%)")
     right.set_title("The trend at each completeness")
 
 
-def completeness(axes: Axes, curve: pd.DataFrame, least: float) -> None:
+def completeness(axes: Axes, curve: pd.DataFrame, least: float, interval: Limits) -> None:
     """The line is the best fit at each completeness, and blue the region that the interval spans.
 
-    The worse a completeness fits, the less is left of the critical value for chance to use.
+    The worse a completeness fits, the less is left of the critical value for chance to use. That
+    margin knows nothing of the bound on detection, so the searched `interval` cuts it.
     """
     nodes = to_scale(curve["completeness"].to_numpy())
     x = np.unique([*np.linspace(nodes[0], nodes[-1], 400), *nodes, to_scale(least)])
@@ -57,7 +59,8 @@ def completeness(axes: Axes, curve: pd.DataFrame, least: float) -> None:
     room = critical_value(curve) ** 2 - deviance + deviance[assumed].min()
     margin, supported = se * np.sqrt(room.clip(0)), x[assumed & (room >= 0)]
     allowed = (supported[0] <= x) & (x <= supported[-1])  # as is the interval of completeness
-    lower, upper = in_percent([beta - margin - below, beta + margin + above])
+    edges = [beta - margin - below, beta + margin + above]
+    lower, upper = in_percent(np.clip(edges, interval["lower"], interval["upper"]))
     axes.fill_between(x, lower, upper, allowed, color=BLUE, alpha=0.35, lw=0, label="Data allow")
     axes.plot(x, in_percent(beta), color=GREY, lw=0.8, ls=":")
     axes.plot(x, np.where(allowed, in_percent(beta), np.nan), color=INK, lw=1, label="Best fit")
@@ -160,6 +163,7 @@ def forecast(ahead: pd.DataFrame, backtest: pd.DataFrame | None, what: str, figu
     columns = (ahead[key] for key in ("year", "forecast", "lower", "upper"))
     intervals(axes, *columns, color=BLUE, marker="D", linewidth=1.8, label="Forecast")
     axes.set(xlabel="Year", ylabel=what.capitalize(), ylim=(min(0, ahead["lower"].min()), None))
+    axes.yaxis.set_major_formatter("{x:,.0f}")
     figure.legend(loc="outside upper center", ncols=3)
     whole_ticks(axes.xaxis)
 

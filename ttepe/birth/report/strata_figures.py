@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.report.flexible_figures import completeness, in_percent, name_strata, short
+from ttepe.birth.report.wording import Limits
 from ttepe.report.style import BLUE, GREEN, GREY, INK, ORANGE, intervals, named_ticks
 
 if TYPE_CHECKING:
@@ -49,11 +50,11 @@ def trends(
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def curves(named: dict[str, pd.DataFrame], least: float, figure: Figure) -> None:
-    """The completeness curves of a few strata, or of their pooled mean."""
+def curves(named: dict[str, tuple[pd.DataFrame, Limits]], least: float, figure: Figure) -> None:
+    """The completeness curves of a few strata, or of their pooled mean, and their intervals."""
     panels = figure.subplots(1, len(named), sharey=True, squeeze=False)[0]
-    for axes, (name, curve) in zip(panels, named.items(), strict=True):
-        completeness(axes, curve, least)
+    for axes, (name, (curve, interval)) in zip(panels, named.items(), strict=True):
+        completeness(axes, curve, least, interval)
         axes.set(title=short(name), xlabel="Cases diagnosed by the last age (%)")
         axes.label_outer()
 

@@ -42,10 +42,13 @@ def _any_answer(findings: Findings) -> bool:
 def _curves(job: AnalyseJob, findings: Findings) -> Plot:
     """The completeness curves of a few strata, and otherwise that of their pooled mean."""
     safe = list(filter(findings.has_answer, findings.strata))
-    curves = {str(name): rows for name, rows in findings.tables["completeness"].groupby("stratum")}
+    curves = {
+        str(name): (rows, findings.strata[str(name)]["flexible"]["beta_bp"])
+        for name, rows in findings.tables["completeness"].groupby("stratum")
+    }
     if len(curves) > _MOST_CURVES and "pooled" in findings.tables:
-        count = findings.tables["pooled"].at[0, "strata"]
-        curves = {f"Mean of {count} strata": findings.tables["pooled_by_completeness"]}
+        mean, curve = findings.tables["pooled"].iloc[0], findings.tables["pooled_by_completeness"]
+        curves = {f"Mean of {mean['strata']} strata": (curve, mean)}
     curves = {n: curves[n] for n in sorted(curves, key=lambda n: n not in safe)[:_MOST_CURVES]}
     has_unsafe = any(name in findings.strata and name not in safe for name in curves)
     return Plot(

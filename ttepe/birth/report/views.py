@@ -40,17 +40,17 @@ def fit(result: Fit) -> Report:
 
 
 def flexible_fit(result: FlexibleFit) -> Report:
-    least = result.min_completeness
+    least, trend = result.min_completeness, result.estimates.loc["beta_bp"]
     answer = (
         "In the flexible model, birth prevalence changed by "
-        f"{yearly_range(result.estimates.loc['beta_bp'])} a year, assuming that at least "
+        f"{yearly_range(trend)} a year, assuming that at least "
         f"{least:.0%} of cases are diagnosed by age {result.max_age}"
         f"{', and under the bound on detection' * (result.min_detection_trend > -math.inf)}. "
         "Only ttepe.analyse makes every check on whether that can be quoted."
     )
     if reasons := [UNSAFE[notice.code] for notice in result.warnings if notice.code in UNSAFE]:
         answer = f"Do not quote this fit of the flexible model, because {listing(reasons)}."
-    facts = {"max_age": result.max_age, "min_completeness": least}
+    facts = {"max_age": result.max_age, "min_completeness": least, "beta_bp": trend}
     picture = partial(flexible_figures.picture, result.cohorts, result.by_completeness, facts)
     return brief(
         _first(result) + answer,
