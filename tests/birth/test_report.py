@@ -97,9 +97,9 @@ def test_real_tables_get_their_warnings_and_no_confident_trend(reference, file, 
 
 
 def test_the_papers_warnings_follow_its_heading_on_the_console_and_the_page(tmp_path):
-    two_groups = ind.mixed(0.5, ind.table(pd_=lambda *_: 0.6), ind.table(pd_=lambda *_: 0.08))
+    peaked = ind.table(pd_=lambda year, age: 0.2 + 0.2 * (age == 6))
     out = tmp_path / "out"
-    said = ok(invoke("analyse", saved(two_groups.round(), tmp_path), "--out", out, "--no-figures"))
+    said = ok(invoke("analyse", saved(peaked.round(), tmp_path), "--out", out, "--no-figures"))
     top, own = said.stdout.split("The paper's model:\n")
     assert "Warning (poor_fit)" in own and "poor_fit" not in top
     page = (out / "report.html").read_text()

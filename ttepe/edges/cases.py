@@ -138,7 +138,9 @@ def _zeros(counts: Counts) -> Iterator[Flaw]:
             periods = np.concatenate(list(empty.values()))
             first, last = (0, periods.max()) if code == STEP else (periods.min(), -1)
             some = counts.ages and counts.events[:, periods].any()
-            names = listing((counts.ages[age] for age in empty), 4) if some else ""
+            edge = first if code == END else last
+            longest = (counts.ages[age] for age, own in empty.items() if edge in own)
+            names = listing(longest, 4) if some else ""
             ages = names and f"at age{'s' * (not names.isdigit())} {names}"
             yield Flaw(code, float(counts.start[first]), float(counts.end[last]), 0.0, ages)
 

@@ -137,7 +137,7 @@ def _completeness(job: AnalyseJob, findings: Findings, name: str) -> Iterator[st
     )
     allowed = f"from {share(found['lower'])} to {share(found['upper'])}"
     if found["lower"] > job.min_completeness + 1e-9:
-        yield f"The fits that were found to suit the data have it {allowed}, above the assumed least."
+        yield f"The good fits that were found have it {allowed}, which is above the least assumed."
     else:
         yield (
             f"The data allow any value {allowed}. The lower end is the assumption and not a "
