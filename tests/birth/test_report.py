@@ -97,7 +97,7 @@ def test_real_tables_get_their_warnings_and_no_confident_trend(reference, file, 
 
 
 def test_the_papers_warnings_follow_its_heading_on_the_console_and_the_page(tmp_path):
-    peaked = ind.table(pd_=lambda year, age: 0.2 + 0.2 * (age == 6))
+    peaked = ind.table(pd_=lambda year, age: 0.2 + 0.05 * (age == 6))
     out = tmp_path / "out"
     said = ok(invoke("analyse", saved(peaked.round(), tmp_path), "--out", out, "--no-figures"))
     top, own = said.stdout.split("The paper's model:\n")
