@@ -76,6 +76,14 @@ def test_a_rise_is_never_stated_without_what_would_look_the_same(tmp_path):
     assert "wider criteria or better recording would look the same" in first
 
 
+def test_a_completeness_that_the_data_allow_is_still_allowed_when_it_is_the_least_assumed():
+    from ttepe.birth.chain import example
+
+    assert fit(example(1)).estimates.at["completeness", "lower"] < 0.8
+    stricter = fit(example(1), min_completeness=0.8)  # between two points of the coarse grid
+    assert stricter.estimates.at["completeness", "lower"] == pytest.approx(0.8)
+
+
 def test_where_both_stories_fit_the_study_separates_their_prevalences():
     found = fit(disputed(17, seed=[7, 17, 0]).drop(columns="caseload"))
     study = found.screening_study

@@ -222,7 +222,18 @@ def _optima(
             for start in starts:
                 if not _is_best(problem, start, ()):
                     allowed.append(solve(problem, form, start.theta))
+            allowed += _at_least_completeness(problem, points)
     return fits
+
+
+def _at_least_completeness(problem: Problem, points: list[Point]) -> list[Point]:
+    """A fit at the least completeness, if a walk stepped over it. The data may well allow it."""
+    least = problem.min_completeness
+    walked = [point for point in points if point.held in ((), (COMPLETENESS,))]
+    gaps = np.array([point.completeness - least for point in walked])
+    if not (gaps.size and gaps.min() < 0 < gaps.max()) or np.abs(gaps).min() < 1e-9:
+        return []
+    return [moved(problem, walked[np.abs(gaps).argmin()], COMPLETENESS, float(to_scale(least)))]
 
 
 def _is_best(problem: Problem, point: Point, held: tuple[int, ...]) -> bool:
