@@ -144,7 +144,7 @@ def flexible(bench: Bench) -> Verdicts:
 
 
 def states(bench: Bench) -> Verdicts:
-    yield within(bench, "idea-autism/states-2005-2018.csv", 180, "--where=age=3..17")
+    yield within(bench, "idea-autism/states-2005-2018.csv", 180, "--by=state", "--where=age=3..17")
 
 
 def testis(bench: Bench) -> Verdicts:

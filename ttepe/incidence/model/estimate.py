@@ -54,6 +54,16 @@ def estimate_incidence(
     -------
     IncidenceResult
         New cases per person-year without the condition, with intervals and the test of fit.
+
+    Examples
+    --------
+    A constant incidence of 0.01 a year from birth leaves a prevalence of 1 - exp(-0.01 age).
+
+    >>> ages = np.array([10, 30, 50, 70])
+    >>> cases = np.round(10_000 * (1 - np.exp(-0.01 * ages)))
+    >>> survey = pd.DataFrame({"age": ages, "cases": cases, "population": 10_000})
+    >>> estimate_incidence(survey).incidence["estimate"].round(3).unique().tolist()
+    [0.01]
     """
     given, table = IncidenceOptions.parse(options), read_prevalence(table)
     names = table.cells["stratum"].unique()
