@@ -244,7 +244,7 @@ def test_the_first_year_is_kept_in_mind_when_years_are_cut(counts):
 
 def test_every_missing_column_is_named_at_once(counts):
     bare = counts.drop(columns=["year", "diagnoses", "deaths"])
-    refused("year=NAME --column diagnoses=NAME --column deaths=NAME.*--mortality", bare)
+    refused("--mortality.*year=NAME --column diagnoses=NAME --column deaths=NAME", bare)
 
 
 def test_counts_that_may_be_something_else_get_a_warning(counts):

@@ -164,7 +164,7 @@ def test_school_years_periods_and_two_digits(rows, years, options, expected):
 
 def test_years_that_could_mean_two_things_are_asked_about(refusal):
     frame = pd.DataFrame({"year": ["2004-05", "2006-07"], "age": 3, "cases": 1, "pop": 90})
-    assert "--year-width 1 or --year-width 2" in refusal(frame)
+    assert "or --year-width 2" in refusal(frame)
     assert "--latest-year" in refusal(frame.assign(year=[99, 0]))
 
 

@@ -45,7 +45,7 @@ def test_groups_are_added_up_only_on_request(write, rows, refusal):
     path = write(SEXES)
     message = refusal(path)
     assert message.startswith("table.csv, row 3")
-    assert all(words in message for words in ("--by sex", "--where sex=", "--sum-over sex"))
+    assert all(words in message for words in ("--by sex", "sex=Both sexes", "--sum-over sex"))
     assert rows(read_diagnoses(path, by="Sex"), "stratum diagnoses") == [("F", 3), ("M", 7)]
     assert rows(read_diagnoses(path, where="sex=m")) == [(2000, 0, 7, 500)]
     assert rows(read_diagnoses(path, where="sex=both sexes")) == [(2000, 0, 10, 900)]

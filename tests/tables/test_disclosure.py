@@ -126,14 +126,3 @@ def test_a_title_says_what_is_counted(write, title, header, kind, warned):
         write(f"{title}|birth_year,age,{header},pop|2000,0,12,900|2000,1,31,900")
     )
     assert (table.counts, codes(table)) == (kind, warned)
-
-
-def test_counts_of_the_other_kind_give_themselves_away():
-    frame = register(40)
-    running = frame.assign(diagnoses=frame.groupby("birth_year")["diagnoses"].cumsum())
-    assert codes(read_diagnoses(running)) == {"kind_doubtful"}
-    assert not read_diagnoses(running, counts="cumulative").warnings
-    falling = register(np.tile(np.arange(80, 0, -10), 16))
-    assert codes(read_diagnoses(falling.rename(columns={"diagnoses": "caseload"}))) == {
-        "kind_doubtful"
-    }

@@ -97,7 +97,7 @@ def test_a_footnote_gives_the_codes(read, tmp_path):
 @spellings(
     ("frame", "options", "words"),
     [
-        (COHORT.assign(status=CAUSE), {}, "--dead 1,2"),
+        (COHORT.assign(status=CAUSE), {}, "--dead CODES"),
         (COHORT.assign(status=1 - DIED), {}, f"{sum(~DIED)} of the deaths fall on one day.*--dead"),
         (COHORT, {"dead": 7}, "No row.*status 7"),
         (instead("status", censor=1 - DIED), {"column": "status=censor"}, "--dead"),

@@ -158,7 +158,7 @@ def test_sheets_and_merged_labels(tmp_path, rows, refusal):
             sheet.append(row)
         sheet.merge_cells("A2:A3")
     book.save(path := tmp_path / "book.xlsx")
-    assert "'Boys' and 'Girls'. Choose one with --sheet" in refusal(path)
+    assert "'Boys' and 'Girls'. Give --sheet Boys" in refusal(path)
     assert "no sheet 'Men'" in refusal(path, sheet="Men")
     assert rows(read_diagnoses(path, sheet="boys")) == TWO
     assert rows(read_diagnoses(path, sheet=3))[0] == (2000, 0, 7, 5000)

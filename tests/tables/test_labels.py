@@ -168,7 +168,7 @@ def test_girls_are_set_against_girls(rows, ours, theirs):
 def test_m_beside_v_is_a_man_in_dutch_and_a_woman_in_spanish(rows, refusal):
     counts = by_sex("sex", "V", "M", cases=[31, 9])
     options = {"population": by_sex("sex", "M", "F", births=[5200, 4900]), "where": "sex=M"}
-    assert "--female M or --male M" in refusal(counts, **options)
+    assert "--female M (as in mujer), or --male M" in refusal(counts, **options)
     assert rows(ttepe.read_diagnoses(counts, female="M", **options), "population") == [(4900,)]
     assert rows(ttepe.read_diagnoses(counts, male="M", **options), "population") == [(5200,)]
     options["population"] = by_sex("sex", "V", "M", births=[5200, 4900])

@@ -55,9 +55,7 @@ def test_the_total_is_taken_from_columns_for_groups(write, rows, text):
 def test_one_sexs_counts_never_meet_everyones_population(write, rows, refusal):
     path = write("Birth year,Age,Diagnoses,,Population|,,Male,Female,|2000,0,20,11,5000")
     for options in ({}, {"by": "sex"}, {"where": "sex=Male"}):
-        assert "one 'Population' for all of them. Add them up with --sum-over sex" in refusal(
-            path, **options
-        )
+        assert "--sum-over sex" in refusal(path, **options)
     assert rows(read_diagnoses(path, sum_over="sex")) == [(2000, 0, 31, 5000)]
 
 

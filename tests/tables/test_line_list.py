@@ -120,7 +120,7 @@ NAMED = {"by": "name", "population": BIRTHS["population"].assign(name="b")}
         (f'{HEAD}|"{SECRET}|{SECRET}', {}, "quotation mark"),
         (f"{SECRET}|{SECRET}", {}, "no row of column names"),
         (f"child,{SECRET}|child,{SECRET}", {}, "no row of column names"),
-        (f"CaseKey,dob,dx_date|{SECRET}|{SECRET}", {}, "--column id='CaseKey'"),
+        (f"CaseKey,dob,dx_date|{SECRET}|{SECRET}", {}, "--column id=CaseKey"),
         (f"{HEAD},name|{SECRET},Z9917|a,2001-01-01,2002-01-01,b", NAMED, "the name of table.csv"),
         (f"{HEAD},cases|{SECRET},2", {}, "cases is not 1"),
     ],

@@ -48,7 +48,7 @@ def test_a_bad_last_row_is_not_taken_for_a_footnote(write, refusal):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("year,age,cases,events,pop|2000,0,1,2,900", "Choose with --column diagnoses=NAME"),
+        ("year,age,cases,events,pop|2000,0,1,2,900", "or --column diagnoses=events"),
         ("year,age,cases,cases,pop|2000,0,1,2,900", "'cases' and 'cases (2)'"),
         ("year,age,things,pop|2000,0,1,900", "--column diagnoses=NAME"),
         ("year,age,cases|2000,0,1", "--population FILE"),

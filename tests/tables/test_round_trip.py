@@ -7,9 +7,11 @@ from datetime import date, timedelta
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.tables.agency_rules import RULES
 from ttepe.birth.reading.diagnoses import read_diagnoses
 from ttepe.messages import InputError
 
@@ -207,3 +209,56 @@ def test_meanings(tmp_path_factory, seed):
     found = table.cells.sort_values(["stratum", "year", "age"], ignore_index=True)[list(cells)]
     # Rates are written to ten significant digits.
     pd.testing.assert_frame_equal(found, cells, check_dtype=False, rtol=1e-8)
+
+
+def as_an_agency(rng, true):
+    """The text of a file with true counts [year, age], its options, its rule and its area."""
+    rule = pick(rng, [int, *RULES])
+    footnote, options = RULES.get(rule, ("", {}))
+    footnote, options = pick(rng, [(footnote, {}), ("", dict(options))])
+    ages = [f"Age {age}" for age in range(5, 5 + true.shape[1])]
+    if rng.random() < 0.5:
+        ages = ["Kindergarten", *(f"Grade {grade}" for grade in range(1, len(ages)))]
+        options["grade_age"] = "1=6"
+    year = pick(
+        rng, [str, lambda year: f"{year}{(year + 1) % 100}", lambda year: f"{year}/{year + 1}"]
+    )
+    frame = pd.DataFrame(true, columns=ages).map(rule).astype(object)
+    frame.insert(0, "Year", [year(2010 + i) for i in range(len(true))])
+    frame.insert(1, "Area", area := pick(rng, ["None", "NA", "01"]))
+    layout = pick(rng, ["wide", "parts", "long"])
+    if layout == "parts":
+        young = frame.assign(Part="Total, young", **dict.fromkeys(ages[2:], ".."))
+        old = frame.assign(Part="Total, old", **dict.fromkeys(ages[:2], ".."))
+        frame = pd.concat([young, old])
+        options["where"] = {"Part": ["Total, young", "Total, old"]}
+    elif layout == "long":
+        name = "Grade" if "grade_age" in options else "Age"
+        frame = frame.melt(["Year", "Area"], var_name=name, value_name="Diagnoses")
+        if rule is int:
+            frame, options["absent"] = frame[frame["Diagnoses"] != 0], "0-0"
+    title = pick(rng, ["", "Synthetic first diagnoses\n"])
+    return (
+        f'{title}{frame.to_csv(index=False)}"{footnote}"\n',
+        {"by": "Area", **options},
+        rule,
+        area,
+    )
+
+
+@settings(SEEDED, max_examples=40)
+@given(st.integers(0, 2**32))
+def test_agencies_forms(seed):
+    """Each cell gets just the counts that its agency would print as it printed the true one."""
+    rng = np.random.default_rng(seed)
+    true = rng.poisson([14, 9, 6, 4, 3, 2], (12, 6))
+    text, options, rule, area = as_an_agency(rng, true)
+    people = pd.DataFrame({"birth_year": range(2000, 2017), "births": 5000, "Area": area})
+    people = pick(rng, [people, pa.table(people), io.StringIO(people.to_csv(index=False))])
+    cells = read_diagnoses(io.StringIO(text), population=people, **options).cells
+    cells = cells.sort_values(["year", "age"])
+    alike = [[n for n in range(60) if rule(n) == rule(count)] for count in true.ravel()]
+    assert set(cells["stratum"]) == {area}
+    assert cells["age"].tolist() == [*range(5, 11)] * 12
+    assert cells["at_least"].fillna(cells["diagnoses"]).tolist() == list(map(min, alike))
+    assert cells["at_most"].fillna(cells["diagnoses"]).tolist() == list(map(max, alike))

@@ -40,11 +40,15 @@ def main() -> None:
     os.environ.update(dict.fromkeys(_THREADS, "1"))
 
     from ttepe.cli.app import build
-    from ttepe.messages import InputError
+    from ttepe.messages import InputError, Unsettled, typed
     from ttepe.runs import mistakes
 
     try:
         build(sys.argv[1:])(prog_name="ttepe")
     except (InputError, OSError) as error:
-        print(mistakes.line(error), file=sys.stderr)
+        message = mistakes.line(error)
+        # A workflow takes its options from a config, and finds each mistake by its one line.
+        if isinstance(error, Unsettled) and sys.argv[1] not in ("run", "step", "verify"):
+            message = mistakes.PREFIX + error.with_command(typed("ttepe", *sys.argv[1:]))
+        print(message, file=sys.stderr)
         sys.exit(2)

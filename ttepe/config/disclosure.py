@@ -1,9 +1,39 @@
 """Settings that say how an agency protected the counts that it published."""
 
-from pydantic import ConfigDict
+import re
+from typing import Annotated, Any
 
-from ttepe.config.base import Options, option
+from pydantic import AfterValidator, BeforeValidator, ConfigDict
+
+from ttepe.config.base import Options, Pairs, option
 from ttepe.config.reading import Span
+
+ANY_NUMBER = "n"
+
+
+def _range(value: Any) -> Any:
+    if not isinstance(value, str | int):
+        return value
+    text = str(value).replace(" ", "")
+    if around := re.fullmatch(r"n(-\d+)?\.\.n(\+\d+)?", text):
+        return around[1] or 0, around[2] or 0
+    if ends := re.fullmatch(r"(\d+)(?:(?:-|\.\.)(\d+))?", text):
+        return ends[1], ends[2] or ends[1]
+    raise ValueError("write a range, as in 5=1-7, '*=1-7' or n=n-2..n+3")
+
+
+def _possible(rule: dict[str, tuple[int, int]]) -> dict[str, tuple[int, int]]:
+    for printed, (low, high) in rule.items():
+        if printed == ANY_NUMBER and not low <= 0 <= high:
+            raise ValueError("write the range of any number around it, as in n=n-2..n+3")
+        if printed != ANY_NUMBER and not 0 <= low <= high:
+            raise ValueError(f"write the counts of {printed} as LOW-HIGH, the smaller first")
+    return rule
+
+
+_Rule = Annotated[
+    Pairs[str, Annotated[tuple[int, int], BeforeValidator(_range)]], AfterValidator(_possible)
+]
 
 
 class DisclosureOptions(Options):
@@ -27,4 +57,10 @@ class DisclosureOptions(Options):
         "between the zeros and the other counts is recognised.",
         "N",
         ge=1,
+    )
+    stands_for: _Rule = option(
+        {},
+        "The counts that a printed value or sign stands for, as in 5=1-7 or '-=0'; n=n-2..n+3 "
+        "gives those of any other number. It overrules the other options and the footnotes.",
+        "PRINTED=LOW-HIGH",
     )

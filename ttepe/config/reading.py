@@ -128,6 +128,9 @@ class ReadOptions(Options):
         None, "The latest year that a two-digit year can mean.", "YEAR", ge=1900, le=2200
     )
     age_unit: TimeUnit = option("auto", "The unit of ages, where the file does not state it.")
+    grade_age: Pairs[str, int] = option(
+        {}, "The table is by school grade, and children in this one are this old.", "GRADE=AGE"
+    )
     hide_below: int = option(
         0, "Hide counts from 1 to N-1, and what gives them away, in all that is written.", ge=0
     )

@@ -18,7 +18,7 @@ _REMEDIES = {
 
 
 def line(error: Exception) -> str:
-    return PREFIX + " ".join(explain(error).splitlines())
+    return PREFIX + " ".join(map(str.strip, explain(error).splitlines()))
 
 
 def explain(error: Exception) -> str:

@@ -1,7 +1,8 @@
-"""What a file says about how its counts were protected."""
+"""What a file and the user say that each printed count or sign stands for."""
 
 import re
 
+from ttepe.config.disclosure import ANY_NUMBER
 from ttepe.tables.sheet import Mask, Sheet
 from ttepe.tables.values.labels import DASHES, is_marker
 
@@ -13,6 +14,17 @@ _SMALL = re.compile(
     rf"|(?<![\d.,])(?P<most>\d\d?) (?:or|and) (?:fewer|less|below|under)"
     rf"|(?<![\d.,-])(?P<low>[01]) ?(?:-|to|and) ?(?P<high>\d\d?){_NOT_AN_AGE}"
 )
+_SHOWN_AS = re.compile(
+    r"(?:set|shown|reported|replaced|published|recorded|given|rounded(?: down| up)?)"
+    r" (?:to|as|by|with) (?:a )?['\"\u2018]?(zero|\d\d?)s?\b(?![.,]\d)"
+)
+_NIL = re.compile(
+    r"(?:^|[\s,])['\"\u2018(]?([-.\u00b7]|--)['\"\u2019)]?\s*"
+    r"(?:[=:]|(?:denotes|means|indicates|represents|is)\b|(?<=\s))\s*(?:magnitude |quantity )?"
+    r"(?:nil|zero|0|none|no cases|nothing to report|nichts vorhanden|noll|nul)\s*(?:$|[,;.](?!\d))"
+)
+_TRUE_ZEROS = re.compile(r"zero(e?s)? (are|is) (true|real|not (rounded|suppressed|changed))")
+Span = tuple[int, int]
 
 
 def said(sheet: Sheet) -> list[str]:
@@ -23,7 +35,11 @@ def said(sheet: Sheet) -> list[str]:
 
 
 def small_range(sentence: str) -> tuple[int, int] | None:
-    """The counts that words such as 'fewer than 5' or 'between 1 and 7' name."""
+    """The counts that a sentence names.
+
+    >>> small_range("fewer than 5"), small_range("between 1 and 7"), small_range("aged under 5")
+    ((0, 4), (1, 7), None)
+    """
     found = [
         m for m in _SMALL.finditer(sentence) if not re.search(r"age[ds]? $", sentence[: m.start()])
     ]
@@ -35,6 +51,51 @@ def small_range(sentence: str) -> tuple[int, int] | None:
     return int(ends["low"] or 0), int(ends["most"] or ends["high"])
 
 
+def legend(sentence: str) -> dict[str, Span]:
+    """The counts that a footnote says a printed value or sign stands for.
+
+    >>> legend("counts from 1 to 7 are shown as 5"), legend("- = nil")
+    ({'5': (1, 7)}, {'-': (0, 0)})
+    """
+    found = dict.fromkeys(_NIL.findall(sentence), (0, 0))
+    if _TRUE_ZEROS.search(sentence):
+        found["0"] = 0, 0
+    shown = _SHOWN_AS.search(sentence)
+    if shown and (small := small_range(_SHOWN_AS.sub("", sentence))):
+        printed = int(shown[1].replace("zero", "0"))
+        if not printed:
+            found["0"] = 0, small[1]
+        elif small[0] <= printed <= small[1] and "suppress" not in sentence:
+            found[str(printed)] = small
+    return found
+
+
+def by_footnote(sheet: Sheet) -> dict[str, Span]:
+    return {printed: span for text in said(sheet) for printed, span in legend(text).items()}
+
+
+def by_option(sheet: Sheet) -> dict[str, Span]:
+    """As `--stands-for` says. Only a dash can be nil, so `--suppressed 0-0` is about it too."""
+    options = dict(sheet.options)
+    dash = {"-": (0, 0)} if options.get("suppressed") == (0, 0) else {}
+    return dash | {spelt(text): span for text, span in options.get("stands_for", {}).items()}
+
+
+def signs(sheet: Sheet) -> dict[str, Span]:
+    """The signs, other than numbers, whose counts a footnote or an option gives."""
+    both = by_footnote(sheet) | by_option(sheet)
+    return {sign: both[sign] for sign in both if not sign.isdecimal() and sign != ANY_NUMBER}
+
+
+def spelt(text: str) -> str:
+    return text.strip().casefold().translate(DASHES)
+
+
 def has_marker(sheet: Sheet, role: str) -> Mask:
     """The rows whose count is marked as suppressed, in its own cell or in a column `flag`."""
-    return sheet.test(role, is_marker) | sheet.test("flag", is_marker)
+    declared = signs(sheet)
+
+    def marks(text: str) -> bool:
+        return is_marker(text) or spelt(text) in declared
+
+    return sheet.test(role, marks) | sheet.test("flag", marks)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import pairwise, product
 
-from ttepe.messages import InputError, listing, nearest
+from ttepe.messages import InputError, ask, listing, nearest, typed
 from ttepe.tables import limits
 from ttepe.tables.roles import Role
 from ttepe.tables.values import units
@@ -150,11 +150,15 @@ class Wanted:
             if len(free) == 1:
                 found[role.name] = free[0]
             elif tier < 2 or role.required:
-                raise InputError(
-                    f"{source}: {quoted(free)} could each be the {role.name} column. "
-                    f"Choose with {self.flag}column {role.name}=NAME."
+                raise ask(
+                    f"{source}: {quoted(free)} could each be the {role.name} column.",
+                    self.choices(role.name, free),
                 )
         return found
+
+    def choices(self, role: str, headers: Sequence[str]) -> dict[str, str]:
+        """The options that would give a role to each of these columns."""
+        return {typed(f"{self.flag}column", f"{role}={h}"): "use this column" for h in headers}
 
     def _is_rate(self, header: str) -> bool:
         """A lone % may be the share of anything, but in 'Cases (%)' it is that of the people."""
@@ -171,16 +175,16 @@ class Wanted:
                 return same[0]
             if same:
                 raise InputError(f"{source}: {name!r} could be {quoted(same)}. Give one exactly.")
-        hint = f"the nearest is {nearest(name, headers)!r}, and " * self._are_names(headers)
+        hint = f"the nearest is {nearest(name, headers)!r}, and " * self.are_names(headers)
         raise InputError(f"{source} has no column {name!r}; {hint}{self.shown(headers)}.")
 
     def shown(self, headers: Sequence[str]) -> str:
         """The columns, for a message. A first row that may be a person's record is not quoted."""
-        if self._are_names(headers):
+        if self.are_names(headers):
             return f"the columns are {quoted(headers, 12)}"
         return "its first row looks like data, so add a header if it has none"
 
-    def _are_names(self, headers: Sequence[str]) -> bool:
+    def are_names(self, headers: Sequence[str]) -> bool:
         """A person's record has an age or a date."""
         given = (header for header in headers if not header.startswith("column "))
         return self.score(headers) >= 2 or not any(re.match(r"\d", header) for header in given)
@@ -228,3 +232,12 @@ def families(headers: Sequence[str]) -> dict[str, list[tuple[str, Band]]]:
 
 def quoted(names: Sequence[str], most: int = 8) -> str:
     return listing((repr(name[:60]) for name in names), most)
+
+
+def as_option(header: str) -> str:
+    """A header without the signs that mean something in an option. It still finds its column.
+
+    >>> as_option("Age, grouped")
+    'Age grouped'
+    """
+    return " ".join(re.sub("[,=!*]", " ", header).split()).lstrip("-") or header

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from ttepe.config.reading import ReadOptions
-from ttepe.messages import InputError, listing
+from ttepe.messages import UNTRIED, InputError, ask, listing
 from ttepe.tables import account, limits
 from ttepe.tables.headers import Wanted
 from ttepe.tables.hiding import count_text
@@ -98,36 +98,52 @@ class Sheet:
         """Refuse a file that has none of these roles."""
         self.require_all(roles)
 
-    def require_all(self, *needs: Sequence[str]) -> None:
+    def require_all(self, *needs: Sequence[str], remark: str = "") -> None:
         """Refuse a file that lacks any of these, naming all of them. Each lists alternatives."""
         for part in self.parts:
             lacking = [roles for roles in needs if not part.columns.keys() & set(roles)]
-            if lacking:
-                what = ", nor for ".join(" or ".join(roles) for roles in lacking)
-                how = dict.fromkeys(f"{self.wanted.flag}column {r[0]}=NAME" for r in lacking)
-                raise InputError(
-                    f"{part.grid.source} has no column for {what}. Name "
-                    f"{'them' if len(how) > 1 else 'it'} with {' '.join(how)}; "
-                    f"{self.wanted.shown(part.grid.headers)}."
-                )
+            if not lacking:
+                continue
+            what = ", nor for ".join(" or ".join(roles) for roles in lacking)
+            problem = (
+                f"{part.grid.source} has no column for {what}; "
+                f"{self.wanted.shown(part.grid.headers)}.{remark}"
+            )
+            how = dict.fromkeys(f"{self.wanted.flag}column {r[0]}=NAME" for r in lacking)
+            raise ask(problem, {" ".join(how): "with the header in place of NAME"}, UNTRIED)
 
     def place(self, i: int) -> str:
         """The file and row of the i-th row in use."""
         part, at = self._locate(i)
         return part.place(at)
 
-    def refuse(self, bad: ArrayLike, problem: str, name: str | None = None) -> None:
+    def refuse(
+        self,
+        bad: ArrayLike,
+        problem: str,
+        name: str | None = None,
+        choices: Mapping[str, str] | None = None,
+    ) -> None:
         """Raise an InputError for the first bad row, if there is one.
 
-        With `name`, `problem` follows the column and its value: 'is negative. Correct it'.
+        With `name`, `problem` follows the column and its value: 'is negative. Correct it'. With
+        `choices`, it is a question.
         """
         rows = np.flatnonzero(np.asarray(bad))
         if len(rows):
             part, at = self._locate(int(rows[0]))
             more = f" (and {count_text(len(rows) - 1, 0, 'more row')})" if len(rows) > 1 else ""
-            self.fail(part, at, name, problem, more)
+            self.fail(part, at, name, problem, more, choices)
 
-    def fail(self, part: Part, at: int, name: str | None, problem: str, more: str = "") -> NoReturn:
+    def fail(
+        self,
+        part: Part,
+        at: int,
+        name: str | None,
+        problem: str,
+        more: str = "",
+        choices: Mapping[str, str] | None = None,
+    ) -> NoReturn:
         subject = ""
         if name is not None:
             header = part.columns.get(name, name)
@@ -135,7 +151,8 @@ class Sheet:
             value = tidy(part.grid.cells[header].iloc[part.rows[at]]) if present else ""
             subject = f"{name if part.origin is not None else header} "
             subject += f"{value[:40]!r} " if value else ""
-        raise InputError(f"{part.place(at)}{more}: {subject}{problem.rstrip('.')}.") from None
+        message = f"{part.place(at)}{more}: {subject}{problem.rstrip('.')}."
+        raise ask(message, choices) if choices else InputError(message) from None
 
     def keep(self, mask: ArrayLike, why: str | None = None) -> "Sheet":
         """The rows in `mask`. `why` completes the note 'Left out 3 rows ...'."""

@@ -1,6 +1,7 @@
 """From a user's table or line list to checked diagnoses by stratum, birth year and age."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,21 +12,20 @@ from ttepe.birth.reading.hiding import hide_small
 from ttepe.birth.reading.line_list import tabulate
 from ttepe.birth.reading.options import DiagnosesOptions
 from ttepe.birth.reading.places import selected, with_axes
-from ttepe.birth.reading.population import with_population
+from ttepe.birth.reading.population import POPULATION_FILE, with_population
 from ttepe.birth.reading.ranges import with_ranges
 from ttepe.birth.reading.roles import DIAGNOSES
 from ttepe.birth.reading.rows import from_table
 from ttepe.birth.reading.summary import summary
 from ttepe.birth.reading.table import COLUMNS, Diagnoses
-from ttepe.messages import InputError
+from ttepe.messages import UNTRIED, InputError, ask
 from ttepe.tables import account
-from ttepe.tables.bounds import rounding
 from ttepe.tables.files.formats import in_memory
 from ttepe.tables.hiding import count_text
+from ttepe.tables.questions import asking_all
 from ttepe.tables.reading import Source, read_sheet
 from ttepe.tables.roles import Wide
 from ttepe.tables.sheet import Sheet
-from ttepe.tables.typed.partial_years import marked_partial
 from ttepe.tables.values.labels import key
 
 
@@ -56,8 +56,12 @@ def read_diagnoses(source: Source, **options: Any) -> Diagnoses:
     settings = DiagnosesOptions.parse(options)
     if not is_open:
         people = settings.population or None
+    return asking_all(partial(_accounted, source, people), settings, source, people)
+
+
+def _accounted(source: Source, people: Source | None, options: DiagnosesOptions) -> Diagnoses:
     with account.opened() as said:
-        table = _read(source, people, settings)
+        table = _read(source, people, options)
         account.add(summary(table))
     return replace(table, notes=said.notes, read=said.read, warnings=said.warnings)
 
@@ -70,61 +74,36 @@ def _read(source: Source, people: Source | None, options: DiagnosesOptions) -> D
     if not options.by and sheet.has("stratum") and "stratum" not in map(key, options.sum_over):
         options = options.but(by="stratum")
     if sheet.individual:
-        table = _hidden(_from_line_list(sheet, people, options), options)
+        table = _from_line_list(sheet, people, options)
     else:
-        sheet, table = from_table(sheet, people, options)
-        table = replace(_with_patterns(sheet, table, options), partial_years=marked_partial(sheet))
+        table = from_table(sheet, people, options)
+        _note_gaps(sheet, table.cells)
+    table = hide_small(table, options.hide_below)
+    account.add(table.notes)
     cells = {name: table.cells[name].to_numpy() for name in COLUMNS}
     stratum, names = pd.factorize(cells["stratum"], sort=True)
     order = np.lexsort([cells["year"], cells["age"], cells["birth_year"], stratum])
     cells = {name: column[order] for name, column in cells.items()}
     cells["stratum"] = pd.array(names, dtype="str")[stratum[order]]
     years = range(cells["year"].min(), cells["year_to"].max() + 1)
-    partial = tuple(year for year in table.partial_years if year in years)
-    return replace(
-        table, cells=pd.DataFrame(cells), observed=options.observed, partial_years=partial
-    )
+    cut = tuple(year for year in table.partial_years if year in years)
+    return replace(table, cells=pd.DataFrame(cells), observed=options.observed, partial_years=cut)
 
 
 def _from_line_list(sheet: Sheet, people: Source | None, options: DiagnosesOptions) -> Diagnoses:
+    cells, cut = tabulate(sheet, options)
     if people is None:
-        raise InputError(
-            f"{sheet.source} has no populations. Give a file of them with --population FILE."
-        )
-    cells, partial = tabulate(sheet, options)
+        raise ask(f"{sheet.source} has no populations.", POPULATION_FILE, UNTRIED)
     cells = with_ranges(cells).assign(by_cohort=True)
     cells, _ = with_population(people, sheet, cells[selected(sheet, cells)], options)
     plausibility.check_population(sheet, cells)
-    return Diagnoses(cells, partial_years=partial)
-
-
-def _hidden(table: Diagnoses, options: DiagnosesOptions) -> Diagnoses:
-    shown = hide_small(table, options.hide_below)
-    account.add(shown.notes)
-    return shown
-
-
-def _with_patterns(sheet: Sheet, table: Diagnoses, options: DiagnosesOptions) -> Diagnoses:
-    """Hide the small counts, and only then look for what the other counts give away."""
-    _note_gaps(sheet, table.cells)
-    was_exact = ~np.isnan(table.cells["diagnoses"].to_numpy())
-    table = _hidden(table, options)
-    rows = table.cells
-    if table.hidden_below:
-        rows = rows.assign(hidden=was_exact & rows["diagnoses"].isna())
-    if table.effective:
-        return table
-    if options.counts == "auto":
-        plausibility.check_kind(sheet, rows, table.counts == "cumulative")
-    protection = rounding.find_protection(sheet, rows, "diagnoses", options)
-    plausibility.check_empty_years(sheet, rows, protection.smallest)
-    rows = rounding.with_bounds(rows, "diagnoses", protection)
-    return replace(table, cells=rows, rounded_to=protection.base)
+    return Diagnoses(cells, partial_years=cut)
 
 
 def _note_gaps(sheet: Sheet, cells: pd.DataFrame) -> None:
-    bounded = int(cells["at_most"].count())
-    unknown = len(cells) - int(cells["diagnoses"].count()) - bounded
+    is_gap = cells["diagnoses"].isna() & cells.get("printed", cells["diagnoses"]).isna()
+    bounded = int(cells["at_most"][is_gap].count())
+    unknown = int(is_gap.sum()) - bounded
     if bounded + unknown == len(cells) and not (cells["at_least"] > 1).any():
         raise InputError(f"{sheet.source}: every count is blank or suppressed.")
     if bounded:

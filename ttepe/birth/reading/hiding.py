@@ -65,7 +65,7 @@ def hidden(rows: pd.DataFrame, group: np.ndarray, caseloads: bool, below: int) -
     few_people = is_small(people, below)
     people[few_people] = count[few_people] = least[few_people] = most[few_people] = np.nan
     # Bounds that are narrower than ours, such as those of <5, say more than may be shown.
-    narrow = (most > 0) & (most < below)
+    narrow = (most > 0) & (most < below) & np.asarray(rows.get("printed", np.nan) != 0)
     least[narrow], most[narrow] = np.minimum(least[narrow], 1), below - 1
 
     last = np.full(len(rows), np.nan)

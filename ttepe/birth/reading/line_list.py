@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from ttepe.birth.reading.options import DiagnosesOptions
 from ttepe.birth.reading.places import check_cells, check_limits, check_size
-from ttepe.messages import InputError
+from ttepe.messages import InputError, ask, typed
 from ttepe.tables import account, limits
 from ttepe.tables.headers import IDENTIFIER
 from ttepe.tables.hiding import count_text
@@ -44,10 +44,13 @@ def tabulate(sheet: Sheet, options: DiagnosesOptions) -> tuple[pd.DataFrame, tup
 
     `row` is a row of the cell's stratum.
     """
-    first_year, last_year = _check_options(sheet, options)
+    _check_options(sheet, options)
     if not _has(sheet, _DIAGNOSIS):  # Only an age is given, which may fall in either of two years.
         options = options.but(age_basis="birthday")
     born, age, year, when, birth = _events(sheet, options)
+    if options.observed is None:
+        raise _ask_for_years(sheet, year)
+    first_year, last_year = options.observed
     strata = sheet.strata(options.by)
     counted = _first_diagnoses(sheet, when, birth, strata.codes)
     day = (when % 512).astype(np.int16)
@@ -93,18 +96,16 @@ def tabulate(sheet: Sheet, options: DiagnosesOptions) -> tuple[pd.DataFrame, tup
     return cells, cut_short(year[counted], day[counted]) if dated else ()
 
 
-def _check_options(sheet: Sheet, options: DiagnosesOptions) -> tuple[int, int]:
-    if options.observed is None:
-        raise InputError(
-            f"{sheet.source} is a line list. Give the calendar years in which diagnoses were "
-            "recorded, as in --observed 2000-2015, so that a year without cases counts as zero."
-            + (
-                ""
-                if sheet.has("birth_date")
-                else " If it has counts, give --column diagnoses=NAME."
-            )
-        )
-    if options.observed[1] > limits.YEAR:
+def _ask_for_years(sheet: Sheet, year: Ints) -> InputError:
+    choices = {f"--observed {year.min()}-{year.max()}": "or the years in which the registry ran"}
+    if not sheet.has("birth_date"):
+        choices["--column diagnoses=NAME"] = "if it has a column of counts"
+    problem = "is a line list, in which a year without cases is a zero only if it was observed"
+    return ask(f"{sheet.source} {problem}.", choices)
+
+
+def _check_options(sheet: Sheet, options: DiagnosesOptions) -> None:
+    if options.observed and options.observed[1] > limits.YEAR:
         raise InputError(f"--observed ends after {limits.YEAR}. Correct it.")
     if options.cohorts and options.cohorts[1] - options.cohorts[0] >= limits.COHORTS:
         raise InputError(f"--cohorts spans more than the limit of {limits.COHORTS} years.")
@@ -128,7 +129,6 @@ def _check_options(sheet: Sheet, options: DiagnosesOptions) -> tuple[int, int]:
             "--where, or give --column diagnoses= if it means something else",
             "diagnoses",
         )
-    return options.observed
 
 
 def _years(days: NDArray[np.datetime64]) -> tuple[Ints, Ints]:
@@ -258,10 +258,12 @@ def _refuse_likely_identifier(sheet: Sheet, birth: Ints) -> None:
         rows = pd.DataFrame({"value": sheet.parts[0].distinct(name)[0][:100_000]})
         rows["birth"] = birth[: len(rows)]
         if rows["value"].nunique() == len(rows.drop_duplicates()) < len(rows):
-            raise InputError(
-                f"{sheet.source}: {name!r} seems to identify people, some of whom recur. Give "
-                f"--column id={name!r} to keep each one's first diagnosis, or --column id= to "
-                "count every row."
+            raise ask(
+                f"{sheet.source}: {name!r} seems to identify people, some of whom recur.",
+                {
+                    typed("--column", f"id={name}"): "keep each one's first diagnosis",
+                    "--column id=": "count every row",
+                },
             )
 
 

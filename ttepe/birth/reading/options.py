@@ -19,8 +19,8 @@ class DiagnosesOptions(DisclosureOptions, SexCodes, ReadOptions):
 
     counts: Literal["auto", "incident", "cumulative"] = option(
         "auto",
-        "Whether counts are first diagnoses or caseloads. With auto they are first diagnoses, "
-        "unless the header or title says caseload, prevalence, cumulative or the like.",
+        "Whether counts are first diagnoses or caseloads. With auto the header decides, then the "
+        "way they change as a cohort ages, and then a title.",
     )
     by: Columns = option((), "Treat each value of this column as a stratum.", "COLUMN")
     sum_over: Columns = option((), "Add up the rows that differ in this column.", "COLUMN")
@@ -69,6 +69,12 @@ class DiagnosesOptions(DisclosureOptions, SexCodes, ReadOptions):
         "The calendar years in which recording was complete; others are left out. A line list "
         "needs it.",
         "FIRST-LAST",
+    )
+    absent: Literal["unknown"] | Span | None = option(
+        None,
+        "The counts that an absent row stands for; 0-0 means none, and unknown that it was not "
+        "observed.",
+        "LOW-HIGH",
     )
     cohorts: Span | None = option(
         None, "Line lists: the birth years covered, if not those of the cases.", "FIRST-LAST"

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.reading.ranges import RANGES, is_band, single_cells, tight, whole
-from ttepe.messages import InputError
+from ttepe.messages import ask
 from ttepe.tables import account
 from ttepe.tables.sheet import Floats, Sheet, cell_codes
 
@@ -84,10 +84,12 @@ def dated_caseloads(sheet: Sheet, rows: pd.DataFrame, unit: str | None) -> pd.Da
         return rows
     by_cohort = rows["by_cohort"].to_numpy()
     if unit is None and (lasting & ~by_cohort).any():
-        raise InputError(
-            f"{sheet.source} has caseloads for periods of several years. Give --population-unit "
-            "people if each is the caseload in the period's last year, or --population-unit "
-            "person-years if the yearly caseloads and populations were added up."
+        raise ask(
+            f"{sheet.source} has caseloads for periods of several years.",
+            {
+                "--population-unit people": "each is the caseload in the period's last year",
+                "--population-unit person-years": "yearly caseloads and populations were added up",
+            },
         )
     stated = rows[RANGES].astype(float)
     # A band of cohorts is followed either to one age or to one year.

@@ -79,12 +79,7 @@ def require_axes(sheet: Sheet) -> None:
         return
     has_time = sheet.has("birth_year") or sheet.has("year")
     fault = "has no ages" if has_time else "has no years or birth cohorts"
-    try:
-        sheet.require_all(*pairs, ("diagnoses", "rate"))
-    except InputError as error:
-        raise InputError(
-            f"As it was read, {cannot_split(fault)}. If they are there under other names: {error}"
-        ) from None
+    sheet.require_all(*pairs, ("diagnoses", "rate"), remark=f" Otherwise {cannot_split(fault)}.")
 
 
 def read_axis(sheet: Sheet, name: str, width: Width) -> tuple[Floats, Floats]:

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.reading.ranges import describe
-from ttepe.messages import InputError, listing
+from ttepe.messages import InputError, ask, listing
 from ttepe.tables import account
+from ttepe.tables.hiding import is_small
 from ttepe.tables.sheet import Sheet
+from ttepe.tables.typed.kind import Steps
 from ttepe.tables.values.bands import step_of
 from ttepe.tables.values.labels import key
 
 EMPTY_YEAR = 20
 """Cases expected in years that have none. With this mean, a count is 0 once in 500 million."""
-TELLING_STEPS = 30
-"""Steps of a cohort from one age to the next that are enough to show what kind the counts are."""
 
 NO_POPULATION = "has no population. Give one, or leave the cell out with --where"
 
@@ -54,9 +54,11 @@ def check_empty_years(sheet: Sheet, rows: pd.DataFrame, smallest: int) -> None:
     `smallest` is the least count that the table could show, after rounding and suppression. A
     range of years in `--where` or `--observed` is the user's word that its zeros were observed.
     """
-    count, stratum = rows["diagnoses"].to_numpy(), pd.factorize(rows["stratum"])[0]
+    count, stratum = rows["printed"].to_numpy(), pd.factorize(rows["stratum"])[0]
     if dict(sheet.options)["observed"] or not (count == 0).any():
         return
+    most = np.fmax(rows["diagnoses"], rows["at_most"]).mask(count == 0)
+    rows = rows.assign(diagnoses=count, at_most=most)
     ranges = [
         value
         for name, values in sheet.options.where.items()
@@ -74,16 +76,14 @@ def check_empty_years(sheet: Sheet, rows: pd.DataFrame, smallest: int) -> None:
         if any(stated_end) or not (is_empty.any() or ends_empty):
             continue
         if (edge := _edge(rows, side, least)) is not None:
-            last = rows["year_to"].max()
-            kept, everything = (
-                (f"..{edge}", f"..{last}")
-                if side == "after"
-                else (f"{edge}..", f"{rows['year'].min()}..")
-            )
-            raise InputError(
-                f"{sheet.source}: Every count {side} {edge} is zero. If those years were not "
-                f"observed, leave them out with --where year={kept}. If they were, say so with "
-                f"--where year={everything}."
+            first, last = rows["year"].min(), rows["year_to"].max()
+            kept = f"..{edge}" if side == "after" else f"{edge}.."
+            raise ask(
+                f"{sheet.source}: Every count {side} {edge} is zero.",
+                {
+                    f"--where year={kept}": "those years were not observed",
+                    f"--observed {first}-{last}": "their zeros are true",
+                },
             )
         edges = [
             f"{name!r} {side} {edge}"
@@ -119,32 +119,17 @@ def _edge(rows: pd.DataFrame, side: str, least: float) -> int | None:
     return int(sign * edge) if rate[age[zeros]] @ people[zeros] >= least else None
 
 
-def cohort_steps(rows: pd.DataFrame, group: np.ndarray) -> tuple[int, int]:
-    """How often the count rises, and how often it falls, as a cohort of one group ages."""
+def cohort_steps(rows: pd.DataFrame, group: np.ndarray, hide_below: int) -> Steps:
+    """How often the count rises and falls as a cohort ages, where that may be shown."""
     count, age, *born = (
         rows[name].to_numpy() for name in ("diagnoses", "age", "birth_year", "birth_year_to")
     )
     order = np.lexsort([age, *born, group])
-    order = order[~np.isnan(count[order])]
+    order = order[~(np.isnan(count) | is_small(count, hide_below))[order]]
     same = (np.diff(np.array([*born, group])[:, order]) == 0).all(axis=0)
     steps = np.diff(count[order])[same]
-    return int((steps > 0).sum()), int((steps < 0).sum())
-
-
-def check_kind(sheet: Sheet, rows: pd.DataFrame, caseloads: bool) -> None:
-    """Warn of first diagnoses that never fall as a cohort ages, or caseloads that mostly do."""
-    up, down = cohort_steps(rows, pd.factorize(rows["stratum"])[0])
-    if caseloads and down >= max(TELLING_STEPS, up):
-        problem = "caseloads, but they fall as often as they rise"
-    elif not caseloads and up >= TELLING_STEPS and not down:
-        problem = "first diagnoses, but like caseloads they never fall"
-    else:
-        return
-    account.warn(
-        "kind_doubtful",
-        f"The counts were taken as {problem} as a cohort ages. Say which they are, with --counts "
-        "incident or --counts cumulative.",
-    )
+    steps = steps[~is_small(steps, hide_below)]
+    return Steps(int((steps > 0).sum()), int((steps < 0).sum()), len(np.unique(age)))
 
 
 def check_steps_by_year(sheet: Sheet, rows: pd.DataFrame) -> None:

@@ -21,7 +21,7 @@ from ttepe.birth.reading.ranges import AXES, RANGES, closed_at, is_band, single_
 from ttepe.birth.reading.roles import POPULATIONS
 from ttepe.birth.reading.subtotals import disjoint
 from ttepe.birth.reading.table import CELL
-from ttepe.messages import InputError, listing
+from ttepe.messages import InputError, ask, listing, typed
 from ttepe.tables import account
 from ttepe.tables.headers import SEX_HEADER
 from ttepe.tables.layout.margins import without_unknown_ages
@@ -35,6 +35,7 @@ from ttepe.tables.typed.figures import read_figures
 from ttepe.tables.values.bands import step_of
 from ttepe.tables.values.labels import key
 
+POPULATION_FILE = {"--population FILE": "with a file of populations in place of FILE"}
 _FLAG = "--population-"
 _PART_OF_YEAR = re.compile(r"(\d{4})[ -]?(?:[qkt]([1-4])|m(\d\d))", re.I)
 _JULY = 7
@@ -194,12 +195,10 @@ def _places(people: Sheet, options: DiagnosesOptions) -> pd.DataFrame:
             rows = places(people, widths, oldest)
         return rows
     if present == ["year"] and "birth" not in key(people.header("population")):
-        how = (
-            "across birth_year" if people.is_wide else f"column birth_year={people.header('year')}"
-        )
-        raise InputError(
-            f"{people.source} has years but no ages. If it gives one figure for each birth year, "
-            f"say so with {_FLAG}{how}; otherwise add the ages."
+        how = typed(f"{_FLAG}column", f"birth_year={people.header('year')}")
+        raise ask(
+            f"{people.source} has years but no ages. Add the ages, unless this holds:",
+            {f"{_FLAG}across birth_year" if people.is_wide else how: "its years are birth years"},
         )
     first, last = read_axis(people, present[0], _width(people, present[0], options, "birth_year"))
     people.refuse(np.isnan(first), "is blank. Fill it in", present[0])

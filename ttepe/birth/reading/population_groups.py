@@ -9,7 +9,7 @@ import pandas as pd
 
 from ttepe.birth.reading.options import DiagnosesOptions
 from ttepe.birth.reading.ranges import AXES, ENDS
-from ttepe.messages import InputError
+from ttepe.messages import InputError, ask
 from ttepe.tables import account
 from ttepe.tables.headers import SEX_HEADER, bare, quoted
 from ttepe.tables.sheet import Mask, Sheet
@@ -27,6 +27,7 @@ from ttepe.tables.values.labels import (
 
 _SEX_CODES = {"1": "male", "2": "female"}
 _FLAG = "--population-"
+_SHARED = {"--denominator shared": "all the groups are drawn from the same people"}
 _OF_PEOPLE = re.compile(
     r"sex|gender|race|ethnic|region|state|county|country|province|district|area|city|municipal"
     r"|geo|site|place|urban|depriv|income|quintile",
@@ -96,6 +97,10 @@ def match_groups(
             continue
         ours = _spelt(table, link.ours, link.of_ours)[cells["row"]]
         theirs = _spelt(people, link.theirs, link.of_theirs)
+        if set(ours) == {"total"} and set(theirs) == {"male", "female"}:  # Both sexes
+            links.remove(link)
+            summed += [link.theirs] * (key(link.theirs) not in map(key, summed))
+            continue
         found = pd.Index(ours).isin(theirs)
         if not found.all():
             lacking = sorted(set(table.text(link.ours)[cells["row"]][~found]))
@@ -185,10 +190,13 @@ def _links(table: Sheet, people: Sheet, options: DiagnosesOptions) -> list[_Link
                 f"{_FLAG}where {name}=VALUE."
             )
         if several and options.denominator != "shared":
-            raise InputError(
-                f"{people.source} has no column with the values of {name}. Give populations by "
-                f"{name}, or --denominator shared if all its groups are drawn from the same people."
-            )
+            problem = f"{people.source} has no column with the values of {name}."
+            if _is_sex(table, name) or _OF_PEOPLE.search(header):
+                raise InputError(
+                    f"{problem} Give populations by {name}, or --denominator shared if all its "
+                    "groups are drawn from the same people."
+                )
+            raise ask(f"{problem} Add populations by {name}, unless this holds.", _SHARED)
         picked = len(unfiltered.labels(name).categories) > len(table.labels(name).categories)
         if picked and not several and not _names_group(table, people, name, options):
             _question_undivided(table, people, name)
@@ -241,11 +249,10 @@ def _question_undivided(table: Sheet, people: Sheet, name: str) -> None:
     if _OF_CASES.search(header) or table.options.where.get(f"{name}!") == ("",):
         return
     if _is_sex(table, name) or _OF_PEOPLE.search(header):
-        raise InputError(
+        raise ask(
             f"--where picks some of the cases by {name}, but {people.source} has no column with "
-            f"the values of {name}. Give populations by {name}; or --denominator own if the file "
-            "holds only the people that were picked, or --denominator shared if all the groups "
-            "are drawn from the same people."
+            f"the values of {name}. Add populations by {name}, unless one of these holds.",
+            {"--denominator own": "the file holds only the people that were picked", **_SHARED},
         )
     _warn_undivided(table, people, name)
 
@@ -280,9 +287,9 @@ def _sex_codes(
     if initials := sexes_of_initials(others if own <= others and not is_named else own):
         return initials | totals
     if m_may_be_female(own) and not (is_named or own <= others or others <= own):
-        raise InputError(
-            f"In {sheet.source}, the M of {sheet.header(name)!r} is male in some languages and "
-            "female in others. Say --female M or --male M."
+        raise ask(
+            f"In {sheet.source}, the M of {sheet.header(name)!r} depends on the language.",
+            {"--female M": "as in mujer", "--male M": "as in man"},
         )
     if any(map(sex_of, own)) and not is_named:
         return totals
@@ -333,8 +340,9 @@ def _values(table: Sheet, link: _Link, values: Sequence[str]) -> str:
 
 def _unmatched(people: Sheet, link: _Link, lacking: str, skip: bool) -> None:
     if not skip:
-        raise InputError(
-            f"{people.source} has no population for {lacking} in its column "
-            f"{link.theirs!r}. Spell them alike, or leave them out with --skip-unmatched."
+        raise ask(
+            f"{people.source} has no population for {lacking} in its column {link.theirs!r}. "
+            "Spell them alike, unless they are to be left out.",
+            {"--skip-unmatched": "leave them out"},
         )
     account.note(f"Left out {lacking}, which {people.source} lacks.")

@@ -1,12 +1,13 @@
 """From the rows of a table of counts to cells that neither repeat nor overlap."""
 
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ttepe.birth.reading import plausibility
+from ttepe.birth.reading.absent import interpolated, with_absent
+from ttepe.birth.reading.figures import Figures, figures_of, read_counts
 from ttepe.birth.reading.hiding import hidden
 from ttepe.birth.reading.options import DiagnosesOptions
 from ttepe.birth.reading.person_years import dated_caseloads, in_person_years, stated_unit
@@ -19,104 +20,151 @@ from ttepe.birth.reading.places import (
     without_axes,
     without_axis_totals,
 )
-from ttepe.birth.reading.population import with_population
+from ttepe.birth.reading.population import POPULATION_FILE, with_population
 from ttepe.birth.reading.ranges import AXES, RANGES, is_band
 from ttepe.birth.reading.shape import shape_problem
 from ttepe.birth.reading.subtotals import disjoint
 from ttepe.birth.reading.table import CELL, Diagnoses
 from ttepe.birth.reading.triangles import Triangles, find_triangles, merged
-from ttepe.messages import InputError, listing
+from ttepe.messages import UNTRIED, InputError, ask, listing
 from ttepe.tables import account
+from ttepe.tables.bounds.rounding import find_rule
+from ttepe.tables.bounds.rule import Rule, with_bounds
 from ttepe.tables.disclosure import has_marker
 from ttepe.tables.layout.margins import has_unknown_age, without_margins
 from ttepe.tables.reading import Source
 from ttepe.tables.sheet import Mask, Sheet, cell_codes
 from ttepe.tables.totals.by_figures import without_totals
-from ttepe.tables.totals.repeats import refuse_repeats
+from ttepe.tables.totals.repeats import refuse_repeats, without_empty_parts
 from ttepe.tables.totals.sums import add_up, have_one_population
-from ttepe.tables.typed import percentages
 from ttepe.tables.typed.bands import Width
-from ttepe.tables.typed.cells import read_numbers
-from ttepe.tables.typed.figures import rate_base, read_figures
-from ttepe.tables.typed.kind import kind_of_counts
-from ttepe.tables.typed.markers import marker_bounds
+from ttepe.tables.typed.kind import Steps, likely_kind, settled_kind
+from ttepe.tables.typed.partial_years import marked_partial
 
 _PLACE = ["stratum", *RANGES, "by_cohort"]
 
 
-def from_table(
-    sheet: Sheet, people: Source | None, options: DiagnosesOptions
-) -> tuple[Sheet, Diagnoses]:
-    """The rows in use, and their cells as published: nothing is hidden or turned into bounds yet.
+def from_table(sheet: Sheet, people: Source | None, options: DiagnosesOptions) -> Diagnoses:
+    """The cells of a table, with bounds for what its agency protected. Nothing is hidden yet.
 
-    The cells also have `row`, a position in the sheet, and `parts` and `zeros`, the numbers of
-    published counts and of zeros that were added up into each.
+    The cells also have `row`, a position in the sheet, and `printed`: the count as it was
+    published, unless it is to be hidden.
     """
     require_axes(sheet)
-    effective = people is None and not sheet.has("population")
-    role = _role(sheet, options, effective)
+    figures = figures_of(sheet, options, people is not None)
+    role, effective = figures.role, figures.people == "limits"
     sheet = _with_data(sheet, role, options, people is None)
     sheet, triangles = find_triangles(sheet, options.sum_over)
     if triangles:
         options = options.but(sum_over=[n for n in options.sum_over if n not in triangles.columns])
     sheet = without_axes(sheet, options.sum_over)
-    kind = kind_of_counts(sheet, role, options.counts, effective)
-    caseloads = kind == "cumulative"
+    # The numbers can speak only once each row has its place and its group.
+    caseloads = likely_kind(sheet, role, options.counts, effective, Steps()).value == "cumulative"
     sheet, rows = _placed(sheet, options, triangles, caseloads)
-
-    if effective:
-        figures, base = _percentages(sheet, rows, role, options), None
-    else:
-        base = rate_base(sheet, role, options.rate_per)
-        figures = _read_counts(sheet, role, options, base is not None)
-        own = read_figures(sheet, "population", markers=True) if people is None else np.nan
-        figures["population"] = own
-    tally = {"parts": 1, "zeros": (figures["diagnoses"] == 0).astype(int)}
-    rows = pd.concat([rows, pd.DataFrame(figures | tally)], axis=1)
+    counts, base = read_counts(sheet, figures, options)
+    rows = pd.concat([rows, pd.DataFrame(counts)], axis=1)
     unborn = rows["age_to"].to_numpy() < 0
-    sheet.refuse(
-        unborn & (figures["diagnoses"] > 0), "the year is before the birth year. Correct it"
-    )
+    problem = "the year is before the birth year. Correct it"
+    sheet.refuse(unborn & (counts["diagnoses"] > 0), problem)
     sheet, rows = _keep(sheet, rows, ~unborn, "for years before birth")
-    sheet, rows = _distinct(sheet, rows, options, base is None and not effective, caseloads)
+    sheet, rows = _distinct(sheet, rows, options, figures, base, caseloads)
+    steps = Steps() if effective else _steps(sheet, rows, options, is_count=not base)
+    kind = settled_kind(sheet, role, options.counts, effective, steps)
+    caseloads, rule = kind == "cumulative", None
+    if figures.people == "rates":
+        rows = interpolated(rows, _groups(sheet, options), np.ones(len(rows), dtype=bool))
     if triangles:
         if effective or (base and people is not None):
             raise InputError(f"{sheet.source} has rates in Lexis triangles. Give their counts.")
-        rows, base = _as_counts(sheet, rows.assign(row=rows.index), base), None
+        rows = rows.assign(row=rows.index, stratum=sheet.strata(options.by))
+        rows, base = _as_counts(sheet, rows, base), None
+        rows, rule = _with_rule(sheet, rows, role, options, caseloads)
         sheet, rows = merged(sheet, rows, _groups(sheet, options), triangles.over)
 
     # For caseloads, what the population is also says when they were counted.
     unit: str | None = None if options.population_unit == "auto" else options.population_unit
-    if caseloads and people is None and is_band(rows).any():
+    if caseloads and figures.people not in ("file", "nowhere") and is_band(rows).any():
         option = "people" if effective else options.population_unit
         unit = stated_unit(sheet, rows, rows["population"].to_numpy(), option)
     sheet, rows = _without_subtotals(sheet, rows, role, options, caseloads, unit)
+    if not (effective or triangles):
+        rows = _with_absent(sheet, rows, options, figures, is_count=not base)
     shares = None
     if people is not None:
         rows, shares = with_population(people, sheet, rows, options)
-    elif not (caseloads or effective or triangles):
+    elif figures.people == "nowhere":
+        raise _ask_for_people(sheet, rows)
+    elif figures.people == "column" and not (caseloads or triangles):
         stated = rows["population"].to_numpy()
         rows["population"] = in_person_years(sheet, rows, stated, options.population_unit)
     rows = _as_counts(sheet, rows, base)
     plausibility.check_population(sheet, rows)
+    if not (effective or triangles):
+        rows, rule = _with_rule(sheet, rows, role, options, caseloads)
     if options.sum_over:
         rows, shares = _summed(sheet, rows, shares, options)
+    if rule:
+        plausibility.check_empty_years(sheet, rows, rule.smallest)
     if shares is not None:
         shares = shares.astype({"stratum": "str"}).sort_values(CELL, ignore_index=True)
-    return sheet, Diagnoses(rows, kind, populations=shares, effective=effective)
-
-
-def _role(sheet: Sheet, options: DiagnosesOptions, no_population: bool) -> str:
-    """The role of the column to read: counts, unless there are only rates or they were chosen."""
-    sheet.require("diagnoses", "rate")
-    chose_rate = "diagnoses" not in options.column and (
-        options.rate_per or "rate" in options.column
+    return Diagnoses(
+        rows,
+        kind,
+        populations=shares,
+        effective=effective,
+        rounded_to=rule.base if rule else 1,
+        partial_years=marked_partial(sheet),
     )
-    # Without populations, a count is of no use, but a percentage with its limits is.
-    chose_rate = chose_rate or (no_population and percentages.has_limits(sheet, "rate"))
-    is_rate = sheet.has("rate") and (chose_rate or not sheet.has("diagnoses"))
-    sheet.require(role := "rate" if is_rate else "diagnoses")
-    return role
+
+
+def _steps(sheet: Sheet, rows: pd.DataFrame, options: DiagnosesOptions, is_count: bool) -> Steps:
+    return plausibility.cohort_steps(rows, _groups(sheet, options), options.hide_below * is_count)
+
+
+def _with_absent(
+    sheet: Sheet, rows: pd.DataFrame, options: DiagnosesOptions, figures: Figures, is_count: bool
+) -> pd.DataFrame:
+    if not (is_count or options.absent):
+        return rows
+    groups, listed = _groups(sheet, options), len(rows)
+    rows = with_absent(sheet, rows, groups[rows["row"]], options)
+    if figures.people not in ("column", "rates"):
+        return rows
+    return interpolated(rows, groups[rows["row"]], np.arange(len(rows)) >= listed)
+
+
+def _ask_for_people(sheet: Sheet, rows: pd.DataFrame) -> InputError:
+    # Nobody is to be sent to fetch populations for a table that cannot work with them. A lone row
+    # is more likely a trial of the format.
+    if len(rows) > 1 and (problem := shape_problem(rows[RANGES])):
+        return InputError(f"{sheet.source}: {problem}.")
+    choices = POPULATION_FILE | {
+        "--column population=NAME": "if a column holds them",
+        "--column ci_lower=NAME --column ci_upper=NAME": "for percentages with confidence limits",
+    }
+    return ask(f"{sheet.source} has no populations.", choices, UNTRIED)
+
+
+def _with_rule(
+    sheet: Sheet, rows: pd.DataFrame, role: str, options: DiagnosesOptions, caseloads: bool
+) -> tuple[pd.DataFrame, Rule]:
+    """Bounds for rounded and zeroed counts. Those to be hidden have no say in the rule."""
+    shown = hidden(rows, _groups(sheet, options)[rows["row"]], caseloads, options.hide_below)
+    if options.hide_below:  # Hiding also widens the bounds of markers, which must wait for sums.
+        ends = ["at_least", "at_most"]
+        shown[ends] = shown[ends].where(rows["diagnoses"].notna(), rows[ends])
+    shown = shown.assign(hidden=rows["diagnoses"].notna() & shown["diagnoses"].isna())
+    rule = find_rule(sheet, shown, "diagnoses", options)
+    bounded = with_bounds(shown, "diagnoses", rule)
+    as_it_was = shown["hidden"] & ~(bounded["at_most"] > shown["at_most"])
+    bounded["at_most"] = np.fmin(bounded["at_most"], rows["population"] // 1).where(
+        bounded["at_most"].notna()
+    )
+    changed = {
+        name: np.where(as_it_was, rows[name], bounded[name])
+        for name in ("diagnoses", "at_least", "at_most")
+    }
+    return rows.assign(**changed, printed=shown["diagnoses"].fillna(bounded["diagnoses"])), rule
 
 
 def _keep(
@@ -208,46 +256,47 @@ def _check_widths(sheet: Sheet, widths: dict[str, Width]) -> None:
             )
 
 
-def _percentages(
-    sheet: Sheet, rows: pd.DataFrame, role: str, options: DiagnosesOptions
-) -> dict[str, Any]:
-    """The figures of a table without populations, which only confidence limits can stand in for."""
-    if not percentages.has_limits(sheet, role):
-        # Nobody is to be sent to fetch populations for a table that cannot work with them. A
-        # lone row is more likely a trial of the format.
-        if len(rows) > 1 and (problem := shape_problem(rows[rows["age_to"] >= 0])):
-            raise InputError(f"{sheet.source}: {problem}.")
-        raise InputError(
-            f"{sheet.source} has no populations. Give a file of them with --population FILE, or "
-            "name their column with --column population=NAME. Percentages need none if their "
-            "confidence limits are named, with --column ci_lower=NAME --column ci_upper=NAME."
-        )
-    if options.sum_over:
-        raise InputError("Percentages cannot be added up. Give --by or --where for --sum-over.")
-    base = percentages.base_of(sheet, role, options.rate_per)
-    return percentages.effective_counts(sheet, role, base)
-
-
 def _groups(sheet: Sheet, options: DiagnosesOptions) -> np.ndarray:
     """A number for each combination of the columns of `--by` and `--sum-over`."""
     return sheet.groups([*options.by, *options.sum_over])
 
 
 def _distinct(
-    sheet: Sheet, rows: pd.DataFrame, options: DiagnosesOptions, is_count: bool, caseloads: bool
+    sheet: Sheet,
+    rows: pd.DataFrame,
+    options: DiagnosesOptions,
+    figures: Figures,
+    base: float | None,
+    caseloads: bool,
 ) -> tuple[Sheet, pd.DataFrame]:
     """The rows without the totals of their groups. None may repeat another's cell."""
     named = [*options.by, *options.sum_over]
     place = [*RANGES, "upper"]
     if named:
         sheet.strata(options.by)  # Blanks and too many strata are refused before the work below.
-        shown = hidden(rows, _groups(sheet, options), caseloads, options.hide_below * is_count)
-        counts = shown["diagnoses"].to_numpy() if is_count else None
+        counted = (
+            rows.assign(diagnoses=rows["diagnoses"] * rows["population"] / base) if base else rows
+        )
+        shown = hidden(counted, _groups(sheet, options), caseloads, options.hide_below)
+        counts = None if figures.people == "limits" else shown["diagnoses"].to_numpy()
         people = shown["population"].to_numpy()
         sheet, keep = without_totals(sheet, named, rows[place], counts, people)
         rows = rows[keep].reset_index(drop=True)
-    refuse_repeats(sheet, {name: rows[name] for name in place} | {"group": _groups(sheet, options)})
+    keys = {name: rows[name] for name in place} | {"group": _groups(sheet, options)}
+    if cell_codes(keys).max() + 1 < len(rows):
+        keep = without_empty_parts(sheet, keys, _is_written(sheet, rows, figures.role))
+        if keep.all():
+            refuse_repeats(sheet, keys)
+        sheet, rows = _keep(sheet, rows, keep, "without a count, which another row holds")
     return sheet, rows
+
+
+def _is_written(sheet: Sheet, rows: pd.DataFrame, role: str) -> Mask:
+    """The rows that have a count, or a marker in its place."""
+    written = np.fmin(rows["diagnoses"], rows["at_least"]).notna().to_numpy(copy=True)
+    if not written.all():
+        written[~written] = has_marker(sheet.keep(~written), role)
+    return written
 
 
 def _without_subtotals(
@@ -265,10 +314,7 @@ def _without_subtotals(
     if nested:
         rows = dated_caseloads(sheet, rows, unit)
     if is_band(rows).any():
-        written = np.fmin(rows["diagnoses"], rows["at_least"]).notna().to_numpy(copy=True)
-        if not written.all():
-            written[~written] = has_marker(sheet.keep(~written), role)
-        keep = disjoint(sheet, rows, _groups(sheet, options), written)
+        keep = disjoint(sheet, rows, _groups(sheet, options), _is_written(sheet, rows, role))
         sheet, rows = _keep(sheet, rows, keep)
         is_open = np.isinf(rows["age_to"])
         if not is_band(rows)[~is_open].any() and not is_open.all():
@@ -295,9 +341,12 @@ def _summed(
     if options.denominator == "auto" and have_one_population(
         rows["population"].to_numpy(), cell_codes(rows[_PLACE])
     ):
-        raise InputError(
-            f"--sum-over {listing(options.sum_over)}: every group has the same population. Give "
-            "--denominator shared if they are the same people, or --denominator own to add them up."
+        raise ask(
+            f"Every group of {listing(options.sum_over)} has the same population.",
+            {
+                "--denominator shared": "they are the same people",
+                "--denominator own": "add up their populations",
+            },
         )
     shared = options.denominator == "shared"
     account.note(
@@ -317,27 +366,3 @@ def _summed(
         cells = shares.groupby(CELL, observed=True)["population"]
         shares = (cells.first() if shared else cells.sum()).reset_index()
     return sums, shares
-
-
-def _read_counts(
-    sheet: Sheet, role: str, options: DiagnosesOptions, is_rate: bool
-) -> dict[str, Any]:
-    """`diagnoses`, `at_least` and `at_most` for each row."""
-    sheet.refuse(
-        read_numbers(sheet, role, markers=True) < 0,
-        "is negative. Correct it; if these are changes in a caseload, give the caseloads "
-        "themselves with --counts cumulative",
-        role,
-    )
-    values = read_figures(sheet, role, markers=True, rate=is_rate or options.rate_per == 0)
-    least, most = np.full((2, len(values)), np.nan)
-    if not is_rate:
-        least, most = marker_bounds(sheet, role, values, options)
-    if sheet.has("at_least") and sheet.has("at_most") and not is_rate:
-        low, high = (read_figures(sheet, end) for end in ("at_least", "at_most"))
-        given = ~(np.isnan(low) & np.isnan(high))
-        problem = "needs at_least and at_most, the smaller first. Correct them"
-        sheet.refuse(given & ~(low <= high), problem)
-        values = np.where(given, np.nan, values)
-        least, most = np.where(given, low, least), np.where(given, high, most)
-    return {"diagnoses": values, "at_least": least, "at_most": most}

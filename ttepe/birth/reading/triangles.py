@@ -108,7 +108,7 @@ def merged(
     # Born in a year and seen in it, children have only a lower triangle.
     whole = rows[(rows["age"] == 0) & ~rows["upper"] & (rows["birth_year"] == rows["year"])]
     if over == "age" and len(whole):
-        nothing = dict.fromkeys(["diagnoses", "population", "parts", "zeros"], 0)
+        nothing = dict.fromkeys(["diagnoses", "population", "printed"], 0)
         rows = pd.concat(
             [rows, whole.assign(upper=True, at_least=np.nan, at_most=np.nan, **nothing)],
             ignore_index=True,

@@ -1,6 +1,7 @@
 """Tables of how many people of each age have a condition, or lists with one row a person."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ from ttepe.incidence.reading.options import SurveyOptions
 from ttepe.messages import InputError, Notice, listing
 from ttepe.method import Shown
 from ttepe.tables import account
-from ttepe.tables.bounds import rounding
+from ttepe.tables.bounds.rounding import find_rule
+from ttepe.tables.bounds.rule import with_bounds
 from ttepe.tables.hiding import hidden_cases, without_small
 from ttepe.tables.layout.margins import without_margins, without_unknown_ages
+from ttepe.tables.questions import asking_all
 from ttepe.tables.reading import Source, read_sheet
 from ttepe.tables.roles import AGE_YEAR_SEX, Form
 from ttepe.tables.sheet import Floats, Sheet, cell_codes
@@ -63,7 +66,10 @@ def read_prevalence(source: Source | Surveys, **options: Any) -> Surveys:
     """Read and check the counts. The options are those of `SurveyOptions`."""
     if isinstance(source, Surveys):
         return source
-    given = SurveyOptions.parse(options)
+    return asking_all(partial(_read, source), SurveyOptions.parse(options), source)
+
+
+def _read(source: Source, given: SurveyOptions) -> Surveys:
     with account.opened() as said:
         sheet = _without_totals(
             read_sheet(source, _FORM, given, [*given.by, *given.sum_over]), given
@@ -96,9 +102,9 @@ def _without_totals(sheet: Sheet, given: SurveyOptions) -> Sheet:
     if sheet.individual or not groups:
         return sheet
     role = counts.figure_of(sheet, given)
-    # Percentages do not add up, but the people do.
-    names = "" if rate_base(sheet, role, given.rate_per) else role, "population"
-    cases, people = (read_numbers(sheet, name, markers=True) for name in names)
+    cases, people = (read_numbers(sheet, name, markers=True) for name in (role, "population"))
+    if base := rate_base(sheet, role, given.rate_per):
+        cases = cases * people / base
     place = pd.DataFrame({name: sheet.labels(name) for name in axes})
     return without_totals(sheet, groups, place, *without_small(cases, people, given.hide_below))[0]
 
@@ -148,12 +154,12 @@ def _protected(sheet: Sheet, rows: pd.DataFrame, given: SurveyOptions) -> pd.Dat
         at_most=np.where(hidden, high, most),
         hidden=hidden,
     )
-    protection = rounding.find_protection(sheet, shown, "cases", given)
-    bounded = rounding.with_bounds(shown, "cases", protection)
+    rule = find_rule(sheet, shown, "cases", given)
+    bounded = with_bounds(shown, "cases", rule)
     problem = "stands for more than the number of people. Correct it"
     sheet.refuse(bounded["at_least"] > people, problem, "cases")
     return rows.assign(
-        cases=rows["cases"].where(bounded["cases"].notna() | (hidden & ~protection.rounded)),
+        cases=np.where(hidden & (bounded["at_most"] == high), cases, bounded["cases"]),
         at_least=bounded["at_least"],
         at_most=bounded["at_most"].clip(upper=rows["population"]),
     )

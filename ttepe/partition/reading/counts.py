@@ -1,6 +1,7 @@
 """Read counts by age and year, and the files that go with them, for the partition."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,11 @@ from ttepe.partition.reading.plausibility import warn_of_counts
 from ttepe.partition.reading.records import read_records
 from ttepe.partition.reading.table import Array, PartitionTable, StratifiedTable
 from ttepe.tables import account
+from ttepe.tables.disclosure import signs, spelt
 from ttepe.tables.hiding import is_small, without_small
 from ttepe.tables.layout.margins import without_margins, without_unknown_ages
 from ttepe.tables.mortality import Mortality
+from ttepe.tables.questions import asking_all
 from ttepe.tables.reading import Source, read_sheet
 from ttepe.tables.roles import AGES, CASES, PEOPLE, YEAR, Form, Role
 from ttepe.tables.sheet import Sheet
@@ -74,6 +77,17 @@ def read_partition(
         records = None
     if standard is not None and settings.standard_year is not None:
         raise InputError("--standard and --standard-year each set the standard; give one.")
+    read = partial(_read, source, records, mortality, standard)
+    return asking_all(read, settings, source, records)
+
+
+def _read(
+    source: Source,
+    records: Source | None,
+    mortality: Source | Mortality | None,
+    standard: Source | None,
+    settings: PartitionReading,
+) -> PartitionTable | StratifiedTable:
     with account.opened() as said:
         sheet = read_sheet(source, Form(ROLES), settings, [*settings.by, *settings.sum_over])
         tables = _tables(sheet, records, mortality, standard, settings)
@@ -144,10 +158,7 @@ def _require(sheet: Sheet, has_records: bool, has_mortality: bool) -> None:
     if not (has_records or sheet.has("case_deaths")):
         needs.append(("case_deaths",))
         instead.append(" The deaths of cases can come from individual follow-up, with --records.")
-    try:
-        sheet.require_all(*needs)
-    except InputError as error:
-        raise InputError(f"{error}{''.join(instead)}") from None
+    sheet.require_all(*needs, remark="".join(instead))
 
 
 def _bounds(counts: Array, hide_below: int) -> Array:
@@ -293,9 +304,10 @@ def _check_complete(
 
 def _counts(sheet: Sheet) -> dict[str, Array]:
     """Each row's counts, with person-years and deaths for the whole population."""
-    found = {}
+    found, nil = {}, [sign for sign, counts in signs(sheet).items() if counts == (0, 0)]
     for name in (role.name for role in ROLES if role.measure.is_count and sheet.has(role.name)):
-        found[name] = read_figures(sheet, name, markers=True)
+        is_nil = sheet.test(name, lambda text: spelt(text) in nil) if nil else False
+        found[name] = np.where(is_nil, 0, read_figures(sheet, name, markers=True))
         problem = (
             "is missing or suppressed. Every cell is needed: fill it in, use wider age groups, or "
             "narrow --ages or --years"

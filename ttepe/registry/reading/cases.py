@@ -13,6 +13,7 @@ from ttepe.registry.reading.histories import read_histories, without_spare_roles
 from ttepe.registry.reading.options import RegistryReading
 from ttepe.tables import account, limits
 from ttepe.tables.headers import bare, quoted
+from ttepe.tables.questions import asking_all
 from ttepe.tables.reading import Source, read_sheet
 from ttepe.tables.roles import SEX, Form, Role
 from ttepe.tables.sheet import Floats, Sheet
@@ -81,8 +82,12 @@ def read_registry(source: Source | Registry, keep: Iterable[str] = (), **options
         return source
     settings = RegistryReading.parse(options)
     keep = [keep] if isinstance(keep, str) else list(keep)
-    with account.opened():
-        return _checked(read_sheet(source, _FORM, settings, keep), keep, settings)
+
+    def read(settings: RegistryReading) -> Registry:
+        with account.opened():
+            return _checked(read_sheet(source, _FORM, settings, keep), keep, settings)
+
+    return asking_all(read, settings, source)
 
 
 def _checked(sheet: Sheet, keep: list[str], settings: RegistryReading) -> Registry:

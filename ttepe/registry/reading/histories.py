@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ttepe.messages import InputError
+from ttepe.messages import InputError, ask
 from ttepe.registry.reading.options import RegistryReading
 from ttepe.tables import account
 from ttepe.tables.headers import quoted
@@ -63,9 +63,10 @@ def _days(
     length = np.full(len(sheet), np.nan)
     if sheet.has("time"):
         if headers := follow_up.without_time_unit(sheet, settings):
-            raise InputError(
-                f"{sheet.source} does not give the unit of {quoted(headers)}. Say "
-                "--time-unit days, weeks, months or years."
+            raise ask(
+                f"{sheet.source} does not give the unit of {quoted(headers)}.",
+                {"--time-unit UNIT": "with days, weeks, months or years in place of UNIT"},
+                "--time-unit days",
             )
         years, in_whole_years = follow_up.durations(sheet, settings, died)
         length = np.round(years * YEAR)

@@ -1,20 +1,21 @@
-"""Counts that an agency rounded, or set to zero where they were small, turned into bounds.
+"""The rule by which an agency rounded its counts or set small ones to zero, and how it is found.
 
 The functions take a frame with the counts in the column `role`, and with `at_least`, `at_most`,
-`population`, `stratum`, `year` and `age`. Small counts must have been hidden in it already, so
-that what is recognised does not depend on them.
+`hidden`, `stratum`, `year` and `age`. Small counts must have been hidden in it already, so that
+what is recognised does not depend on them.
 """
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from ttepe.config.disclosure import DisclosureOptions
+from ttepe.config.disclosure import ANY_NUMBER, DisclosureOptions
 from ttepe.messages import InputError, listing
 from ttepe.tables import account
-from ttepe.tables.disclosure import has_marker, said, small_range
+from ttepe.tables.bounds.rule import Rule
+from ttepe.tables.disclosure import Span, by_footnote, by_option, has_marker, said
 from ttepe.tables.sheet import Floats, Mask, Sheet, cell_codes
 
 BASES = (10, 5, 3)
@@ -28,81 +29,125 @@ ZEROED_CELLS = 5
 gives the values between them more often than either, so ten without one of those is no chance."""
 HIGHEST_ZEROED = 30
 """Well above the limits of suppression in use, which are mostly from 3 to 11."""
+LOG_ODDS = np.log(100)
+"""How much likelier the counts must be under a rarer rule than under plain rounding."""
 
+_ENOUGH_ROWS = 500
 _ROUNDED = re.compile(
-    r"rounded\W+(?:\w+\W+){0,3}?(?:nearest|base|multiples? of)\W+(?:multiple of )?"
+    r"(?:nearest|rounded\W+(?:\w+\W+){0,3}?(?:base|multiples? of))\W+(?:multiple of )?"
     r"(\d{1,3})\b(?![,.]\d)"
 )
-_ZEROED = re.compile(
-    r"(?:set|shown|reported|replaced|published|recorded|given|rounded down)"
-    r" (?:to|as|by|with) (?:a )?(?:zero|0)s?\b"
-)
+_MIDPOINT_SIX = re.compile(r"mid.?point.?6")
 
 
-@dataclass(frozen=True)
-class Protection:
-    """The rows that were `rounded` to multiples of `base`, and the limit `zeroed_below`.
-
-    A base or a limit of 1 changes no count.
-    """
-
-    base: int
-    rounded: Mask
-    zeroed_below: int
-
-    @property
-    def smallest(self) -> int:
-        """The least count above zero that the table can show."""
-        return max(self.base, self.zeroed_below + self.base // 2)
-
-
-def find_protection(
-    sheet: Sheet, rows: pd.DataFrame, role: str, options: DisclosureOptions
-) -> Protection:
+def find_rule(sheet: Sheet, rows: pd.DataFrame, role: str, options: DisclosureOptions) -> Rule:
     """What the options, the footnotes or else the counts say was done, with a warning of it."""
-    base, rounded = _rounding(sheet, rows, role, options.rounded_to)
-    if base > 1:
-        where = ""
-        for name in () if rounded.all() else ("stratum", "year"):
-            if whole := sorted(set(rows[name][rounded]) - set(rows[name][~rounded])):
-                where = f" of {listing(whole, 6)}"
-        text = f"The counts{where} are rounded to multiples of {base}, so each stands for a range."
-        if options.rounded_to:
-            account.note(text)
-        else:
-            account.warn("counts_rounded", f"{text} If they are exact, give --rounded-to 1.")
-    limit = options.zeroed_below or _zeroed_by_footnote(sheet, rows[role].to_numpy())
-    if limit and limit > 1:
-        account.note(f"A count of 0 stands for 0 to {limit - 1}.")
-    return Protection(base, rounded, limit or _zeroed_by_gap(sheet, rows, role, base))
+    declared, counts = by_option(sheet), rows[role].to_numpy(float)
+    own = {int(printed): span for printed, span in declared.items() if printed.isdecimal()}
+    everywhere = np.ones(len(rows), dtype=bool)
+    if ANY_NUMBER in declared:
+        rule = Rule(everywhere, declared[ANY_NUMBER], own)
+    elif not options.rounded_to and _is_midpoint_six(sheet, counts):
+        rule = Rule(everywhere, (-2, 3), {0: (0, 0)} | own)
+    else:
+        base, rounded = _rounding(sheet, rows, role, options.rounded_to)
+        # Rounding to 3 is random, so a count may have gone to the farther multiple.
+        error = 2 if base == 3 else base // 2
+        stated = _fitting_footnotes(sheet, counts)
+        if limit := options.zeroed_below:
+            stated[0] = 0, max(limit - 1, error * (limit > 1))
+        own = stated | own
+        if (
+            base == 5
+            and not own
+            and (counts == 5).any()
+            and _has_small_as_five(rows[rounded], role)
+        ):
+            own = {5: (1, 7)}
+        if 0 not in own and (zero := _meaning_of_zero(sheet, rows, role, base, own)):
+            own[0] = zero
+        rule = Rule(rounded if base > 1 else everywhere, (-error, error), own, base)
+    _tell(rule, rows, is_declared=bool(options.rounded_to) or ANY_NUMBER in declared)
+    return rule
 
 
-def with_bounds(rows: pd.DataFrame, role: str, protection: Protection) -> pd.DataFrame:
-    """The rows with bounds in place of the counts that were rounded or may have been zeroed.
+def _tell(rule: Rule, rows: pd.DataFrame, is_declared: bool) -> None:
+    for printed, (low, high) in sorted(rule.own.items()):
+        if high > low:
+            account.note(f"A count of {printed} stands for {low} to {high}.")
+    if rule.around == (0, 0):
+        return
+    if rule.own.get(0) == (0, 0):
+        account.note("The rounding leaves zeros as they are, so those are true.")
+    where = ""
+    for name in () if rule.rows.all() else ("stratum", "year"):
+        if whole := sorted(set(rows[name][rule.rows]) - set(rows[name][~rule.rows])):
+            where = f" of {listing(whole, 6)}"
+    how = f" to multiples of {rule.base}" * (rule.base > 1)
+    span = "n{:+} to n{:+}".format(*rule.around)
+    text = f"The counts{where} are rounded{how}, so each stands for a range, n for {span}."
+    if is_declared:
+        account.note(text)
+    else:
+        account.warn(
+            "counts_rounded",
+            f"{text} If they are exact, give --rounded-to 1; for another rule, --stands-for.",
+        )
 
-    Optional columns say that a row is the sum of several published `parts`, how many of those are
-    `zeros`, and that its count is `hidden`. A hidden row gets the widest bounds that its parts
-    allow, since the number of zeros among them is not to be told.
+
+def _is_midpoint_six(sheet: Sheet, counts: Floats) -> bool:
+    """OpenSAFELY prints 1 to 6 as 3, 7 to 12 as 9, and so on."""
+    shown = counts[counts > 0]
+    is_many = len(shown) >= ROUNDED_IN_ALL and np.ptp(shown) > 0
+    return bool((shown % 6 == 3).all() and (is_many or any(map(_MIDPOINT_SIX.search, said(sheet)))))
+
+
+def _fitting_footnotes(sheet: Sheet, counts: Floats) -> dict[int, Span]:
+    """A footnote may be about another table, and then some counts lie well within its range."""
+    stated = {int(text): span for text, span in by_footnote(sheet).items() if text.isdecimal()}
+    return {
+        printed: span
+        for printed, span in stated.items()
+        if not ((counts > 0) & (counts != printed) & (counts < span[1] - 2)).any()
+    }
+
+
+def _has_small_as_five(rows: pd.DataFrame, role: str) -> bool:
+    """Whether 5 stands for 1 to 7, as in England's National Diabetes Audit, and not for 3 to 7.
+
+    Each age has its own Poisson mean, and all share a trend. If 5 is then far more common, beside
+    0 and 10, than any mean allows, it holds more counts. Uneven means only hide this sign.
     """
-    if protection.base == protection.zeroed_below == 1:
-        return rows
-    parts = rows.get("parts", 1)
-    hidden = rows.get("hidden", False)
-    zeros = np.where(hidden, parts - 1, rows.get("zeros", rows[role] == 0))
-    # Rounding to 3 is random, so a count may have gone to the farther multiple.
-    error = np.where(protection.rounded, 2 if protection.base == 3 else protection.base // 2, 0)
-    down = error * np.where(hidden, parts, parts - zeros)
-    up = np.maximum(error, protection.zeroed_below - 1) * zeros + error * (parts - zeros)
-    # A marker's own bounds, as of <5, are about the true count and need no widening.
-    changed = (up > 0) & (rows[role].notna() | hidden | (parts > 1))
-    least, most = (rows[end].fillna(rows[role]) for end in ("at_least", "at_most"))
-    least = (least - down).clip(lower=least.clip(upper=1))
-    most = (most + up).clip(upper=rows["population"] // 1)
-    return rows.assign(
-        **{role: rows[role].mask(changed)},
-        at_least=rows["at_least"].mask(changed, least),
-        at_most=rows["at_most"].mask(changed, most),
-    )
+    rows = rows.dropna(subset=role).sort_values(["stratum", "age"]).head(_ENOUGH_ROWS)
+    group = pd.get_dummies(cell_codes(rows[["stratum", "age"]])).to_numpy(float).T
+    printed = np.minimum(rows[role].to_numpy() // 5, 2)[:, None, None]
+    time = np.nan_to_num(rows["year"] - rows["year"].mean())[:, None, None]
+    means = np.geomspace(0.05, 30, 60) * np.exp(np.linspace(-0.2, 0.2, 17)[:, None] * time)
+    to_seven = special.pdtr(7, means)
+
+    def log_likelihood(most_as_zero: int) -> float:
+        zero = special.pdtr(most_as_zero, means)
+        chance = np.select([printed == 0, printed == 1], [zero, to_seven - zero], 1 - to_seven)
+        by_age = np.tensordot(group, np.log(chance.clip(1e-12)), 1)  # [age, trend, mean]
+        return float(by_age.max(axis=2).sum(axis=0).max())
+
+    return log_likelihood(0) - log_likelihood(2) > LOG_ODDS
+
+
+def _meaning_of_zero(
+    sheet: Sheet, rows: pd.DataFrame, role: str, base: int, own: dict[int, Span]
+) -> Span | None:
+    """A zero is true if a count of 1 would have been printed in some other way."""
+    is_one = (rows["at_least"] <= 1) & (rows["at_most"] >= 1) & ~rows["hidden"]
+    if is_one.any() or any(low <= 1 for low, _ in own.values()):
+        return 0, 0
+    if (rows["at_most"] == 0).any():  # Beside a sign for nil, 0 is a count that was rounded.
+        return None
+    if has_marker(sheet, role).any():
+        # Markers of unknown counts hold the small ones, unless those are printed.
+        return None if (rows[role] == base).any() or rows["hidden"].any() else (0, 0)
+    limit = _zeroed_by_gap(rows, role, base)
+    return (0, limit - 1) if limit > 1 else None
 
 
 def _rounding(sheet: Sheet, rows: pd.DataFrame, role: str, given: int | None) -> tuple[int, Mask]:
@@ -124,7 +169,8 @@ def _rounding(sheet: Sheet, rows: pd.DataFrame, role: str, given: int | None) ->
     for base in BASES:
         rounded = _all_multiples(counts, groups, base)
         evidence = counts[rounded & (counts > 0)]
-        if len(set(evidence)) < 2 or np.gcd.reduce(evidence.astype(int)) != base:
+        varies = len(set(counts[rounded & (counts >= 0)])) > 1
+        if not varies or np.gcd.reduce(evidence.astype(int)) != base:
             continue
         if len(evidence) >= ROUNDED_IN_ALL:
             return base, rounded
@@ -147,15 +193,7 @@ def _all_multiples(counts: Floats, groups: list[np.ndarray], base: int) -> Mask:
     return found
 
 
-def _zeroed_by_footnote(sheet: Sheet, counts: Floats) -> int | None:
-    for text in filter(_ZEROED.search, said(sheet)):
-        small = small_range(_ZEROED.sub("", text))
-        if small and (counts == 0).any() and not ((counts > 0) & (counts < small[1] - 2)).any():
-            return small[1] + 1
-    return None
-
-
-def _zeroed_by_gap(sheet: Sheet, rows: pd.DataFrame, role: str, base: int) -> int:
+def _zeroed_by_gap(rows: pd.DataFrame, role: str, base: int) -> int:
     """The limit below which counts seem to have been set to zero, or 1.
 
     The sign is a gap: the same ages have many zeros and many counts just above the smallest one,
@@ -175,8 +213,6 @@ def _zeroed_by_gap(sheet: Sheet, rows: pd.DataFrame, role: str, base: int) -> in
     if min((zero & mixed).sum(), (near & mixed).sum()) < ZEROED_CELLS:
         return 1
     remedy = "Give the agency's limit with --zeroed-below N, or --zeroed-below 1 if zeros are true."
-    if has_marker(sheet, role).any():
-        return 1  # Small counts have a marker of their own.
     if (rows["at_most"] > 0).any():
         if base > 1:
             account.warn(

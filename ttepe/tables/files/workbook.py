@@ -9,7 +9,7 @@ from xml.parsers.expat import ExpatError
 import pandas as pd
 
 from ttepe.config.reading import ReadOptions
-from ttepe.messages import InputError
+from ttepe.messages import InputError, ask, typed
 from ttepe.tables import limits
 from ttepe.tables.files.header_rows import check_header, distinct, find_header
 from ttepe.tables.files.workbook_scan import check_size, scan
@@ -50,8 +50,9 @@ def read_workbook(path: Path, source: str, wanted: Wanted, options: ReadOptions)
     best = max(header.score for header in headers.values())
     fitting = [name for name, header in headers.items() if header.score == best]
     if len(fitting) > 1:
-        raise InputError(
-            f"{source} has the sheets {quoted(fitting)}. Choose one with {wanted.flag}sheet NAME."
+        raise ask(
+            f"{source} has the sheets {quoted(fitting)}.",
+            {typed(f"{wanted.flag}sheet", name): "read this one" for name in fitting},
         )
     name, header = fitting[0], headers[fitting[0]]
     if len(tabs) > 1:

@@ -9,6 +9,7 @@ from ttepe.config.reading import ReadOptions
 from ttepe.tables import account
 from ttepe.tables.grid import Grid
 from ttepe.tables.headers import IDENTIFIER, Wanted, bare
+from ttepe.tables.layout.grades import with_ages
 from ttepe.tables.layout.split_columns import has_groups, join_groups, mismatch
 from ttepe.tables.layout.wide import lengthen
 from ttepe.tables.part import Part
@@ -23,6 +24,7 @@ def with_roles(
     grid: Grid, keep: Mask, wanted: Wanted, options: ReadOptions, wide: Wide | None
 ) -> Part:
     """The rows `keep` of a grid, in long form, with the column of each role and of each name."""
+    grid = with_ages(grid, wanted, options.grade_age)
     if has_groups(grid, wanted):
         grid = join_groups(replace(grid, cells=grid.cells[keep]), wanted, options)
         keep = np.ones(len(grid.cells), dtype=bool)

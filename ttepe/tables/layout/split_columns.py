@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ttepe.config.reading import ReadOptions
-from ttepe.messages import InputError, listing
+from ttepe.messages import InputError, ask, listing
 from ttepe.tables import account
 from ttepe.tables.grid import Grid
 from ttepe.tables.headers import STATISTIC, Wanted, numbered
@@ -58,10 +58,14 @@ def join_groups(grid: Grid, wanted: Wanted, options: ReadOptions) -> Grid:
         cells = rest.assign(**sums, **{name: " and ".join(groups)})
         note = f"added up {figures} for {listing(groups)}, who share {whole[0]!r}"
     elif whole and settings.get("denominator") != "shared":
-        remedy = f"Add them up with --sum-over {name}" if "sum_over" in settings else "Add a total"
-        raise InputError(
+        problem = (
             f"{grid.source} has {figures} for {listing(groups)}, but one {whole[0]!r} for all of "
-            f"them. {remedy}, or give each group its own column of that too."
+            "them. Add a total, or give each group its own column of that too."
+        )
+        if "sum_over" in settings and not named:
+            raise ask(problem, {f"--sum-over {name}": "add up the groups"})
+        raise InputError(
+            problem + f" Or add them up with --sum-over {name}." * ("sum_over" in settings)
         )
     else:
         blocks = [
@@ -166,9 +170,8 @@ def _sum(
             numbers, texts, _ = parse_numbers(cells, grid, options.decimal, True, flags=True)
         except CellError as error:
             row = grid.cells.index[error.position]
-            raise InputError(
-                f"{grid.source}, row {row}: {columns[group]} {error.problem}."
-            ) from None
+            message = f"{grid.source}, row {row}: {columns[group]} {error.problem}."
+            raise ask(message, error.choices) if error.choices else InputError(message) from None
         total += numbers
         stray |= {i: "" if is_marker(text) else text for i, text in texts.items()}
     result = total.astype(object)

@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 import pandas as pd
 
-from ttepe.messages import InputError
+from ttepe.messages import InputError, ask
 from ttepe.tables import account, limits
 from ttepe.tables.headers import Wanted, families, numbered, quoted
 from ttepe.tables.part import Part
@@ -70,7 +70,9 @@ def lengthen(part: Part, wide: Wide, wanted: Wanted) -> Part:
         headers = {number: header for header, number in family}
         block = cells.iloc[part.rows].reindex(columns=[headers.get(n, "") for n in numbers])
         columns[role] = f"{family[0][0]} to {family[-1][0]}"
-        long[columns[role]] = pd.Series(block.to_numpy(dtype=object).ravel(), long.index, object)
+        # Text stays text, which is parsed many times faster than cells of any type.
+        kind = "str" if part.grid.form == "text" else object
+        long[columns[role]] = pd.Series(block.to_numpy(dtype=object).ravel(), long.index, kind)
     columns[axis] = f"{axis} of the column"
     long[columns[axis]] = np.tile([_label(*column) for column in main], len(part.rows))
     origin = np.tile(np.array([header for header, _ in main], dtype=object), len(part.rows))
@@ -116,10 +118,10 @@ def _families(free: list[str], part: Part, wide: Wide, wanted: Wanted) -> dict[s
     if unnamed and wide.values[0] not in chosen:
         plain = [family for rest, family in unnamed if not rest] or [f for _, f in unnamed]
         if len(plain) > 1:
-            example = re.sub(r"\d+", "*", plain[0][0][0])
-            raise InputError(
-                f"{source} has several sets of numbered columns: {quoted([f[0][0] for f in plain])}"
-                f". Choose one, as in {wanted.flag}column '{wide.values[0]}={example}'."
+            patterns = [re.sub(r"\d+", "*", family[0][0]) for family in plain]
+            raise ask(
+                f"{source} has several sets of numbered columns: {quoted(patterns)}.",
+                wanted.choices(wide.values[0], patterns),
             )
         chosen[wide.values[0]] = plain[0]
     return {role: chosen[role] for role in wide.values if role in chosen}

@@ -65,6 +65,8 @@ def total_rows(
     sums = (np.bincount(group, np.nan_to_num(figures)) for figures in (counts, people))
     largest = {own.argmax() for own in sums if np.ptp(own)}
     found, doubtful = [], []
+    if len(named) == len(levels):  # Totals of different things are the groups themselves.
+        named = named[:0]
     for level in sorted({*named, *nations, *largest} if len(levels) > 2 else named):
         # A file may have several totals, such as 'United States' and '50 states'.
         parts = ~np.isin(group, [level, *named, *(() if level in named else nations)])
@@ -72,6 +74,11 @@ def total_rows(
         persons = _compare(people, cell, group == level, parts, are_people=True)
         is_sex = bool(SEX_HEADER.search(sheet.header(name)))
         verdict = _is_total(levels[level], level in named, level in nations, is_sex, cases, persons)
+        # Two sums that agree are no one coincidence, unless the cases just follow the people.
+        twice = cases and persons and cases.equal and persons.equal and cases.parts > 1
+        if verdict is None and twice and _rates_differ(counts[parts], people[parts], group[parts]):
+            account.note(f"Both the cases and the people add up to {levels[level]!r}.")
+            verdict = True
         if verdict is None:
             doubtful.append(levels[level])
         elif verdict:
@@ -89,6 +96,12 @@ def total_rows(
             f"total, leave it out with {sheet.wanted.flag}where '{name}!={doubtful[0]}'.",
         )
     return np.isin(labels.codes, found)
+
+
+def _rates_differ(cases: Floats, people: Floats, group: np.ndarray) -> bool:
+    sums = pd.DataFrame({"cases": cases, "people": people}).dropna().groupby(pd.Series(group)).sum()
+    rates = sums["cases"] / sums["people"]
+    return bool(rates.max() - rates.min() > NEAR * rates.max())
 
 
 @dataclass(frozen=True)
@@ -125,6 +138,8 @@ def _compare(
     step = next((n for n in (1000, 100, 10, 5, 3) if not (np.r_[own, values] % n).any()), 0)
     step = step if are_people else min(step, 10)
     slack = step * (size + 1) / 2 + (1e-3 if are_people else 1e-5) * own
+    if not are_people and (own % 1).any():  # These come from rates, which were rounded.
+        slack += 0.01 * own
     gap = np.abs(own - total)
     shares = (most[where] / np.where(own > 0, own, np.nan))[whole & (own > 0)].round(6)
     return _Sums(

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ttepe.messages import InputError, listing
+from ttepe.messages import InputError, ask, listing
 from ttepe.tables import account
 from ttepe.tables.sheet import Floats, Mask, Sheet
 from ttepe.tables.typed.cells import MISSING_CELL, read_numbers_or
@@ -160,12 +160,12 @@ def plain_ends(sheet: Sheet, name: str, first: Floats, last: Floats, width: Widt
         return plain_ends(sheet, name, first, last, replace(width, years=step)) if fits else last
     remedy = f"give {width.flag} {step}" if step else "write each with both ends, as in 5-9"
     if len(starts) > 2 and width.otherwise == "ask":
+        choices = {f"{width.flag} {step}": "they are the starts of bands"} if step else {}
+        choices[f"{width.flag} 1"] = "they are single years"
         if name == "birth_year" and sheet.has("age") and sheet.has("year"):
-            remedy += f"; if they are just year minus age, {sheet.wanted.flag}column birth_year="
-        raise InputError(
-            f"{sheet.source} has the {words}, which step by more than one. If they are the starts "
-            f"of bands, {remedy}; if they are single years, give {width.flag} 1."
-        )
+            choices[f"{sheet.wanted.flag}column birth_year="] = "they are just year minus age"
+        uneven = "" if step else f" If they are the starts of bands, {remedy}."
+        raise ask(f"{sheet.source} has the {words}, which step by more than one.{uneven}", choices)
     account.warn(
         "steps_as_single_years",
         f"In {sheet.source}, the {words} were taken as single years. If they are the starts of "

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ttepe.messages import InputError
 from ttepe.tables import account
+from ttepe.tables.disclosure import signs, spelt
 from ttepe.tables.part import Part
 from ttepe.tables.sheet import Floats, Sheet
 from ttepe.tables.typed import statements
@@ -23,7 +24,7 @@ def read_numbers(sheet: Sheet, name: str, blank: bool = True, markers: bool = Fa
     """Finite numbers. NaN stands for a blank if `blank`, and for x or <5 if `markers`."""
 
     def other(text: str) -> float | None:
-        return np.nan if markers and is_marker(text) else None
+        return np.nan if markers and (is_marker(text) or spelt(text) in signs(sheet)) else None
 
     result = read_numbers_or(sheet, name, other, "is not a number. Correct it")
     sheet.refuse(np.isinf(result), "is infinite. Correct it", name)
@@ -101,5 +102,6 @@ def _by_value(
         try:
             pieces.append(parse(values, part)[codes])
         except CellError as error:
-            sheet.fail(part, int((codes == error.position).argmax()), name, error.problem)
+            at = int((codes == error.position).argmax())
+            sheet.fail(part, at, name, error.problem, choices=error.choices)
     return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ttepe.config.reading import SexCodes
-from ttepe.messages import InputError, listing
+from ttepe.messages import UNTRIED, InputError, ask, listing
 from ttepe.tables import account
 from ttepe.tables.part import Part
 from ttepe.tables.sheet import Floats, Sheet
@@ -68,12 +68,14 @@ def vital_status(sheet: Sheet, dead: Sequence[str], flag: str = "--") -> Floats:
         return np.inf if died is None else died
 
     status = _by_label(sheet, "status", meaning).astype(float)
-    sheet.refuse(
-        np.isinf(status),
-        f"is not 1 (died) or 0 (alive when last seen), or its heading says otherwise. List the "
-        f"codes that mean death with {flag}dead, as in {flag}dead 1,2",
-        "status",
-    )
+    if (unclear := np.isinf(status)).any():
+        i = int(unclear.argmax())
+        raise ask(
+            f"{sheet.place(i)}: {sheet.header('status')} is not 1 (died) or 0 (alive when last "
+            "seen), or its heading says otherwise.",
+            {f"{flag}dead CODES": "with the codes that mean death, as in 1,2"},
+            UNTRIED,
+        )
     if absent := [code for code in dead if folded(code) not in present]:
         problem = f"No row of {sheet.source} has the status {listing(absent)}, which --dead lists."
         if len(absent) == len(dead):

@@ -10,8 +10,9 @@ from functools import partial
 
 import numpy as np
 
-from ttepe.messages import InputError
+from ttepe.messages import InputError, Unsettled, ask
 from ttepe.tables import account
+from ttepe.tables.disclosure import said
 from ttepe.tables.part import Part
 from ttepe.tables.sheet import Floats, Sheet
 from ttepe.tables.typed import statements
@@ -50,7 +51,8 @@ def read_figures(
         account.warn(
             "unit_assumed",
             f"A title or footnote of {sheet.source} speaks of rates, but {sheet.header(name)!r} "
-            "was read as counts. If it holds rates, the results are wrong; give counts.",
+            "was read as counts. If it holds rates, the results are wrong; put their unit in its "
+            "header.",
         )
     elif bases:
         raise InputError(
@@ -95,12 +97,18 @@ def rate_base(sheet: Sheet, name: str, given: float | None) -> float | None:
     if given is None:
         bases = _stated_bases(sheet, name)
         given = bases.pop()
-        if bases or given in (_SOME_RATE, _RATE_OR_COUNT):
-            raise InputError(
-                f"{sheet.source} seems to hold rates, but their unit is not clear. Give it, as in "
-                "--rate-per 100000, 100 for percentages or 1 for proportions, or --rate-per 0 if "
-                "the figures are counts."
-            )
+        is_named = statements.is_named_count(sheet, name)
+        # A title outranks neither the header nor whole numbers, unless it gives this very column
+        # a unit, as in 'Cases per 1,000'.
+        of_column = re.compile(rf"{re.escape(sheet.header(name).casefold())},? \(?per\b")
+        if given == _RATE_OR_COUNT and is_named and not any(map(of_column.search, said(sheet))):
+            given = 0
+        # Expected or weighted counts may have fractions, if a plain file says that they are counts.
+        is_plain = is_named and not any(said(sheet))
+        fractions = not (given or is_plain) and _mostly_fractions(sheet, name)
+        if bases or fractions or given in (_SOME_RATE, _RATE_OR_COUNT):
+            why = ", since most of its figures are not whole" * fractions
+            raise ask_for_base(f"{sheet.source} seems to hold rates{why}. Their unit is not clear.")
     if not given:
         return None
     unit = {1: "proportions", 100: "percentages"}.get(int(given), f"rates per {given:,.0f}")
@@ -110,6 +118,19 @@ def rate_base(sheet: Sheet, name: str, given: float | None) -> float | None:
         "Their rounding carries over."
     )
     return given
+
+
+def ask_for_base(problem: str) -> Unsettled:
+    choices = {
+        "--rate-per N": "with N as 100000 or the like, 100 for percentages or 1 for proportions",
+        "--rate-per 0": "the figures are counts",
+    }
+    return ask(problem, choices, "--rate-per 1000000")
+
+
+def _mostly_fractions(sheet: Sheet, name: str) -> bool:
+    numbers = read_numbers(sheet, name, markers=True)
+    return bool(2 * (np.abs(numbers - numbers.round()) > 1e-6).sum() > (numbers > 0).sum())
 
 
 def own_bases(sheet: Sheet, part: Part, name: str) -> set[float]:
@@ -142,6 +163,7 @@ def _bases_in(sheet: Sheet, part: Part, name: str) -> set[float]:
         return {0.0}
     if (figures() % 1 > 0).any():
         return bases or {_SOME_RATE}
+    speaks_of_both = any(map(_BOTH.search, texts))
     if part.origin is None:  # Whole numbers, headed as counts
-        return {_RATE_OR_COUNT if bases else 0.0}
-    return bases if bases and not any(map(_BOTH.search, texts)) else {_RATE_OR_COUNT}
+        return {_RATE_OR_COUNT if bases and not speaks_of_both else 0.0}
+    return bases if bases and not speaks_of_both else {_RATE_OR_COUNT}

@@ -6,12 +6,13 @@ import numpy as np
 
 from ttepe.config.disclosure import DisclosureOptions
 from ttepe.tables import account
-from ttepe.tables.disclosure import has_marker, said, small_range
+from ttepe.tables.disclosure import has_marker, said, signs, small_range, spelt
 from ttepe.tables.sheet import Floats, Sheet
 from ttepe.tables.values.labels import SUPPRESSED, count_bounds
 
 _SUPPRESSES = re.compile(
     r"suppress|mask|redact|withheld|not shown|^\W*[*x~]+\W*(=|:|denotes|means)"
+    r"|\b(as|by|with) (an? )?['\"\u2018]?(\*|x\b|asterisk)"
 )
 _ALSO_LARGE = re.compile(
     r"secondary|complementary|consequential|additional|further|other (cell|count|value)"
@@ -24,15 +25,17 @@ def marker_bounds(
     """The least and the most that each suppressed count can be, and NaN for the other rows.
 
     `counts` are the numbers of the column `role`, NaN where it has none. A marker such as <5 has
-    its own bounds. One such as x has those of `--suppressed`, or else of a footnote.
+    its own bounds. One such as x has those of an option, or else of a footnote.
     """
     bounds = np.full((len(counts), 2), np.nan)
     unknown = np.isnan(counts)
     if not unknown.any():
         return bounds[:, 0], bounds[:, 1]
-    meant = options.suppressed or _footnote(sheet, role)
+    meant, declared = options.suppressed or _footnote(sheet, role), signs(sheet)
 
     def of(text: str) -> tuple[float, float]:
+        if spelt(text) in declared:
+            return declared[spelt(text)]
         if own := count_bounds(text):
             floor = options.suppressed[0] if options.suppressed else 0
             return min(max(own[0], floor), own[1]), own[1]
@@ -42,8 +45,11 @@ def marker_bounds(
         labels = sheet.keep(unknown).labels(name)
         own = np.array([of(text) for text in labels.categories])[labels.codes]
         bounds[unknown] = np.where(np.isnan(own), bounds[unknown], own)
+    if (bounds[:, 1] == 0).any():
+        account.note("A sign for nil was taken as a count of 0.")
     from_zero = (bounds[:, 0] == 0) & (bounds[:, 1] > 0)
-    if from_zero.any() and (counts == 0).any() and options.suppressed is None:
+    has_zeros = (counts == 0).any() or (bounds[:, 1] == 0).any()
+    if from_zero.any() and has_zeros and not (options.suppressed or options.stands_for):
         bounds[from_zero, 0] = 1
         account.note(
             "The table prints its zeros, so a count below a limit was taken to be at least 1."

@@ -8,10 +8,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ttepe.messages import InputError
 from ttepe.tables import account
 from ttepe.tables.sheet import Floats, Sheet
 from ttepe.tables.typed.cells import read_numbers
+from ttepe.tables.typed.figures import ask_for_base
 from ttepe.tables.typed.statements import said_about
 from ttepe.tables.values.labels import DASHES, MISSING, is_marker
 from ttepe.tables.values.units import rate_bases
@@ -49,10 +49,7 @@ def base_of(sheet: Sheet, role: str, given: float | None) -> float:
         else {base for text in texts for base in rate_bases(_LEVEL.sub("", text))}
     )
     if len(bases) != 1 or not (base := bases.pop()):
-        raise InputError(
-            f"{sheet.source} has figures with confidence limits, but their unit is not clear. Give "
-            "--rate-per 100 for percentages, 1 for proportions, or 1000 and so on for rates."
-        )
+        raise ask_for_base(f"{sheet.source} has figures with confidence limits, but no clear unit.")
     return base
 
 

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Iterable, Iterator
 
-from ttepe.messages import InputError
+import pandas as pd
+
+from ttepe.messages import ask, typed
 from ttepe.tables import account
 from ttepe.tables.evidence import decide
-from ttepe.tables.headers import Wanted, bare, quoted
+from ttepe.tables.headers import Wanted, as_option, bare
 from ttepe.tables.part import Part
 from ttepe.tables.roles import AGE
 from ttepe.tables.sheet import Sheet
@@ -16,6 +18,8 @@ from ttepe.tables.values.labels import folded, key, tidy
 _UNIT_COLUMN = re.compile(
     r"(?P<of>.*?)(units?(ofmeasure(ment)?|measure)?|uom|enhed|einheit)|(measure|metric)(name)?|scalarfactor"
 )
+_MOST_UNITS = 10
+_COUNT = re.compile(r"\b(number|count|nr|persons?|people|cases|antal|anzahl|nombre)\b", re.I)
 _MARK = re.compile(r"(\*+|[\u2020\u2021\u00b9\u00b2\u00b3]|\[\w\]|\(\w\))")
 _ALL_FIGURES = re.compile(r"\b(figures|values|numbers|counts|data)\b", re.I)
 # In 'per 100,000 population' the population is not what the sentence is about.
@@ -37,6 +41,12 @@ def said_about(sheet: Sheet, name: str) -> list[str]:
     ]
 
 
+def is_named_count(sheet: Sheet, name: str) -> bool:
+    """Whether the header is a word for counts of cases, and not one like 'n' or 'value'."""
+    role = sheet.wanted.role(name)
+    return role.measure.is_count and bare(sheet.header(name)) in map(key, (name, *role.synonyms))
+
+
 def own(part: Part, name: str, wanted: Wanted) -> list[str]:
     """All that is said of this column alone: its own words, and its column of units."""
     return [*own_words(part, name), *stated_unit(part, name, wanted)]
@@ -45,6 +55,12 @@ def own(part: Part, name: str, wanted: Wanted) -> list[str]:
 def unit_columns(part: Part, name: str, wanted: Wanted) -> list[str]:
     """The headers of columns that give this one's unit, such as `age_unit` or plain `unit`."""
     found = {h: m["of"] for h in part.grid.headers if (m := _UNIT_COLUMN.fullmatch(key(h)))}
+    if wanted.role(name).measure.is_figure and name == main_figure(part, wanted):
+        roles = [part.columns.get(role.name) for role in wanted.roles]
+        for header in (h for h in part.grid.headers if h not in (*roles, *found)):
+            if _has_units(part, header):
+                found[header] = ""
+                account.note(f"The values of {header!r} were taken to give the unit.")
     if not found:
         return []
     names = key(name), bare(part.columns.get(name, ""))
@@ -54,6 +70,14 @@ def unit_columns(part: Part, name: str, wanted: Wanted) -> list[str]:
         return []
     roles = [part.columns.get(role.name) for role in wanted.roles]
     return [header for header, of in found.items() if not of and header not in roles]
+
+
+def _has_units(part: Part, header: str) -> bool:
+    """In any language, a column with a few texts such as 'Patienter/1000 inv.' gives units."""
+    if pd.api.types.is_numeric_dtype(part.grid.cells[header]):
+        return False
+    values = part.distinct(header)[1]
+    return len(values) <= _MOST_UNITS and any(units.is_per_many(tidy(value)) for value in values)
 
 
 def has_other_rate(part: Part, name: str, wanted: Wanted) -> bool:
@@ -70,12 +94,14 @@ def stated_unit(part: Part, name: str, wanted: Wanted) -> list[str]:
         texts = sorted({tidy(value) for value in part.distinct(header)[1][:100]} - {""})
         meanings = {(units.names_a_rate(t), *units.rate_bases(t), units.multiple(t)) for t in texts}
         if len(meanings) > 1:
-            # These texts name units, so they say nothing about a person.
-            shown = [t for t in texts if units.names_a_rate(t) or units.multiple(t) > 1]
-            raise InputError(
-                f"{part.grid.source}: the column {header!r} shows that rows are in different "
-                f"units, among them {quoted(shown, 3)}. Keep one with {wanted.flag}where "
-                f"{header}=VALUE."
+            # In a table that may be of people, only the texts that name a unit are quoted.
+            raise ask(
+                f"{part.grid.source}: {header!r} shows that rows are in different units.",
+                {
+                    typed(f"{wanted.flag}where", f"{as_option(header)}={text}"): "keep these rows"
+                    for text in sorted(texts, key=units.names_a_rate)
+                    if units.names_a_rate(text) or units.multiple(text) > 1 or _COUNT.search(text)
+                },
             )
         said += texts
     return said

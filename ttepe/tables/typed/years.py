@@ -5,12 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
-from ttepe.messages import InputError
+from ttepe.messages import InputError, ask
 from ttepe.tables import account
 from ttepe.tables.sheet import Floats, Sheet
 from ttepe.tables.typed.bands import Width, as_written, check_ends, plain_ends
 from ttepe.tables.typed.cells import MISSING_CELL, read_dates
 from ttepe.tables.values.bands import are_split_years, year_band
+from ttepe.tables.values.dates import latest_year_choice
 
 _DATE = re.compile(
     r"\d{1,4}[-/. ](\d\d?|(?!bis|til|tot|through)[a-z]{3,9})[-/. ]\d{1,4}\b.*"
@@ -85,10 +86,8 @@ def with_centuries(sheet: Sheet, name: str, years: Floats) -> Floats:
         )
         return latest - (latest - years) % 100
     if np.diff(distinct).max(initial=0) > 100 - distinct[-1] + distinct[0] + 10:
-        raise InputError(
-            f"{sheet.source}: {sheet.header(name)!r} seems to hold years of two digits, from two "
-            "centuries. Give the latest year that they can mean, as in --latest-year 2025."
-        )
+        problem = "seems to hold years of two digits, from two centuries"
+        raise ask(f"{sheet.source}: {sheet.header(name)!r} {problem}.", latest_year_choice())
     return years
 
 
@@ -124,9 +123,12 @@ def _without_second_years(
     if width.years:
         split = width.years == 1
     elif split is None and width.flag:
-        raise InputError(
-            f"{sheet.source}: {sheet.text(name)[pairs][0]!r} could be one school or financial "
-            f"year, or a band of two years. Give {width.flag} 1 or {width.flag} 2."
+        raise ask(
+            f"{sheet.source}: {sheet.text(name)[pairs][0]!r} could mean two things.",
+            {
+                f"{width.flag} 1": "one school or financial year",
+                f"{width.flag} 2": "a band of two years",
+            },
         )
     if split is False:
         return last

@@ -128,8 +128,8 @@ def _order(parts: dict[int, list[str]], grid: Grid) -> str:
     if len(orders) != 1:
         raise CellError(
             unclear[0],
-            "could have the day or the month first, as could the whole column. "
-            "Give --date-order dmy or --date-order mdy",
+            "could have the day or the month first, as could the whole column",
+            {"--date-order dmy": "the day is first", "--date-order mdy": "the month is first"},
         )
     return orders.pop()
 
@@ -179,8 +179,8 @@ def _span(
             if latest_year is None:
                 raise CellError(
                     position,
-                    "has a two-digit year. Give the latest year that it can mean with "
-                    "--latest-year, and --date-order ymd if the year comes first",
+                    "has a two-digit year. If the year comes first, it also needs --date-order ymd",
+                    latest_year_choice(),
                 )
             full_year = latest_year - (latest_year - full_year) % 100
         if month in _UNKNOWN:
@@ -237,8 +237,8 @@ def _from_numbers(
     if origin is None:
         raise CellError(
             int(at[0]),
-            "is a number. If it counts days, give --date-origin excel, stata, sas or r; "
-            "otherwise write dates as YYYY-MM-DD",
+            "is a number. Unless it counts days, write dates as YYYY-MM-DD",
+            {f"--date-origin {name}": f"days since {day}" for name, day in _ORIGINS.items()},
         )
     spans[at] = (np.datetime64(_ORIGINS[origin]) + np.floor(x).astype("m8[D]"))[:, None]
     return spans, [f"numbers were read as days since {_ORIGINS[origin]} (--date-origin {origin})"]
@@ -264,3 +264,9 @@ def _origin(given: str, grid: Grid, typical: float) -> str | None:
         return grid.form.lower() if typical < 30_000 and not 0 <= typical < 1000 else None
     # Counted from 1960 or 1970, these days would lie in the 2040s or later.
     return "excel" if 30_000 <= typical < 60_000 else None
+
+
+def latest_year_choice() -> dict[str, str]:
+    """Nothing has been recorded after the present year."""
+    year = np.datetime64("today", "Y")
+    return {f"--latest-year {year}": "or whichever is the latest year that two digits can mean"}

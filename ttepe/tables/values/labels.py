@@ -31,16 +31,16 @@ SUPPRESSED = re.compile(
     r"|[\[(<]?(supp\.?|suppressed|masked|redacted|confidential|withheld|low)[\])>]?"
 )
 _TOTAL = re.compile(
-    r"(grand |sub[ -]?)?totals?( .*|:)?|.*[ (-](sub)?totals?\)?:?|sum|overall|combined|both"
+    r"(grand |sub[ -]?)?totals?(,? .*|:)?|.*[ (-](sub)?totals?\)?:?|sum|overall|combined|both"
     r"|both (sexes|genders)|persons|all|all (ages|years|cohorts|sexes|genders|persons|people"
     r"|races|groups|regions|states|areas|disabilities|causes|types|categories|cases|children)\b.*"
     r"|totale?|totaal|totalt|insgesamt|gesamt|summe|zusammen|ensemble|i alt|_t"
     r"|yhteensä|ogółem|celkem|båda könen|begge kj?ønn?|beide geschlechter|les deux sexes"
-    r"|ambos (os |los )?sexos|mannen en vrouwen"
+    r"|ambos (os |los )?sexos|mannen en vrouwen|riket|hela riket|hel[ae] landet|koko maa"
 )
 EITHER = re.compile(r"combined|both|t", re.I)
 """Words that are as often the name of a group as of a total."""
-_TOTAL_OF_SOMETHING = re.compile(r"(sub[ -]?)?totals? .*|.*[ (-](sub)?totals?\)?:?", re.I)
+_TOTAL_OF_SOMETHING = re.compile(r"(sub[ -]?)?totals?,? .*|.*[ (-](sub)?totals?\)?:?", re.I)
 _ANSWERS = {
     **dict.fromkeys(["1", "true", "t", "yes", "y"], True),
     **dict.fromkeys(["0", "false", "f", "no", "n"], False),

@@ -17,8 +17,8 @@ from ttepe.tables.values.labels import DASHES, MISSING, tidy
 class CellError(Exception):
     """The value at `position` cannot be read. `problem` completes 'the value ...'."""
 
-    def __init__(self, position: int, problem: str) -> None:
-        self.position, self.problem = position, problem
+    def __init__(self, position: int, problem: str, choices: dict[str, str] | None = None) -> None:
+        self.position, self.problem, self.choices = position, problem, choices
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -133,7 +133,9 @@ def _decimal_mark(
             note = f"{sign!r} in numbers was read as marking {meaning}"
             return mark, None if usual else f"{grid.source}: {note}; --decimal says otherwise."
     raise CellError(
-        unclear[0], "could have a decimal mark or a thousands mark. Give --decimal point or comma"
+        unclear[0],
+        "could have a decimal mark or a thousands mark",
+        {"--decimal point": "1.5 is one and a half", "--decimal comma": "1,5 is one and a half"},
     )
 
 

@@ -72,6 +72,17 @@ def rate_bases(text: str) -> set[float]:
     return bases or ({1.0} if _SHARE.search(text) else set())
 
 
+def is_per_many(text: str) -> bool:
+    """Whether a text gives figures per 100 people or more, in any language.
+
+    >>> is_per_many("Patienter/1000 inv."), is_per_many("2019/2020"), is_per_many("80% of the day")
+    (True, False, False)
+    """
+    return "\u2030" in text or bool(
+        _PER.search(plain(text)) and max(rate_bases(text), default=0) > 1
+    )
+
+
 def _size(word: str) -> float:
     if power := re.fullmatch(r"(?:10 ?\^ ?|1e)(\d)", word):
         return 10.0 ** int(power[1])
