@@ -47,7 +47,15 @@ def read_diagnoses(source: Source, **options: Any) -> Diagnoses:
     Raises
     ------
     InputError
-        If anything is wrong or ambiguous. The message names the option that settles it.
+        If anything is wrong or ambiguous. The message names the options that settle it.
+
+    Examples
+    --------
+    >>> counts = {"Year": [2019, 2020], "Age": 3, "Cases": ["12", "<5"], "Population": 9000}
+    >>> read_diagnoses(pd.DataFrame(counts)).cells[["birth_year", "diagnoses", "at_most"]]
+       birth_year  diagnoses  at_most
+    0        2016       12.0      NaN
+    1        2017        NaN      4.0
     """
     people = options.get("population")
     is_open = any(map(in_memory, people if isinstance(people, list | tuple) else [people]))

@@ -63,7 +63,12 @@ class Surveys(Shown, view="ttepe.incidence.report.views:surveys"):
 
 
 def read_prevalence(source: Source | Surveys, **options: Any) -> Surveys:
-    """Read and check the counts. The options are those of `SurveyOptions`."""
+    """Read and check the counts. The options are those of `SurveyOptions`.
+
+    >>> survey = pd.DataFrame({"Age": ["20-24", "25-29"], "Positive": [12, 31], "Tested": 400})
+    >>> read_prevalence(survey).cells[["age_from", "age_to", "cases"]].to_numpy().tolist()
+    [[20.0, 25.0, 12.0], [25.0, 30.0, 31.0]]
+    """
     if isinstance(source, Surveys):
         return source
     return asking_all(partial(_read, source), SurveyOptions.parse(options), source)

@@ -71,6 +71,16 @@ def read_partition(
     -------
     PartitionTable or StratifiedTable
         The latter with `by`.
+
+    Examples
+    --------
+    >>> counts = pd.DataFrame({"age": [70, 71, 70, 71], "year": [2010, 2010, 2011, 2011]}).assign(
+    ...     person_years=9000, diagnoses=[81, 92, 84, 97], deaths=190,
+    ...     case_person_years=700, case_deaths=31,
+    ... )
+    >>> read_partition(counts).diagnoses
+    array([[81., 84.],
+           [92., 97.]])
     """
     settings = PartitionReading.parse(options)
     if isinstance(records, tuple) and not records:

@@ -10,9 +10,14 @@ from ttepe.tables.sheet import Sheet
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov)[a-z]*"
 _PARTIAL = re.compile(
     r"(?<!not )\b(partial|part[ -]year|part of|incomplete|provisional|preliminary|to date|so far"
-    rf"|ytd|first \w+ months|\w+ months only|jan[a-z]* ?(-|to|through) ?{_MONTH})\b|[(\[]p[)\]]",
+    rf"|ytd|first \w+ months|\w+ months only|(jan[a-z]* ?-|to|through|until) ?{_MONTH})\b|[(\[]p[)\]]",
     re.I,
 )
+_FISCAL = re.compile(
+    r"\b(apr|jul|aug|sep|oct)[a-z]*\b.{0,12}\b(mar|jun|jul|aug|sep)|(year|12 months)s? (to(?! date)|end)",
+    re.I,
+)
+"""A year to March is a whole one."""
 _YEAR = re.compile(r"(?<![\d/-])(?:19|20|21)\d\d(?!\d)")
 _MARK = re.compile(r"\*+|[\u2020\u2021\u00b9\u00b2\u00b3]|\[\w\]|\(\w\)")
 _LATE_YEARS = 3
@@ -39,13 +44,13 @@ def partial_in(labels: list[str], notes: list[str]) -> tuple[int, ...]:
     >>> partial_in([], ["Counts for 2022 are incomplete", "Provisional data, 2005 to 2022"])
     (2022,)
     """
-    notes = list(filter(_PARTIAL.search, notes))
+    notes = [text for text in notes if _PARTIAL.search(text) and not _FISCAL.search(text)]
     marks = {found[0] for text in notes if (found := _MARK.match(text))}
     years = {
         int(year[0])
         for text in labels
         if (year := _YEAR.search(text))
-        and (_PARTIAL.search(text) or marks & {*_MARK.findall(text)})
+        and ((_PARTIAL.search(text) and not _FISCAL.search(text)) or marks & {*_MARK.findall(text)})
     }
     for text in notes:
         named = [int(year) for year in re.findall(r"(?:19|20|21)\d\d(?!\d)", text)]
