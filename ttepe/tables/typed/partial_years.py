@@ -10,11 +10,13 @@ from ttepe.tables.sheet import Sheet
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov)[a-z]*"
 _PARTIAL = re.compile(
     r"(?<!not )\b(partial|part[ -]year|part of|incomplete|provisional|preliminary|to date|so far"
-    rf"|ytd|first \w+ months|\w+ months only|(jan[a-z]* ?-|to|through|until) ?{_MONTH})\b|[(\[]p[)\]]",
+    rf"|ytd|first \w+ months|\w+ months only|(jan[a-z]* ?-|to|through|until) ?{_MONTH})\b"
+    r"|[(\[]p[)\]]",
     re.I,
 )
 _FISCAL = re.compile(
-    r"\b(apr|jul|aug|sep|oct)[a-z]*\b.{0,12}\b(mar|jun|jul|aug|sep)|(year|12 months)s? (to(?! date)|end)",
+    r"\b(apr|jul|aug|sep|oct)[a-z]*\b.{0,12}\b(mar|jun|jul|aug|sep)"
+    r"|(year|12 months)s? (to(?! date)|end)",
     re.I,
 )
 """A year to March is a whole one."""
