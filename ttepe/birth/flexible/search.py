@@ -50,6 +50,8 @@ def explore(problem: Problem, start: Array) -> list[Point]:
         points += optima
         if best.deviance < alike.deviance + DECISIVE:
             points += walk(problem, best, COARSE_GRID, best.deviance + DECISIVE)
+            # The walk follows one ridge, and another may reach the least completeness.
+            points.append(with_kinds(problem, form, low, held=[COMPLETENESS]))
     if np.isinf(problem.min_detection_trend) and alike.theta[DETECTION] < 0:
         # This fit has BP rising steeply while detection falls. Fits in which detection does not
         # fall can be as good and yet out of its reach, so they get starts of their own.
@@ -59,10 +61,12 @@ def explore(problem: Problem, start: Array) -> list[Point]:
     return [point for point in points if np.isfinite(point.deviance)]
 
 
-def with_kinds(problem: Problem, form: Form, alike: Point, strong: bool = False) -> Point:
+def with_kinds(
+    problem: Problem, form: Form, alike: Point, strong: bool = False, held: Sequence[int] = ()
+) -> Point:
     theta = alike.theta.copy()
     theta[FRAILTY], theta[list(KINDS)] = 0, _STARTS[form][strong]
-    return solve(problem, form, theta)
+    return solve(problem, form, theta, {index: theta[index] for index in held})
 
 
 def walk(
