@@ -1,3 +1,5 @@
+import textwrap
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,10 +10,12 @@ from ttepe.messages import InputError
 
 @pytest.fixture
 def write(tmp_path):
-    """Put text in a file; in it, a | ends a line."""
+    """Put text in a file. A | ends a line, and a block that starts on a new line is dedented."""
 
     def _write(text, name="table.csv", encoding="utf-8"):
         path = tmp_path / name
+        if text.startswith("\n    "):
+            text = textwrap.dedent(text).strip("\n")
         path.parent.mkdir(exist_ok=True)
         path.write_bytes((text.replace("|", "\n") + "\n").encode(encoding))
         return path

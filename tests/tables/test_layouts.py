@@ -31,36 +31,92 @@ def workbook(path, rows, merged=(), epoch=None):
     return path
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "Birth year,Age,Diagnoses,,,Population|,,Male,Female,Total,|2000,0,20,11,31,5000",
-        "Title|Birth year,Age,Cases,Cases,Cases,Pop|,,All,Boys,Girls,|2000,0,31,20,11,5000",
-        ",,Diagnoses,,,Population|Birth year,Age,M,F,Both sexes,|2000,0,20,11,31,5000",
-        "Cohort,Age,Cases,,,Population|(year),(years),M,F,Total,|2000,0,20,11,31,5000",
-        "Cohort,Age,Cases,,,Population|,,Urban,Rural,Total,|2000,0,20,11,31,5000",
-        ",,Boys,,Girls,,Total,|Cohort,Age,Cases,Pop,Cases,Pop,Cases,Pop|2000,0,20,1,11,2,31,5000",
-        "cohort,age,cases_m,cases_f,cases_total,pop|2000,0,20,11,31,5000",
-        "cohort,age,Male cases,Female cases,cases,pop|2000,0,20,11,31,5000",
-        "cohort,age,cases,pop,n_male,n_female,rate_m,rate_f|2000,0,31,5000,20,11,0.8,0.4",
-        "cohort,Age 0,Age 1,Male age 0-1,Female age 0-1,pop|2000,31,,20,11,5000",
-        "cohort,age,Boys,Girls,Total,pop|2000,0,20,11,31,5000",
-        "Cohort,Age,Diagnoses,,,Population|,,%,n,95% CI,|2000,0,0.62,31,0.4-0.9,5000",
-    ],
-)
+COLUMNS_FOR_GROUPS = {
+    "sexes under the figure": """
+        Birth year,Age,Diagnoses,,,Population
+        ,,Male,Female,Total,
+        2000,0,20,11,31,5000
+        """,
+    "a title, and the figure over each sex": """
+        Title
+        Birth year,Age,Cases,Cases,Cases,Pop
+        ,,All,Boys,Girls,
+        2000,0,31,20,11,5000
+        """,
+    "the figure above the row of headers": """
+        ,,Diagnoses,,,Population
+        Birth year,Age,M,F,Both sexes,
+        2000,0,20,11,31,5000
+        """,
+    "units beside the sexes": """
+        Cohort,Age,Cases,,,Population
+        (year),(years),M,F,Total,
+        2000,0,20,11,31,5000
+        """,
+    "groups that are not sexes": """
+        Cohort,Age,Cases,,,Population
+        ,,Urban,Rural,Total,
+        2000,0,20,11,31,5000
+        """,
+    "figures under each sex": """
+        ,,Boys,,Girls,,Total,
+        Cohort,Age,Cases,Pop,Cases,Pop,Cases,Pop
+        2000,0,20,1,11,2,31,5000
+        """,
+    "sexes as suffixes": """
+        cohort,age,cases_m,cases_f,cases_total,pop
+        2000,0,20,11,31,5000
+        """,
+    "sexes as prefixes, beside the total": """
+        cohort,age,Male cases,Female cases,cases,pop
+        2000,0,20,11,31,5000
+        """,
+    "sexes only for other figures": """
+        cohort,age,cases,pop,n_male,n_female,rate_m,rate_f
+        2000,0,31,5000,20,11,0.8,0.4
+        """,
+    "single ages beside bands by sex": """
+        cohort,Age 0,Age 1,Male age 0-1,Female age 0-1,pop
+        2000,31,,20,11,5000
+        """,
+    "only the sexes as headers": """
+        cohort,age,Boys,Girls,Total,pop
+        2000,0,20,11,31,5000
+        """,
+    "statistics under the figure": """
+        Cohort,Age,Diagnoses,,,Population
+        ,,%,n,95% CI,
+        2000,0,0.62,31,0.4-0.9,5000
+        """,
+}
+
+
+@pytest.mark.parametrize("text", COLUMNS_FOR_GROUPS.values(), ids=COLUMNS_FOR_GROUPS)
 def test_the_total_is_taken_from_columns_for_groups(write, rows, text):
     assert rows(read_diagnoses(write(text))) == [(2000, 0, 31, 5000)]
 
 
 def test_one_sexs_counts_never_meet_everyones_population(write, rows, refusal):
-    path = write("Birth year,Age,Diagnoses,,Population|,,Male,Female,|2000,0,20,11,5000")
+    path = write(
+        """
+        Birth year,Age,Diagnoses,,Population
+        ,,Male,Female,
+        2000,0,20,11,5000
+        """
+    )
     for options in ({}, {"by": "sex"}, {"where": "sex=Male"}):
         assert "--sum-over sex" in refusal(path, **options)
     assert rows(read_diagnoses(path, sum_over="sex")) == [(2000, 0, 31, 5000)]
 
 
 def test_groups_with_their_own_populations_are_strata(write, rows, refusal):
-    path = write("Year,Age,Cases,,Population,|,,Male,Female,Male,Female|2000,0,20,11,600,400")
+    path = write(
+        """
+        Year,Age,Cases,,Population,
+        ,,Male,Female,Male,Female
+        2000,0,20,11,600,400
+        """
+    )
     assert "--by sex" in refusal(path)
     assert rows(read_diagnoses(path, by="sex"), "stratum diagnoses population") == [
         ("Female", 11, 400),
@@ -68,13 +124,31 @@ def test_groups_with_their_own_populations_are_strata(write, rows, refusal):
     ]
     assert read_prevalence(path, where="sex=female").cells["population"].tolist() == [400]
     assert read_prevalence(path, sum_over="sex").cells["cases"].tolist() == [31]
-    life = write("Age,Deaths,,Exposure,|,Men,Women,Men,Women|70,30,20,1000,1000")
+    life = write(
+        """
+        Age,Deaths,,Exposure,
+        ,Men,Women,Men,Women
+        70,30,20,1000,1000
+        """
+    )
     assert read_mortality(life).rate(70, sex=["M", "F", "all"]).tolist() == [0.03, 0.02, 0.025]
 
 
 def test_a_population_file_with_a_column_for_each_sex(write, rows):
-    counts = write("sex,year,age,cases|F,2000,0,11|M,2000,0,20")
-    people = write("year,age,Female,Male,Total|2000,0,400,600,1000", "people.csv")
+    counts = write(
+        """
+        sex,year,age,cases
+        F,2000,0,11
+        M,2000,0,20
+        """
+    )
+    people = write(
+        """
+        year,age,Female,Male,Total
+        2000,0,400,600,1000
+        """,
+        "people.csv",
+    )
     assert rows(read_diagnoses(counts, population=people, by="sex"), "population") == [
         (400,),
         (600,),
@@ -93,24 +167,52 @@ def test_merged_headers_over_ages(tmp_path, rows, first):
 
 
 def test_years_over_cases_and_population(write, rows):
-    path = write(",2000,,2001,|Age,Cases,Population,Cases,Population|0,11,500,12,600")
+    path = write(
+        """
+        ,2000,,2001,
+        Age,Cases,Population,Cases,Population
+        0,11,500,12,600
+        """
+    )
     assert rows(read_diagnoses(path)) == [(2000, 0, 11, 500), (2001, 0, 12, 600)]
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "DATAFLOW,LAST UPDATE,freq,unit,age,sex,geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG"
-        "|ESTAT:X(1.0),01/03/24 23:00:00,A,NR,Y1,T,DK,2019,6100,"
-        "|ESTAT:X(1.0),01/03/24 23:00:00,A,NR,Y1,T,DK,2020,6110,p",
-        "age,2019,2020|1,6100 b,6110 bep",
-        "freq,unit,age,geo\\TIME_PERIOD\t2019\t2020|A,NR,Y1,DK\t6100 \t6110 p|A,NR,Y2,DK\t: \t: c",
-        "freq,unit,age,geo\\TIME_PERIOD\t2019 \t2020 |A,THS,Y1,DK\t6.1 \t6.11 p",
-        "age,2019,2020|1,6100 [note 2],6110\u2020|[note 2] Revised",
-    ],
-)
+EUROSTAT = {
+    "flags in a column": """
+        DATAFLOW,LAST UPDATE,freq,unit,age,sex,geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG
+        ESTAT:X(1.0),01/03/24 23:00:00,A,NR,Y1,T,DK,2019,6100,
+        ESTAT:X(1.0),01/03/24 23:00:00,A,NR,Y1,T,DK,2020,6110,p
+        """,
+    "flags in the cells": """
+        age,2019,2020
+        1,6100 b,6110 bep
+        """,
+    "packed keys": """
+        freq,unit,age,geo\\TIME_PERIOD\t2019\t2020
+        A,NR,Y1,DK\t6100 \t6110 p
+        A,NR,Y2,DK\t: \t: c
+        """,
+    "packed keys, in thousands": """
+        freq,unit,age,geo\\TIME_PERIOD\t2019 \t2020 
+        A,THS,Y1,DK\t6.1 \t6.11 p
+        """,
+    "footnote marks": """
+        age,2019,2020
+        1,6100 [note 2],6110†
+        [note 2] Revised
+        """,
+}
+
+
+@pytest.mark.parametrize("text", EUROSTAT.values(), ids=EUROSTAT)
 def test_populations_as_eurostat_writes_them(write, rows, text):
-    counts = write("year,age,cases|2019,1,10|2020,1,11")
+    counts = write(
+        """
+        year,age,cases
+        2019,1,10
+        2020,1,11
+        """
+    )
     table = read_diagnoses(counts, population=write(text, "people.txt"))
     assert rows(table, "population") == [(6100,), (6110,)]
 
@@ -213,7 +315,13 @@ def test_a_sparse_open_document_sheet_is_refused(tmp_path, refusal):
     ],
 )
 def test_no_message_quotes_a_file_that_may_hold_people(write, refusal, text, options):
-    births = write("birth_year,births|2000,51200", "births.csv")
+    births = write(
+        """
+        birth_year,births
+        2000,51200
+        """,
+        "births.csv",
+    )
     message = refusal(write(text), population=births, **options)
     assert "Quill" not in message
     assert "03-14" not in message

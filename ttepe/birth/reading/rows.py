@@ -1,4 +1,4 @@
-"""From the rows of a table of counts to cells that neither repeat nor overlap."""
+"""The steps from the rows of a table of counts to its cells, in their order."""
 
 import re
 
@@ -8,12 +8,17 @@ import pandas as pd
 from ttepe.birth.reading import plausibility
 from ttepe.birth.reading.absent import interpolated, with_absent
 from ttepe.birth.reading.figures import Figures, figures_of, read_counts
-from ttepe.birth.reading.hiding import hidden
+from ttepe.birth.reading.groups import (
+    distinct_rows,
+    groups_of,
+    keep_rows,
+    summed,
+    without_subtotals,
+)
 from ttepe.birth.reading.options import DiagnosesOptions
-from ttepe.birth.reading.person_years import dated_caseloads, in_person_years, stated_unit
+from ttepe.birth.reading.person_years import in_person_years, stated_unit
 from ttepe.birth.reading.places import (
     WIDTH_OPTIONS,
-    check_rows,
     places,
     require_axes,
     selected,
@@ -21,27 +26,19 @@ from ttepe.birth.reading.places import (
     without_axis_totals,
 )
 from ttepe.birth.reading.population import POPULATION_FILE, with_population
+from ttepe.birth.reading.protected import with_rule
 from ttepe.birth.reading.ranges import AXES, RANGES, is_band
 from ttepe.birth.reading.shape import shape_problem
-from ttepe.birth.reading.subtotals import disjoint
 from ttepe.birth.reading.table import CELL, Diagnoses
 from ttepe.birth.reading.triangles import Triangles, find_triangles, merged
-from ttepe.messages import UNTRIED, InputError, ask, listing
+from ttepe.messages import UNTRIED, InputError, ask
 from ttepe.tables import account
-from ttepe.tables.bounds.rounding import find_rule
-from ttepe.tables.bounds.rule import Rule, with_bounds
-from ttepe.tables.disclosure import has_marker
 from ttepe.tables.layout.margins import has_unknown_age, without_margins
 from ttepe.tables.reading import Source
-from ttepe.tables.sheet import Mask, Sheet, cell_codes
-from ttepe.tables.totals.by_figures import without_totals
-from ttepe.tables.totals.repeats import refuse_repeats, without_empty_parts
-from ttepe.tables.totals.sums import add_up, have_one_population
+from ttepe.tables.sheet import Sheet
 from ttepe.tables.typed.bands import Width
 from ttepe.tables.typed.kind import Steps, likely_kind, settled_kind
 from ttepe.tables.typed.partial_years import marked_partial
-
-_PLACE = ["stratum", *RANGES, "by_cohort"]
 
 
 def from_table(sheet: Sheet, people: Source | None, options: DiagnosesOptions) -> Diagnoses:
@@ -66,27 +63,27 @@ def from_table(sheet: Sheet, people: Source | None, options: DiagnosesOptions) -
     unborn = rows["age_to"].to_numpy() < 0
     problem = "the year is before the birth year. Correct it"
     sheet.refuse(unborn & (counts["diagnoses"] > 0), problem)
-    sheet, rows = _keep(sheet, rows, ~unborn, "for years before birth")
-    sheet, rows = _distinct(sheet, rows, options, figures, base, caseloads)
+    sheet, rows = keep_rows(sheet, rows, ~unborn, "for years before birth")
+    sheet, rows = distinct_rows(sheet, rows, options, figures, base, caseloads)
     steps = Steps() if effective else _steps(sheet, rows, options, is_count=not base)
     kind = settled_kind(sheet, role, options.counts, effective, steps)
     caseloads, rule = kind == "cumulative", None
     if figures.people == "rates":
-        rows = interpolated(rows, _groups(sheet, options), np.ones(len(rows), dtype=bool))
+        rows = interpolated(rows, groups_of(sheet, options), np.ones(len(rows), dtype=bool))
     if triangles:
         if effective or (base and people is not None):
             raise InputError(f"{sheet.source} has rates in Lexis triangles. Give their counts.")
         rows = rows.assign(row=rows.index, stratum=sheet.strata(options.by))
         rows, base = _as_counts(sheet, rows, base), None
-        rows, rule = _with_rule(sheet, rows, role, options, caseloads)
-        sheet, rows = merged(sheet, rows, _groups(sheet, options), triangles.over)
+        rows, rule = with_rule(sheet, rows, role, options, caseloads)
+        sheet, rows = merged(sheet, rows, groups_of(sheet, options), triangles.over)
 
     # For caseloads, what the population is also says when they were counted.
     unit: str | None = None if options.population_unit == "auto" else options.population_unit
     if caseloads and figures.people not in ("file", "nowhere") and is_band(rows).any():
         option = "people" if effective else options.population_unit
         unit = stated_unit(sheet, rows, rows["population"].to_numpy(), option)
-    sheet, rows = _without_subtotals(sheet, rows, role, options, caseloads, unit)
+    sheet, rows = without_subtotals(sheet, rows, role, options, caseloads, unit)
     if not (effective or triangles):
         rows = _with_absent(sheet, rows, options, figures, is_count=not base)
     shares = None
@@ -100,9 +97,9 @@ def from_table(sheet: Sheet, people: Source | None, options: DiagnosesOptions) -
     rows = _as_counts(sheet, rows, base)
     plausibility.check_population(sheet, rows)
     if not (effective or triangles):
-        rows, rule = _with_rule(sheet, rows, role, options, caseloads)
+        rows, rule = with_rule(sheet, rows, role, options, caseloads)
     if options.sum_over:
-        rows, shares = _summed(sheet, rows, shares, options)
+        rows, shares = summed(sheet, rows, shares, options)
     if rule:
         plausibility.check_empty_years(sheet, rows, rule.smallest)
     if shares is not None:
@@ -118,7 +115,7 @@ def from_table(sheet: Sheet, people: Source | None, options: DiagnosesOptions) -
 
 
 def _steps(sheet: Sheet, rows: pd.DataFrame, options: DiagnosesOptions, is_count: bool) -> Steps:
-    return plausibility.cohort_steps(rows, _groups(sheet, options), options.hide_below * is_count)
+    return plausibility.cohort_steps(rows, groups_of(sheet, options), options.hide_below * is_count)
 
 
 def _with_absent(
@@ -126,7 +123,7 @@ def _with_absent(
 ) -> pd.DataFrame:
     if not (is_count or options.absent):
         return rows
-    groups, listed = _groups(sheet, options), len(rows)
+    groups, listed = groups_of(sheet, options), len(rows)
     rows = with_absent(sheet, rows, groups[rows["row"]], options)
     if figures.people not in ("column", "rates"):
         return rows
@@ -143,39 +140,6 @@ def _ask_for_people(sheet: Sheet, rows: pd.DataFrame) -> InputError:
         "--column ci_lower=NAME --column ci_upper=NAME": "for percentages with confidence limits",
     }
     return ask(f"{sheet.source} has no populations.", choices, UNTRIED)
-
-
-def _with_rule(
-    sheet: Sheet, rows: pd.DataFrame, role: str, options: DiagnosesOptions, caseloads: bool
-) -> tuple[pd.DataFrame, Rule]:
-    """Bounds for rounded and zeroed counts. Those to be hidden have no say in the rule."""
-    shown = hidden(rows, _groups(sheet, options)[rows["row"]], caseloads, options.hide_below)
-    if options.hide_below:  # Hiding also widens the bounds of markers, which must wait for sums.
-        ends = ["at_least", "at_most"]
-        shown[ends] = shown[ends].where(rows["diagnoses"].notna(), rows[ends])
-    shown = shown.assign(hidden=rows["diagnoses"].notna() & shown["diagnoses"].isna())
-    rule = find_rule(sheet, shown, "diagnoses", options)
-    bounded = with_bounds(shown, "diagnoses", rule)
-    as_it_was = shown["hidden"] & ~(bounded["at_most"] > shown["at_most"])
-    bounded["at_most"] = np.fmin(bounded["at_most"], rows["population"] // 1).where(
-        bounded["at_most"].notna()
-    )
-    changed = {
-        name: np.where(as_it_was, rows[name], bounded[name])
-        for name in ("diagnoses", "at_least", "at_most")
-    }
-    return rows.assign(**changed, printed=shown["diagnoses"].fillna(bounded["diagnoses"])), rule
-
-
-def _keep(
-    sheet: Sheet, rows: pd.DataFrame, mask: Mask | pd.Series, why: str | None = None
-) -> tuple[Sheet, pd.DataFrame]:
-    if mask.all():
-        return sheet, rows
-    sheet, rows = sheet.keep(mask, why), rows[np.asarray(mask)].reset_index(drop=True)
-    if not len(sheet):
-        raise InputError(f"{sheet.source} has no counts.")
-    return sheet, rows
 
 
 def _with_data(sheet: Sheet, role: str, options: DiagnosesOptions, own_population: bool) -> Sheet:
@@ -236,7 +200,7 @@ def _placed(
         outside |= (rows["year"] < options.observed[0]) | (rows["year_to"] > options.observed[1])
         if outside.all():
             raise InputError(f"{sheet.source} has no counts within --observed. Correct its years.")
-        sheet, rows = _keep(sheet, rows, ~outside, "outside --observed")
+        sheet, rows = keep_rows(sheet, rows, ~outside, "outside --observed")
     elif follows and not caseloads:
         account.note(
             f"Each cohort was taken as observed through the whole of each age band, from "
@@ -244,7 +208,7 @@ def _placed(
             "bands short, give those years with --observed."
         )
     widened = [name for name, width in widths.items() if (width.years or 1) > 1]
-    return _keep(sheet, rows, selected(sheet, rows, widened))
+    return keep_rows(sheet, rows, selected(sheet, rows, widened))
 
 
 def _check_widths(sheet: Sheet, widths: dict[str, Width]) -> None:
@@ -256,75 +220,6 @@ def _check_widths(sheet: Sheet, widths: dict[str, Width]) -> None:
             )
 
 
-def _groups(sheet: Sheet, options: DiagnosesOptions) -> np.ndarray:
-    """A number for each combination of the columns of `--by` and `--sum-over`."""
-    return sheet.groups([*options.by, *options.sum_over])
-
-
-def _distinct(
-    sheet: Sheet,
-    rows: pd.DataFrame,
-    options: DiagnosesOptions,
-    figures: Figures,
-    base: float | None,
-    caseloads: bool,
-) -> tuple[Sheet, pd.DataFrame]:
-    """The rows without the totals of their groups. None may repeat another's cell."""
-    named = [*options.by, *options.sum_over]
-    place = [*RANGES, "upper"]
-    if named:
-        sheet.strata(options.by)  # Blanks and too many strata are refused before the work below.
-        counted = (
-            rows.assign(diagnoses=rows["diagnoses"] * rows["population"] / base) if base else rows
-        )
-        shown = hidden(counted, _groups(sheet, options), caseloads, options.hide_below)
-        counts = None if figures.people == "limits" else shown["diagnoses"].to_numpy()
-        people = shown["population"].to_numpy()
-        sheet, keep = without_totals(sheet, named, rows[place], counts, people)
-        rows = rows[keep].reset_index(drop=True)
-    keys = {name: rows[name] for name in place} | {"group": _groups(sheet, options)}
-    if cell_codes(keys).max() + 1 < len(rows):
-        keep = without_empty_parts(sheet, keys, _is_written(sheet, rows, figures.role))
-        if keep.all():
-            refuse_repeats(sheet, keys)
-        sheet, rows = _keep(sheet, rows, keep, "without a count, which another row holds")
-    return sheet, rows
-
-
-def _is_written(sheet: Sheet, rows: pd.DataFrame, role: str) -> Mask:
-    """The rows that have a count, or a marker in its place."""
-    written = np.fmin(rows["diagnoses"], rows["at_least"]).notna().to_numpy(copy=True)
-    if not written.all():
-        written[~written] = has_marker(sheet.keep(~written), role)
-    return written
-
-
-def _without_subtotals(
-    sheet: Sheet,
-    rows: pd.DataFrame,
-    role: str,
-    options: DiagnosesOptions,
-    caseloads: bool,
-    unit: str | None,
-) -> tuple[Sheet, pd.DataFrame]:
-    """Rows that do not overlap, each with its `stratum` and its `row` in the sheet."""
-    check_rows(sheet, len(sheet.strata(options.by).categories), rows)
-    # Caseloads by ages 0-4, 0-9 and 0-14 hold one another, and none is a subtotal.
-    nested = caseloads and rows["by_cohort"].all() and rows["age"].nunique() == 1
-    if nested:
-        rows = dated_caseloads(sheet, rows, unit)
-    if is_band(rows).any():
-        keep = disjoint(sheet, rows, _groups(sheet, options), _is_written(sheet, rows, role))
-        sheet, rows = _keep(sheet, rows, keep)
-        is_open = np.isinf(rows["age_to"])
-        if not is_band(rows)[~is_open].any() and not is_open.all():
-            why = "for an open age band above the single ages, which --oldest-age would close"
-            sheet, rows = _keep(sheet, rows, ~is_open, why)
-        if caseloads:
-            rows = dated_caseloads(sheet, rows, unit)
-    return sheet, rows.assign(stratum=sheet.strata(options.by), row=rows.index)
-
-
 def _as_counts(sheet: Sheet, rows: pd.DataFrame, base: float | None) -> pd.DataFrame:
     """Rates per `base` person-years as counts."""
     if base is None:
@@ -332,37 +227,3 @@ def _as_counts(sheet: Sheet, rows: pd.DataFrame, base: float | None) -> pd.DataF
     lacking = rows["diagnoses"].notna() & rows["population"].isna()
     plausibility.refuse(sheet, rows, lacking, plausibility.NO_POPULATION)
     return rows.assign(diagnoses=rows["diagnoses"] * rows["population"] / base)
-
-
-def _summed(
-    sheet: Sheet, rows: pd.DataFrame, shares: pd.DataFrame | None, options: DiagnosesOptions
-) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    group = sheet.groups(options.sum_over)[rows["row"]]
-    if options.denominator == "auto" and have_one_population(
-        rows["population"].to_numpy(), cell_codes(rows[_PLACE])
-    ):
-        raise ask(
-            f"Every group of {listing(options.sum_over)} has the same population.",
-            {
-                "--denominator shared": "they are the same people",
-                "--denominator own": "add up their populations",
-            },
-        )
-    shared = options.denominator == "shared"
-    account.note(
-        f"Added up the counts{'' if shared else ' and populations'} over "
-        f"{listing(options.sum_over)}. A sum is unknown if one of its parts is unknown or absent."
-    )
-    sums = add_up(rows, _PLACE, "diagnoses", group, shared, options.hide_below)
-    strata, everything = cell_codes(sums[["stratum"]]), np.ones(len(sums), dtype=bool)
-    with account.opened():  # Subtotals among the sums are refused, and not noted as left out.
-        overlap = not disjoint(sheet, sums, strata, everything).all()
-    if overlap:
-        raise InputError(
-            f"{sheet.source}: the groups of --sum-over {listing(options.sum_over)} have different "
-            "bands, so they cannot be added up. Keep them apart with --by."
-        )
-    if shares is not None:
-        cells = shares.groupby(CELL, observed=True)["population"]
-        shares = (cells.first() if shared else cells.sum()).reset_index()
-    return sums, shares

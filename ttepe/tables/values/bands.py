@@ -40,7 +40,11 @@ _YEARS = re.compile(
 
 
 def age_band(label: str) -> Band | None:
-    """The ages that a label such as 20-24, <1, 85+ or Y_GE85 stands for. 7 is 7 to 7."""
+    """The ages that a label such as 20-24, <1, 85+ or Y_GE85 stands for. 7 is 7 to 7.
+
+    >>> age_band("5 to 9"), age_band("Y_GE85")
+    ((5.0, 9.0), (85.0, inf))
+    """
     text = label.casefold().translate(DASHES)
     if found := _SINGLE.fullmatch(text):
         return _value(found[1]), _value(found[1])
@@ -74,6 +78,9 @@ def year_band(label: str) -> Band | None:
     """The years that a label such as FY2005, 2000-2004, 1998/99 or 199899 names.
 
     Whether 2005-06 is two years or one school year is for `are_split_years` to say.
+
+    >>> year_band("FY2005"), year_band("1998/99")
+    ((2005, 2005), (1998, 1999))
     """
     text = label.casefold().translate(DASHES)
     if _INTERVAL.fullmatch(text):
@@ -110,6 +117,9 @@ def are_split_years(labels: Iterable[str], header: str = "") -> bool | None:
     """Whether labels such as 2005-06 are school or financial years, and not bands of two years.
 
     None means that the labels leave it open, as 2005-06 and 2007-08 do.
+
+    >>> are_split_years(["2005-06", "2006-07"]), are_split_years(["2004-2005", "2006-2007"])
+    (True, False)
     """
     bands = {text: found for text in labels if (found := year_band(text))}
     pairs = {text: first for text, (first, last) in bands.items() if last == first + 1}
@@ -138,6 +148,9 @@ def step_of(numbers: Iterable[float]) -> int | None:
 
     The result is 1 for single years, with or without gaps, and None for steps that are all wider
     than a year but uneven. Narrower bands may come first, as in 0, 1, 5, 10.
+
+    >>> step_of([0, 1, 5, 10, 15]), step_of([3, 4, 5, 8])
+    (5, 1)
     """
     steps = [last - first for first, last in pairwise(sorted(set(numbers)))]
     if not steps or steps[-1] <= 1:

@@ -130,13 +130,21 @@ def may_be_a_group(label: str) -> bool:
 
 
 def total_labels(labels: Collection[str]) -> list[str]:
-    """Those that mark totals. Among leukaemias, ALL is a diagnosis."""
+    """Those that mark totals. Among leukaemias, ALL is a diagnosis.
+
+    >>> total_labels(["ALL", "AML", "Total"])
+    ['Total']
+    """
     leukaemias = bool({"AML", "CLL", "CML"}.intersection(labels))
     return [text for text in labels if is_total(text) and not (leukaemias and text == "ALL")]
 
 
 def count_bounds(label: str) -> tuple[float, float] | None:
-    """The least and greatest count that `<5`, `<=10` or `1-4` can stand for."""
+    """The least and greatest count that `<5`, `<=10` or `1-4` can stand for.
+
+    >>> count_bounds("<5"), count_bounds("1-4")
+    ((0, 4), (1, 4))
+    """
     if label.isdecimal():
         return None
     text = label.casefold().translate(DASHES).strip("*[]() ")
@@ -150,7 +158,11 @@ def count_bounds(label: str) -> tuple[float, float] | None:
 
 
 def is_marker(label: str) -> bool:
-    """Whether a cell stands for a suppressed count."""
+    """Whether a cell stands for a suppressed count.
+
+    >>> is_marker("[REDACTED]"), is_marker("-")
+    (True, False)
+    """
     return not label.isdecimal() and bool(
         SUPPRESSED.fullmatch(label.casefold()) or count_bounds(label)
     )
@@ -162,7 +174,11 @@ def yes_or_no(label: str) -> bool | None:
 
 
 def sex_of(label: str) -> str | None:
-    """'male' or 'female', for the usual words and letters."""
+    """'male' or 'female', for the usual words and letters.
+
+    >>> sex_of("Kvinnor"), sex_of("1")
+    ('female', None)
+    """
     return _SEXES.get(folded(label).removesuffix("."))
 
 
@@ -185,6 +201,10 @@ def m_may_be_female(labels: Iterable[str]) -> bool:
 
 @lru_cache(maxsize=2**14)
 def key(header: str) -> str:
-    """A header without its case, accents, spaces and punctuation."""
+    """A header without its case, accents, spaces and punctuation.
+
+    >>> key("Year of birth ")
+    'yearofbirth'
+    """
     letters = unicodedata.normalize("NFKD", header.casefold().replace("%", "percent"))
     return "".join(filter(str.isalnum, letters)) or header

@@ -44,7 +44,11 @@ _PLAIN = {
 
 
 def number(text: str, mark: str) -> float | None:
-    """The value of a tidy cell, if it is a number when `mark` is the decimal mark."""
+    """The value of a tidy cell, if it is a number when `mark` is the decimal mark.
+
+    >>> number("1.234,5", "comma"), number("1.234,5", "point")
+    (1234.5, None)
+    """
     text = text if text.isascii() else text.translate(_TYPED)
     return float(text.translate(_PLAIN[mark])) if _GRAMMAR[mark].fullmatch(text) else None
 

@@ -50,7 +50,11 @@ def plain(text: str) -> str:
 
 
 def time_unit(text: str) -> str | None:
-    """The one unit of time that a short text names: 'months' for 'Age (months)'."""
+    """The one unit of time that a short text names: 'months' for 'Age (months)'.
+
+    >>> time_unit("AgeMonths"), time_unit("Age")
+    ('months', None)
+    """
     text = plain(text)
     text = _RUN_TOGETHER.sub(r" \1", text)
     words = re.findall(TIME_WORD, text)
@@ -61,7 +65,11 @@ def time_unit(text: str) -> str | None:
 
 
 def rate_bases(text: str) -> set[float]:
-    """The numbers of people to which a text refers its figures: 100 for %, 1,000 for per mille."""
+    """The numbers of people to which a text refers its figures: 100 for %, 1,000 for per mille.
+
+    >>> rate_bases("Cases per 100,000"), rate_bases("95% CI")
+    ({100000.0}, set())
+    """
     text = plain(text)
     sizes = {_size(word) for word in _PER.findall(text)}
     bases = {size for size in sizes if size >= 100 and math.log10(size) % 1 == 0}
@@ -90,7 +98,11 @@ def _size(word: str) -> float:
 
 
 def rate_time(text: str) -> str | None:
-    """'days' for a rate that is per day or per person-day, and so on. Years need no mention."""
+    """'days' for a rate that is per day or per person-day, and so on. Years need no mention.
+
+    >>> rate_time("Deaths per person-day")
+    'days'
+    """
     found = re.search(
         r"(?:\bper |/ ?)(?:[\d,. ]+ )?(?:person.)?(day|week|month)s?\b|\b(dai|week|month)ly\b",
         plain(text),
@@ -103,7 +115,11 @@ def names_a_rate(text: str) -> bool:
 
 
 def multiple(text: str) -> int:
-    """1,000 for 'Population (thousands)', and 1 where no multiple is named."""
+    """1,000 for 'Population (thousands)', and 1 where no multiple is named.
+
+    >>> multiple("Population (thousands)"), multiple("Thousands of families")
+    (1000, 1)
+    """
     if not (found := MULTIPLE.search(_PER.sub("", plain(text)))):
         return 1
     size = found["size"]
@@ -111,7 +127,11 @@ def multiple(text: str) -> int:
 
 
 def codes(text: str) -> dict[str, str]:
-    """The meaning of each code in a legend such as 'Sex (1 = female, 2 = male)'."""
+    """The meaning of each code in a legend such as 'Sex (1 = female, 2 = male)'.
+
+    >>> codes("Sex (1 = female, 2 = male)")
+    {'1': 'female', '2': 'male'}
+    """
     first = {code: word.strip().removesuffix(" and") for code, word in _CODE.findall(text)}
     last = {code: word for word, code in _CODE_LAST.findall(text)}
     return max(first, last, key=len)
