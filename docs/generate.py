@@ -69,10 +69,14 @@ def workflow() -> str:
     return (
         "# The workflow\n\n"
         "Written by `make generated` from `snakemake --rulegraph` of the default config.\n"
-        "Left out are `settings` and the two `clear` rules, which serve every job, and arrows\n"
-        "that a longer path implies, such as that from `ingest` to `fit`.\n\n"
+        "Left out are arrows that a longer path implies, and the rules that serve every job:\n"
+        "`settings`, which records them, and `clear` and `clear_index`, which\n"
+        "[keep your files](audit.md#the-output-folder).\n\n"
         f"```mermaid\nflowchart TB\n{arrows}```\n\n"
-        + _table(("Rule", "What it does"), [(f"`{name}`", what) for name, what in rules])
+        + _table(
+            ("Rule", "What it does"),
+            [(f"`{name}`", what) for name, what in rules if name not in _LEFT_OUT],
+        )
         + "\n`publish`, and `publish_SECTION` for the other methods, put a finished report\n"
         "among the results. [Configuration](configuration.md#asking-for-one-result-or-step)\n"
         "shows how to ask for one result or step.\n"

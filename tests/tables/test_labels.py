@@ -213,3 +213,12 @@ def test_women_coded_m_are_not_given_mens_mortality():
     with pytest.raises(InputError, match="--female M"):
         general.check_sexes(ttepe.read_registry(patients, where="sex=M").sex_codes)
     assert set(ttepe.read_registry(patients, where="sex=M", female="M").traits["sex"]) == {"female"}
+
+
+def test_both_sexes_are_set_against_the_sum_of_men_and_women(rows):
+    counts = pd.DataFrame({"birth_year": 2000, "age": 3, "Kön": ["Män", "Kvinnor", "Båda könen"]})
+    people = by_sex("sex", "men", "women", population=[5200, 4900])
+    table = ttepe.read_diagnoses(
+        counts.assign(cases=[31, 9, 40]), population=people, where="Kön=Båda könen"
+    )
+    assert rows(table, "diagnoses population") == [(40, 10100)]

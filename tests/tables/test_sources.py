@@ -190,3 +190,8 @@ def test_arrays_and_ranges_as_options():
     assert (registry.index_date, registry.years) == (date(2020, 1, 1), (5, 10))
     with pytest.raises(InputError, match="every whole number between"):
         DiagnosesOptions.parse({"observed": range(2000, 2011, 5)})
+
+
+def test_a_blank_column_of_populations(write, refusal):
+    people = write("year,age,population|2019,1,|2019,2,", "people.csv")
+    assert "every population is blank" in refusal(write(COUNTS), population=people)

@@ -35,9 +35,9 @@ def read_diagnoses(source: Source, **options: Any) -> Diagnoses:
     Parameters
     ----------
     source
-        A path, several paths or a DataFrame.
+        A path, an open file, or a pandas, polars or Arrow table; or several of those.
     **options
-        The fields of `DiagnosesOptions`. `population` may also be a DataFrame.
+        The fields of `DiagnosesOptions`. `population` may be any of those too.
 
     Returns
     -------

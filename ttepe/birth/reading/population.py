@@ -111,6 +111,8 @@ def _within_range(table: Sheet, match: Match, cells: pd.DataFrame, offered: pd.D
     """The rows with no cell beyond the file's years and ages. A gap is refused later."""
     keep = match.keep.copy()
     known = offered.dropna(subset="value")
+    if known.empty and len(offered):
+        raise InputError(f"{match.people.source}: every population is blank. Check its columns.")
     if "age" in known:
         known = known.assign(year=known["birth_year"] + known["age"])
     for name in (name for name in AXES[::-1] if name in known):

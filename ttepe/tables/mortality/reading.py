@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ttepe.config.reading import ReadOptions, SexCodes, years_in
-from ttepe.messages import InputError
+from ttepe.messages import InputError, ask, typed
 from ttepe.tables import account
 from ttepe.tables.layout.margins import without_margins, without_unknown_ages
 from ttepe.tables.mortality.checks import check_level, name_sexes, per_text
@@ -186,9 +186,10 @@ def _sex_of_rows(sheet: Sheet, female: str | None) -> list[str]:
         return np.repeat(each, [len(part.rows) for part in sheet.parts]).tolist()
     letter = female if female and not folded(female).isdecimal() else None
     if not letter and m_may_be_female(sex_labels(sheet, SexCodes())):
-        raise InputError(
-            f"In {sheet.source}, sex M is male in some languages and female in others. Give the "
-            "table's code for women with --mortality-female."
+        other = next(code for code in sex_labels(sheet, SexCodes()) if m_may_be_female(["m", code]))
+        raise ask(
+            f"In {sheet.source}, sex M is male in some languages and female in others.",
+            {typed("--mortality-female", code): f"{code} is female" for code in ("M", other)},
         )
     labels = sexes(sheet, SexCodes(female=letter))
     sheet.refuse(labels.isna(), "is missing. Fill it in", "sex")
