@@ -193,7 +193,7 @@ EUROSTAT = {
         A,NR,Y2,DK\t: \t: c
         """,
     "packed keys, in thousands": """
-        freq,unit,age,geo\\TIME_PERIOD\t2019 \t2020 
+        freq,unit,age,geo\\TIME_PERIOD\t2019 \t2020\x20
         A,THS,Y1,DK\t6.1 \t6.11 p
         """,
     "footnote marks": """
