@@ -40,10 +40,10 @@ def analysed(make, rng):
     """The fits that the headline quotes, without the forecast and the paper's model."""
     table, options = ttepe.read_diagnoses(make(flawed_registers.children(rng), rng)), Assumptions()
     fit = ttepe.fit_flexible(table)
-    limits = [overall_drift(published_counts(table, "all", options), options.level)]
-    if not any(notice.code in UNSAFE for notice in fit.warnings):
-        limits.append(fit.estimates.loc["beta_bp"])
-    return birth_flaws(table), all(own.lower <= BETA_BP <= own.upper for own in limits)
+    drift = overall_drift(published_counts(table, "all", options), options.level)
+    unsafe, trend = any(w.code in UNSAFE for w in fit.warnings), fit.estimates.loc["beta_bp"]
+    covers = [own.lower <= BETA_BP <= own.upper for own in (trend, drift)]
+    return birth_flaws(table), unsafe or covers[0], covers[1]
 
 
 def birth_flaws(table):
@@ -137,14 +137,14 @@ def main() -> int:
         for name, (code, make) in flaws.items() if given.only != "clean" else ():
             rows = []
             for rng in streams(command, name):
-                found, covers = run(make, rng)
+                found, *covers = run(make, rng)
                 no_verdict = any(flaw.kept for flaw in found)
-                rows.append(
-                    (code in {flaw.code for flaw in found}, no_verdict, no_verdict or covers)
-                )
-            total = pd.DataFrame(rows, columns=["named", "no verdict", "right"]).sum()
+                right = (no_verdict or own for own in covers)
+                rows.append((code in {flaw.code for flaw in found}, no_verdict, *right))
+            columns = ["named", "no verdict", "right", "net drift right"][: len(rows[0])]
+            total = pd.DataFrame(rows, columns=columns).sum()
             print(f"{command}, {name}: {total.to_dict()} of {given.tables}", flush=True)
-            short = min(total["named"], total["right"]) < LEAST_RIGHT * given.tables
+            short = total.drop("no verdict").min() < LEAST_RIGHT * given.tables
             failed |= short and name not in NO_TARGET
         for name, check in CLEAN[command].items() if given.only != "flawed" else ():
             fired = Counter(

@@ -64,10 +64,11 @@ def test_a_step_is_dated_and_sized(factor):
     assert flaw.factor == pytest.approx(factor, rel=0.1)  # three SEs
 
 
-def test_a_jump_at_some_ages_or_for_one_year_is_no_step():
+def test_a_jump_at_some_ages_or_for_a_year_or_two_is_no_step():
     screening = np.where((YEARS >= 2011) & (AGES[:, None] <= 3), 2.5, 1)
     assert not find_flaws(register(screening))
     assert not find_flaws(register(np.where(YEARS == 2011, 0.6, 1)))
+    assert not find_flaws(register(20 * np.where(np.isin(YEARS, [2011, 2012]), 0.7, 1)))
 
 
 def test_three_flaws_do_not_hide_one_another():

@@ -31,7 +31,8 @@ from ttepe.numerics import Array
 _SIZES = 30  # tried for each flaw, evenly spaced in the log
 _ANY_LEVEL = 100.0  # a variance of the log rate so large that it says nothing
 _BATCH = 2_000  # flaws times periods taken at once, few enough to stay in the cache
-_MOST_FLAWS = 4  # both edges and two steps
+_MOST_FLAWS = 5  # both edges, two steps and an odd year
+_ODD = "odd_years"  # taken out like a flaw, but never reported
 
 
 def find_flaws(
@@ -74,9 +75,9 @@ def find_flaws(
         if (flaw := _likeliest(without(counts, flaws), shapes)) is None:
             break
         flaws.append(flaw)
-        if flaw.code != STEP:
+        if flaw.code in (BACKLOG, END):
             del shapes[flaw.code]
-    return sorted(_joined(flaws), key=lambda flaw: flaw.end)
+    return sorted(_joined([flaw for flaw in flaws if flaw.code != _ODD]), key=lambda flaw: flaw.end)
 
 
 def step_factor(counts: Counts, year: float) -> float:
@@ -164,6 +165,12 @@ def _likeliest(counts: Counts, kinds: Mapping[str, Callable[[Counts], Array]]) -
     shapes = {code: kinds[code](counts) for code in sorted(kinds)}
     fits = {code: register.log_odds(shapes[code]) for code in shapes if len(shapes[code])}
     odds = {code: _log_mean(fit) for code, fit in fits.items()}
+    if max(odds.values(), default=0) >= np.log(thresholds.ODDS):
+        # A dip that passes, as in 2020, would otherwise be taken for two steps.
+        odd = _odd_years(counts)
+        if _log_mean(fit := register.log_odds(odd)) > max(odds.values()):
+            periods = np.flatnonzero(odd[fit.argmax()])
+            return Flaw(_ODD, counts.start[periods[0]], counts.end[periods[-1]])
     for code in sorted(odds, key=lambda code: -odds[code]):
         if odds[code] < np.log(thresholds.ODDS):
             break
@@ -259,10 +266,21 @@ def _ends(counts: Counts, fadings: Sequence[float]) -> Array:
     return _fading(shares, middle[-1] - middle, fadings)[possible.ravel()]
 
 
+def _step_sizes() -> Array:
+    smallest, largest = np.log(thresholds.STEPS)
+    return np.geomspace(smallest, largest, _SIZES // 3)
+
+
+def _odd_years(counts: Counts) -> Array:
+    """A rise or a fall as large as a step, in one or two periods that are at neither edge."""
+    inner = np.eye(len(counts.start))[1:-1]
+    sizes = np.append(_step_sizes(), -_step_sizes())
+    return np.kron(sizes[:, None], np.vstack([inner, inner[1:] + inner[:-1]]))
+
+
 def _steps(counts: Counts) -> Array:
     """A step must last two periods and two years. A fall after the first is left to the backlog."""
-    smallest, largest = np.log(thresholds.STEPS)
-    sizes, periods = np.geomspace(smallest, largest, _SIZES // 3), np.arange(len(counts.start))
+    sizes, periods = _step_sizes(), np.arange(len(counts.start))
     lasting = [at for at in periods[1:-1] if counts.end[-1] - counts.start[at] >= 2]
     rises = [size * (periods >= at) for at in lasting for size in sizes]
     return np.reshape([*rises, *np.negative(rises[len(sizes) :])], (-1, len(periods)))

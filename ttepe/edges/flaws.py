@@ -87,7 +87,8 @@ def seen(flaw: Flaw) -> str:
     if flaw.code == STEP:
         size = f" {'up' if factor > 1 else 'down'} by {abs(factor - 1):.0%}" if factor else ""
         year = math.floor(flaw.end)
-        return f"counts step{size} in {year} and stay there, as when recording changes"
+        pandemic = " or in the pandemic" * (year == _PANDEMIC and " up " not in size)
+        return f"counts step{size} in {year} and stay there, as when recording changes{pandemic}"
     if flaw.stated:
         return f"the file covers only part of {math.ceil(flaw.end) - 1}"
     size = f"{1 - factor:.0%}" if factor else "well"
