@@ -9,6 +9,7 @@ import pytest
 from tests.tables.agency_rules import RULES, midpoint_six, nearest_five, small_as_five, starred
 from ttepe import read_diagnoses, read_prevalence
 from ttepe.messages import InputError
+from ttepe.tables.disclosure import legend
 
 BORN, AGE = np.indices((20, 8)).reshape(2, -1)
 TRUE = np.random.default_rng(3).poisson(np.array([1, 2, 4, 9, 14, 6, 3, 2])[AGE])
@@ -80,3 +81,25 @@ def test_a_dash_is_unknown_unless_it_is_said_to_be_nil():
 def test_an_impossible_rule_is_refused(rule):
     with pytest.raises(InputError, match="write"):
         read_diagnoses(published(nearest_five), stands_for=rule)
+
+
+def test_dashes_in_a_table_without_zeros_draw_a_warning():
+    table = read_diagnoses(published(lambda count: count or "-"))
+    assert [notice.code for notice in table.warnings] == ["dash_perhaps_nil"]
+
+
+@pytest.mark.parametrize(
+    ("footnote", "meaning"),
+    [
+        ("values between 1 and 7 are displayed as 5", {"5": (1, 7)}),
+        ("5 represents 1 to 7", {"5": (1, 7)}),
+        ("0 = fewer than 5", {"0": (0, 4)}),
+        ("dashes represent zero", {"-": (0, 0)}),
+        ("- nichts vorhanden (genau null)", {"-": (0, 0)}),
+        ("- zero or less than half the unit", {}),
+        ("counts under 8 are suppressed, and others rounded to 5", {}),
+        ("1 = aged under 5", {}),
+    ],
+)
+def test_footnotes(footnote, meaning):
+    assert legend(footnote) == meaning

@@ -14,14 +14,17 @@ _SMALL = re.compile(
     rf"|(?<![\d.,])(?P<most>\d\d?) (?:or|and) (?:fewer|less|below|under)"
     rf"|(?<![\d.,-])(?P<low>[01]) ?(?:-|to|and) ?(?P<high>\d\d?){_NOT_AN_AGE}"
 )
+_PRINTED = r"['\"\u2018]?(zero|\d\d?)s?\b(?![.,]\d)['\"\u2019]?"
+_MEANS = r"(?:[=:]|(?:denotes?|means?|indicates?|represents?|stands? for|is)\b)"
 _SHOWN_AS = re.compile(
-    r"(?:set|shown|reported|replaced|published|recorded|given|rounded(?: down| up)?)"
-    r" (?:to|as|by|with) (?:a )?['\"\u2018]?(zero|\d\d?)s?\b(?![.,]\d)"
+    r"(?:set|shown|reported|replaced|published|recorded|given|displayed|presented|printed|appears?"
+    rf"|recoded|rounded(?: down| up)?) (?:to|as|by|with) (?:a )?{_PRINTED}"
+    rf"|^(?:a )?{_PRINTED} ?{_MEANS}"
 )
 _NIL = re.compile(
-    r"(?:^|[\s,])['\"\u2018(]?([-.\u00b7]|--)['\"\u2019)]?\s*"
-    r"(?:[=:]|(?:denotes|means|indicates|represents|is)\b|(?<=\s))\s*(?:magnitude |quantity )?"
-    r"(?:nil|zero|0|none|no cases|nothing to report|nichts vorhanden|noll|nul)\s*(?:$|[,;.](?!\d))"
+    rf"(?:^|[\s,])['\"\u2018(]?([-.\u00b7]|--|dash(?:es)?)['\"\u2019)]?\s*(?:{_MEANS}|(?<=\s))\s*"
+    r"(?:magnitude |quantity )?(?:nil|zero|0|none|no cases|nothing to report|nichts vorhanden|noll"
+    r"|nul|inget finns att redovisa)\s*(?:$|[,;.](?!\d)|\((?:genau |exactly )?(?:zero|n[ou]ll)\))"
 )
 _TRUE_ZEROS = re.compile(r"zero(e?s)? (are|is) (true|real|not (rounded|suppressed|changed))")
 Span = tuple[int, int]
@@ -57,15 +60,15 @@ def legend(sentence: str) -> dict[str, Span]:
     >>> legend("counts from 1 to 7 are shown as 5"), legend("- = nil")
     ({'5': (1, 7)}, {'-': (0, 0)})
     """
-    found = dict.fromkeys(_NIL.findall(sentence), (0, 0))
+    found = {re.sub("dash.*", "-", sign): (0, 0) for sign in _NIL.findall(sentence)}
     if _TRUE_ZEROS.search(sentence):
         found["0"] = 0, 0
     shown = _SHOWN_AS.search(sentence)
     if shown and (small := small_range(_SHOWN_AS.sub("", sentence))):
-        printed = int(shown[1].replace("zero", "0"))
+        printed = int((shown[1] or shown[2]).replace("zero", "0"))
         if not printed:
             found["0"] = 0, small[1]
-        elif small[0] <= printed <= small[1] and "suppress" not in sentence:
+        elif max(small[0], 2) <= printed <= small[1] and "suppress" not in sentence:
             found[str(printed)] = small
     return found
 

@@ -249,10 +249,12 @@ def _question_undivided(table: Sheet, people: Sheet, name: str) -> None:
     if _OF_CASES.search(header) or table.options.where.get(f"{name}!") == ("",):
         return
     if _is_sex(table, name) or _OF_PEOPLE.search(header):
-        raise ask(
+        # No command is offered, since the right one most likely needs another file.
+        raise InputError(
             f"--where picks some of the cases by {name}, but {people.source} has no column with "
-            f"the values of {name}. Add populations by {name}, unless one of these holds.",
-            {"--denominator own": "the file holds only the people that were picked", **_SHARED},
+            f"the values of {name}. Give populations by {name}; or --denominator own if the file "
+            "holds only the people that were picked, or --denominator shared if all the groups "
+            "are drawn from the same people."
         )
     _warn_undivided(table, people, name)
 

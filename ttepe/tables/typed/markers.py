@@ -1,6 +1,7 @@
 """The bounds of counts that an agency replaced by a marker, and what its footnotes say of them."""
 
 import re
+from collections.abc import Container
 
 import numpy as np
 
@@ -47,6 +48,8 @@ def marker_bounds(
         bounds[unknown] = np.where(np.isnan(own), bounds[unknown], own)
     if (bounds[:, 1] == 0).any():
         account.note("A sign for nil was taken as a count of 0.")
+    elif not (sheet.options.hide_below or (counts == 0).any()) and (counts == 1).any():
+        _warn_of_dashes(sheet, role, declared)
     from_zero = (bounds[:, 0] == 0) & (bounds[:, 1] > 0)
     has_zeros = (counts == 0).any() or (bounds[:, 1] == 0).any()
     if from_zero.any() and has_zeros and not (options.suppressed or options.stands_for):
@@ -72,3 +75,14 @@ def _footnote(sheet: Sheet, role: str) -> tuple[int, int] | None:
             "range with --suppressed LOW-HIGH.",
         )
     return low, high
+
+
+def _warn_of_dashes(sheet: Sheet, role: str, declared: Container[str]) -> None:
+    """A table that prints 1 but never 0 may have a sign for nil."""
+    is_explained = "-" in declared or any(text.lstrip().startswith("-") for text in said(sheet))
+    if not is_explained and sheet.test(role, lambda text: spelt(text) == "-").any():
+        account.warn(
+            "dash_perhaps_nil",
+            f"{sheet.source} has dashes and no zero. They were taken as unknown counts; if they "
+            "stand for no cases, the trend is biased, so give --suppressed 0-0.",
+        )
