@@ -101,3 +101,17 @@ entry_date,time,status,age
         ["--date-order dmy", "--date-order mdy"],
         ["--time-unit UNIT"],
     ]
+
+
+def test_a_column_that_only_some_files_have_is_not_offered(write):
+    first = """\
+state,year,age,diagnoses,population
+A,2013,3,41,900
+B,2013,3,52,900
+C,2013,3,17,400"""
+    second = """\
+state,software,year,age,diagnoses,population
+A,old,2014,3,44,900
+B,new,2014,3,58,900"""
+    files = write(first, "2013.csv"), write(second, "2014.csv")
+    assert [choices[0] for choices in questions(read_diagnoses, files)] == ["--by state"]

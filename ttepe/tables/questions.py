@@ -123,7 +123,7 @@ def _with_all(options: Settings, steps: list[tuple[Question, str]]) -> Settings:
 
 def _answered(options: Settings, question: Question, choice: str) -> Settings | None:
     """The settings with a choice added, as if it had been typed, or None if it cannot be tried."""
-    if question.stand_in == UNTRIED or choice.endswith("=NAME"):
+    if question.stand_in == UNTRIED or choice.endswith(("=NAME", "=VALUE")):
         return None
     values, words = (
         dict(options),

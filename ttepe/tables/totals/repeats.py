@@ -26,7 +26,9 @@ def dividers(sheet: Sheet, cell: np.ndarray) -> list[str]:
         recurs = 2 * len(np.unique(level)) <= pairs or not all(map(_is_number, labels.categories))
         if pairs > len(np.unique(cell[repeated])) and (recurs or name == "sex"):
             found[sheet.header(name)] = len(labels.categories)
-    return sorted(found, key=lambda header: (header in _picked(sheet), found[header]))
+    # An option can name only a column that every file has.
+    partial = {h for h in found for part in sheet.parts if h not in part.grid.headers}
+    return sorted(found, key=lambda h: (h in partial, h in _picked(sheet), found[h]))
 
 
 def _is_number(text: str) -> bool:
@@ -81,7 +83,9 @@ def _ways_apart(sheet: Sheet, name: str, values: list[str]) -> dict[str, str]:
     """The options that leave one row in each cell. A total comes first, as it is everyone."""
     flag, word = sheet.wanted.flag, as_option(name)
     totals = [] if sheet.private else total_labels(values)
-    picked = totals or ["VALUE" if sheet.private else values[0]]
+    # A long list often starts and ends with sums and odd places, so its middle makes the example.
+    example = values[len(values) // 2 if len(values) > 3 else 0]
+    picked = totals or ["VALUE" if sheet.private else example]
     pick = " ".join(typed(f"{flag}where", f"{word}={value}") for value in picked)
     ways = {pick: "keep only these rows, or name another value"}
     if sheet.header(name) in _picked(sheet):
@@ -94,7 +98,7 @@ def _ways_apart(sheet: Sheet, name: str, values: list[str]) -> dict[str, str]:
     if flag in ("--", "--population-"):
         added = {typed(f"{flag}sum-over", word): "add them up"}
         ways = ways | added if totals or flag == "--" else added | ways
-    return ways or {typed(f"{flag}where", f"{word}!={values[0]}"): "leave these rows out"}
+    return ways or {typed(f"{flag}where", f"{word}!={picked[0]}"): "leave these rows out"}
 
 
 def _picked(sheet: Sheet) -> list[str]:
