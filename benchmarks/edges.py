@@ -15,7 +15,13 @@ import pandas as pd
 
 import ttepe
 from benchmarks import birth_registers, flawed_registers
-from benchmarks.flawed_registers import BETA_BP, BIRTH_FLAWS, PARTITION_FLAWS, REGISTRY_FLAWS
+from benchmarks.flawed_registers import (
+    BETA_BP,
+    BIRTH_FLAWS,
+    PARTITION_FLAWS,
+    REGISTRY_FLAWS,
+    without_zeros,
+)
 from benchmarks.registry_coverage import SCENARIOS
 from benchmarks.registry_world import INDEX, World, head_count, registry
 from tests.partition import populations, registers
@@ -24,7 +30,8 @@ from ttepe.birth.model.descriptive import overall_drift
 from ttepe.birth.model.edges import flaws_of
 from ttepe.birth.model.strata import published_counts
 from ttepe.birth.options import Assumptions
-from ttepe.edges.flaws import CODES, END
+from ttepe.edges.flaws import CODES, END, Flaw
+from ttepe.messages import Unsettled
 from ttepe.numerics.streams import stream
 from ttepe.partition.model import edges as partition_edges
 from ttepe.partition.model.trend import partition_trend
@@ -38,12 +45,17 @@ NO_TARGET = {"a smaller step"}  # shows where 100 cases a year become too few
 
 def analysed(make, rng):
     """The fits that the headline quotes, without the forecast and the paper's model."""
-    table, options = ttepe.read_diagnoses(make(flawed_registers.children(rng), rng)), Assumptions()
+    rows, options, asked = make(flawed_registers.children(rng), rng), Assumptions(), []
+    try:
+        table = ttepe.read_diagnoses(rows)
+    except Unsettled as question:
+        assert "--absent 0-0" in str(question)
+        table, asked = ttepe.read_diagnoses(rows, absent="0-0"), [Flaw("absent_rows", 0, 0)]
     fit = ttepe.fit_flexible(table)
     drift = overall_drift(published_counts(table, "all", options), options.level)
     unsafe, trend = any(w.code in UNSAFE for w in fit.warnings), fit.estimates.loc["beta_bp"]
     covers = [own.lower <= BETA_BP <= own.upper for own in (trend, drift)]
-    return birth_flaws(table), unsafe or covers[0], covers[1]
+    return [*asked, *birth_flaws(table)], unsafe or covers[0], covers[1]
 
 
 def birth_flaws(table):
@@ -97,7 +109,7 @@ def clean_partition(counts, rng):
 
 
 FLAWED = {
-    "analyse": (analysed, BIRTH_FLAWS),
+    "analyse": (analysed, BIRTH_FLAWS | {"absent rows": ("absent_rows", without_zeros)}),
     "registry": (counted, REGISTRY_FLAWS),
     "partition": (partitioned, PARTITION_FLAWS),
 }
@@ -127,6 +139,7 @@ def main() -> int:
     parser.add_argument("--tables", type=int, default=100)
     parser.add_argument("--seed", type=int, default=1, help="use another for tuning")
     parser.add_argument("--only", choices=["flawed", "clean"])
+    parser.add_argument("--flaw", help="only the flaw of this name")
     given, failed = parser.parse_args(), False
 
     def streams(*key):
@@ -134,6 +147,7 @@ def main() -> int:
 
     for command in given.commands:
         run, flaws = FLAWED[command]
+        flaws = {name: own for name, own in flaws.items() if given.flaw in (None, name)}
         for name, (code, make) in flaws.items() if given.only != "clean" else ():
             rows = []
             for rng in streams(command, name):

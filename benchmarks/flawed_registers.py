@@ -15,9 +15,9 @@ _REPORTED = [0.55, 0.78, 0.9, 0.96]  # by now, of the last year's cases and of e
 _OPENING = (np.datetime64(START) - np.datetime64(INDEX)).astype(int)
 
 
-def children(rng):
+def children(rng, born=60_000):
     """About 900 diagnoses a year in 2005-2022 at ages 0-12. BP rises, and detection does not."""
-    register = Register(BETA_BP, 0.018, 36, 12, 60_000, 2022, rate=0.25, rate_trend=0)
+    register = Register(BETA_BP, 0.018, 36, 12, born, 2022, rate=0.25, rate_trend=0)
     rows = draw(register, rng).eval("year = birth_year + age")
     return rows[rows["birth_year"] <= 2022]
 
@@ -62,6 +62,11 @@ BIRTH_FLAWS = {
     "late reports": ("incomplete_end", _late),
     "a step in recording": ("recording_step", _stepped),
 }
+
+
+def without_zeros(_, rng):
+    """A small register, whose table has no row where there is no case."""
+    return since_2005(children(rng, 1_000)).query("diagnoses > 0")
 
 
 def _old_cases(rows, rng):

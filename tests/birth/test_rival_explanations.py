@@ -219,3 +219,18 @@ def test_small_counts_in_bands_that_scatter_by_chance_raise_no_alarm(reference):
 def test_counts_that_scatter_wildly_still_do():
     frame = ttepe.simulate(1, cohorts=10, max_age=7, noise=0.5)
     assert "flexible_poor_fit" in ind.codes(fit(frame).warnings)
+
+
+def test_a_rise_that_runs_on_to_too_many_cases_is_no_verdict(reference):
+    """Under 5% of these girls were ever treated, and the fits go on to over a quarter of them."""
+    folder = reference / "sweden-adhd"
+    table = ttepe.read_diagnoses(
+        sorted(folder.glob("adhd_*.xlsx")),
+        where={"Region": "Riket", "Kön": "Kvinnor"},
+        population=folder / "swepop.csv",
+        denominator="own",
+        counts="cumulative",
+    )
+    found = ttepe.fit_flexible(table)
+    assert found.estimates.at["beta_bp", "lower"] > 0
+    assert "implausible_bp" in ind.codes(found.warnings)

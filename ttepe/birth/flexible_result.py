@@ -154,8 +154,9 @@ def fit_published(
     estimates = _estimates(problem, found, central, limits, drift)
     curve = by_completeness(answer.walked, found, options.min_completeness)
     ladder = assumptions.ladder(answer, loosest, start, options)
+    highest = estimates.loc["bp_final", "upper"]
     warnings = [
-        *flexible_warnings.about_fit(problem, found, central, state),
+        *flexible_warnings.about_fit(problem, found, central, state, highest),
         *flexible_warnings.about_assumptions(problem, found, curve, ladder),
         *flexible_warnings.about_drift(problem, found, drift.estimate),
         *flexible_warnings.about_estimates(estimates, found),

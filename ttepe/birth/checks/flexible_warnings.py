@@ -12,12 +12,16 @@ from ttepe.birth.flexible.mixture import Diagnosed
 from ttepe.birth.flexible.problem import Point, Problem, solve
 from ttepe.birth.flexible.search import GRID, Profile
 from ttepe.birth.model.count_noise import chance_alone
+from ttepe.birth.model.descriptive import cumulative_diagnoses
 from ttepe.birth.surveys import Survey
 from ttepe.messages import Notice
 from ttepe.numerics.intervals import chi_square_p
 
 
-def about_fit(problem: Problem, found: Profile, fit: Point, state: Diagnosed) -> Iterator[Notice]:
+def about_fit(
+    problem: Problem, found: Profile, fit: Point, state: Diagnosed, highest: float
+) -> Iterator[Notice]:
+    """`highest` is the upper limit of the last cohort's BP."""
     published = problem.published
     if not fit.converged:
         yield Notice(
@@ -48,11 +52,15 @@ def about_fit(problem: Problem, found: Profile, fit: Point, state: Diagnosed) ->
     seen = (state.net / problem.terms.recorded).cumsum(axis=1)[published.seen.T].max()
     # Someone who assumes less than the default has asked for more cases than are seen.
     most_unseen = thresholds.MOST_UNSEEN * max(0.5 / problem.min_completeness, 1)
-    if bp > min(thresholds.HIGHEST_BP, most_unseen * seen):
+    too_many = bp > min(thresholds.HIGHEST_BP, most_unseen * seen)
+    # A rise is no finding if the fits that show it run on to such numbers.
+    if too_many or (found.lower > 0 and highest > thresholds.HIGHEST_BP):
+        share = f"{100 * min(bp, 1):.3g}%" if too_many else f"up to {100 * highest:.3g}%"
+        shown = cumulative_diagnoses(published)["cumulative"].max()
         yield Notice(
             "implausible_bp",
-            f"The flexible fit makes {100 * min(bp, 1):.3g}% of a cohort cases, and the table "
-            f"shows at most {100 * seen:.3g}% diagnosed. That is too high to believe. Check the "
+            f"The flexible fit makes {share} of a cohort cases, and the table "
+            f"shows at most {100 * shown:.3g}% diagnosed. That is too high to believe. Check the "
             "populations, and whether the counts are first diagnoses or caseloads. If they are "
             "right, then who counts as a case has probably widened.",
         )

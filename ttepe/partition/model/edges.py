@@ -107,19 +107,24 @@ def within(
     return cut(table)
 
 
-def warning(flaw: Flaw, years: tuple[int, int], moved: Partition | None) -> Notice:
+def warning(
+    table: PartitionTable | StratifiedTable,
+    flaw: Flaw,
+    years: tuple[int, int],
+    moved: Partition | None,
+) -> Notice:
     """`years` leave the flaw out, and `moved` is the partition that treats it the other way."""
-    span = "{}-{}".format(*years)
+    span, whole = "{}-{}".format(*years), "{}-{}".format(*remaining(table, []))
     if not flaw.kept:
         done, other = f"The answer leaves out {flaw.when}.", "With those years"
-        remedy = "If their counts are right, state all the years with --observed."
+        remedy = f"If their counts are right, say so with --observed {whole}." * (not flaw.stated)
     else:
         done, other = "The answer takes the counts as they are.", f"With --observed {span}"
         remedy = "If the change is in the register and not in the disease, quote no part."
     if flaw.kept and flaw.code == DEATHS:
         remedy = "Those who died then may still be counted as cases, so quote no part."
     size = f" {other}, {_parts(moved)}." if moved else ""
-    return Notice(flaw.code, f"{all_seen([flaw])}. {done}{size} {remedy}")
+    return Notice(flaw.code, f"{all_seen([flaw])}. {done}{size} {remedy}".strip())
 
 
 def _parts(result: Partition) -> str:

@@ -67,7 +67,7 @@ def partition_trend(table: PartitionTable | StratifiedTable | Source, **options:
             moved = _without(table, cut, period, settings.but(bootstraps=0))
         except InputError:
             moved = None
-        notices.append(edges.warning(flaw, edges.remaining(table, [*cut, flaw]), moved))
+        notices.append(edges.warning(table, flaw, edges.remaining(table, [*cut, flaw]), moved))
     return replace(
         result,
         warnings=worst_first([*notices, *result.warnings], warnings.WARNING_ORDER),
