@@ -81,7 +81,7 @@ def _rounded_up(people: int) -> int:
 def of_stratum(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Iterator[Section]:
     if findings.has_answer(name):
         yield _ladder(job, findings, name, stem)
-        yield _stories(job, findings, name, stem)
+        yield _stories(findings, name, stem)
 
 
 def _ladder(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Section:
@@ -142,7 +142,7 @@ def _draw_ladder(
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def _stories(job: AnalyseJob, findings: Findings, name: str, stem: str) -> Section:
+def _stories(findings: Findings, name: str, stem: str) -> Section:
     table, age = findings.rows("stories", name), findings.strata[name]["flexible"]["max_age"]
     first, last = table["birth_year"].min(), table["birth_year"].max()
     shown = [

@@ -26,7 +26,7 @@ def answer_for_strata(job: AnalyseJob, findings: Findings) -> list[str]:
         return [f"No stratum could be fitted, and {name} is an example. {opening}", *rest]
     opening = edges.with_flaws_of_strata(findings, _headline(job, findings, fits))
     opening += f" {paper_answer.beside_strata(findings)}"
-    paragraphs = [opening, " ".join(_pooled(job, findings))]
+    paragraphs = [opening, " ".join(_pooled(findings))]
     if len(findings.strata) <= _MOST_NAMED:
         each = {name: answer.answer(job, findings, name)[0] for name in findings.strata}
         paragraphs += [f"{name}: {text}" for name, text in each.items()]
@@ -73,7 +73,7 @@ def _headline(job: AnalyseJob, findings: Findings, fits: dict[str, dict]) -> str
     )
 
 
-def _pooled(job: AnalyseJob, findings: Findings) -> Iterator[str]:
+def _pooled(findings: Findings) -> Iterator[str]:
     left_out = [name for name in findings.strata if findings.unsafe(name)]
     if "pooled" not in findings.tables:
         if left_out and len(findings.strata) >= FEWEST_STRATA:

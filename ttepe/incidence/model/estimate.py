@@ -13,11 +13,11 @@ from ttepe.incidence.model.bounds import is_bounded, with_bounds
 from ttepe.incidence.model.rates import KnownRates
 from ttepe.incidence.model.result import IncidenceResult
 from ttepe.incidence.model.stratum import estimate_stratum
-from ttepe.incidence.model.warnings import by_consequence
+from ttepe.incidence.model.warnings import WARNING_ORDER
 from ttepe.incidence.model.weights import is_weighted
 from ttepe.incidence.options import IncidenceOptions
 from ttepe.incidence.reading.surveys import Surveys, read_prevalence
-from ttepe.messages import InputError, Notice, listing
+from ttepe.messages import InputError, Notice, listing, worst_first
 from ttepe.tables.mortality import Mortality, read_mortality
 from ttepe.tables.mortality.rates import standard_sex
 from ttepe.tables.reading import Source
@@ -113,7 +113,7 @@ def estimate_incidence(
             penalised = replace(known, options=settings.but(shape="smooth", age_terms=None))
             smooth[name] = estimate_stratum(stratum, penalised)
         warnings += [replace(w, message=prefix + w.message) for w in result.warnings]
-        strata[name] = (*shared, *by_consequence(result.warnings))
+        strata[name] = (*shared, *worst_first(result.warnings, WARNING_ORDER))
         assumed += assumptions(stratum, known)
         notes += [*_sexes_used(known, prefix), *errors_carried(known)]
     if not results:
@@ -130,7 +130,7 @@ def estimate_incidence(
         notes.append(miners.CREDIT)
     return replace(
         _stacked(results),
-        warnings=by_consequence(warnings),
+        warnings=worst_first(warnings, WARNING_ORDER),
         strata=strata,
         assumptions=tuple(dict.fromkeys(assumed)),
         notes=tuple(dict.fromkeys(notes)),

@@ -1,6 +1,6 @@
 """The warnings that a fit can raise."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from ttepe.numerics import Array
 
 # From no answer at all, through a biased one, to one that is only less precise. The reader's
 # warnings, which may change the answer by any amount, stand in the place of None.
-_GRAVEST_FIRST = (
+WARNING_ORDER = (
     "not_converged",
     "not_identified",
     "positive_from_birth",
@@ -30,11 +30,6 @@ _GRAVEST_FIRST = (
     "sparse_groups",
     "overdispersed",
 )
-
-
-def by_consequence(warnings: Iterable[Notice]) -> tuple[Notice, ...]:
-    rank = {code: position for position, code in enumerate(_GRAVEST_FIRST)}
-    return tuple(sorted(warnings, key=lambda warning: rank.get(warning.code, rank[None])))
 
 
 def of_fit(
