@@ -104,7 +104,7 @@ def panels(cells: pd.DataFrame, by: str, figure: Figure) -> None:
         axes.set_title(heading.format(group), size=9)
     whole_ticks(grid[0, 0].xaxis, 5 if along == "age" else 3)
     grid[0, 0].locator_params(axis="y", nbins=4)
-    grid[0, 0].set_ylim(bottom=min(0, grid[0, 0].dataLim.y0 * 1.1))
+    grid[0, 0].set_ylim(bottom=min(0, *(1.1 * axes.dataLim.y0 for axes in grid.flat)))
     figure.supxlabel("Age (years)" if along == "age" else "Birth year", size=9)
     figure.supylabel("New diagnoses per 1,000 children", size=9)
 

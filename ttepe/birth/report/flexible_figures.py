@@ -42,6 +42,7 @@ def picture(cohorts: pd.DataFrame, curve: pd.DataFrame, fit: dict, figure: Figur
     completeness(right, curve, fit["min_completeness"], fit["beta_bp"])
     right.set_xlabel(f"Cases diagnosed by age {fit['max_age']} (%)")
     right.set_title("The trend at each completeness")
+    right.legend(loc="best")
 
 
 def completeness(axes: Axes, curve: pd.DataFrame, least: float, interval: Limits) -> None:
@@ -70,7 +71,6 @@ def completeness(axes: Axes, curve: pd.DataFrame, least: float, interval: Limits
     named_ticks(axes.xaxis, to_scale(ticks), [f"{100 * tick:g}" for tick in ticks])
     axes.set_ylabel("Change in BP (% a year)")
     axes.locator_params(axis="y", nbins=5)
-    axes.legend(loc="best")
 
 
 def critical_value(curve: pd.DataFrame) -> float:
@@ -95,9 +95,9 @@ def described(cumulative: pd.DataFrame, ages: pd.DataFrame | None, figure: Figur
             style = "-" if rows["exact"].all() else "--"
             left.plot(rows["age"], 1000 * rows["cumulative"], style, color=colour, label=born)
         left.set_xlabel("Age (years)")
-        left.legend(title="Born", loc="upper left", ncols=2)
+        figure.legend(title="Born", loc="outside left center")
     left.set(title="Diagnosed so far", ylabel="Per 1,000 children")
-    left.set_ylim(0, 1.3 * left.get_ylim()[1])
+    left.set_ylim(bottom=0)
     whole_ticks(left.xaxis, 6)
     if ages is not None and right:
         names = {"birth_year": "By birth year", "year": "By year of diagnosis"}

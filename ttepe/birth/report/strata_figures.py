@@ -55,8 +55,10 @@ def curves(named: dict[str, tuple[pd.DataFrame, Limits]], least: float, figure: 
     panels = figure.subplots(1, len(named), sharey=True, squeeze=False)[0]
     for axes, (name, (curve, interval)) in zip(panels, named.items(), strict=True):
         completeness(axes, curve, least, interval)
-        axes.set(title=short(name), xlabel="Cases diagnosed by the last age (%)")
+        axes.set_title(short(name))
         axes.label_outer()
+    figure.supxlabel("Cases diagnosed by the last age (%)", size=9)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
 
 
 def local_drifts(table: pd.DataFrame, figure: Figure) -> None:
