@@ -7,6 +7,7 @@ import pytest
 import ttepe
 from benchmarks.flawed_registers import BIRTH_FLAWS, children
 from tests.birth import independent
+from ttepe.birth.findings import of_stratum
 from ttepe.birth.model.edges import flaws_of
 from ttepe.birth.options import Assumptions
 from ttepe.birth.report.views import analysis as report_of
@@ -105,6 +106,23 @@ def test_a_backlog_that_the_user_vouches_for_gets_no_verdict_and_its_advice_sett
     advice = report.warnings[0].message.rpartition("--observed ")[2].rstrip(".")
     assert flaws(rows, {"observed": advice}) == {"all": []}
     assert covers(facts["without_flaws"]["net_drift"]) and facts["net_drift"]["upper"] < 0
+
+
+@pytest.mark.parametrize(
+    ("kept", "without", "stands"),
+    [
+        ((1, 2), (1, 3), True),
+        ((1, 2), (-1, 3), False),
+        ((-2, -1), (1, 3), False),
+        ((-1, 2), (1, 3), True),
+    ],
+)
+def test_a_verdict_on_doubtful_counts_stands_only_if_it_holds_without_them(kept, without, stands):
+    own, other = ({"beta_bp": pd.Series(x, ["lower", "upper"]) / 100} for x in (kept, without))
+    found = of_stratum(
+        "all", {}, {"flexible": own, "without_flaws": {"beta_bp": dict(other["beta_bp"])}}
+    )
+    assert found.has_answer("all") == stands
 
 
 def test_a_fall_in_2020_may_be_real():

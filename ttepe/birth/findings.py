@@ -37,7 +37,9 @@ class Findings:
         """The reasons why the stratum's flexible fit must not be quoted."""
         codes = {notice.code for notice in self.warnings[stratum]}
         reasons = [reason for code, reason in UNSAFE.items() if code in codes]
-        return ["the verdict rests on doubtful counts"] * self._hinges(stratum) + reasons
+        return (
+            ["the verdict rests on doubtful counts", *reasons] if self._hinges(stratum) else reasons
+        )
 
     def flaws(self, stratum: str) -> Sequence[Flaw]:
         """What the checks of the register's edges found."""
