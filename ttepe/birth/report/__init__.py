@@ -64,6 +64,9 @@ def birth_report(
     main = [notice for notice in warnings if not of_papers_model(notice)]
     aside = [notice for notice in warnings if of_papers_model(notice)]
     paper = Section(_PAPER, said, warnings=aside, spoken=True)
+    reading = [*table.notes, *assumptions.assumed(job, table), *edges.notes(findings)]
+    if any(notice.code == "not_identified" for notice in aside):  # corrections.toml reads this
+        reading.append("The paper's model leaves some parameters undetermined, with no interval.")
     empty = {"ae_star": None, "dispersion": None}
     strata = {
         name: empty | facts | {"warnings": findings.warnings[name]}
@@ -83,7 +86,7 @@ def birth_report(
         warnings=main,
         limits=assumptions.limits(job, table),
         sections=[*before, *[paper] * bool(said or aside), *after],
-        reading=[*table.notes, *assumptions.assumed(job, table), *edges.notes(findings)],
+        reading=reading,
         tables=_files(findings),
         summary=summary,
         read=table.read,
