@@ -26,7 +26,7 @@ def with_absent(
     counts = np.fmax(rows["diagnoses"].to_numpy(), rows["at_least"].to_numpy())
     if options.absent == "unknown":
         return rows
-    if not options.absent and _unprinted(counts) is None:
+    if not (options.absent or (_unprinted(counts) and _skips_years(rows, group))):
         return rows
     absent = _absent_cells(rows.assign(group=group, count=counts), options.observed)
     if not options.absent:
@@ -50,6 +50,14 @@ def _unprinted(counts: np.ndarray) -> tuple[int, int] | None:
     low, smallest = int((counts == 0).any()), counts[counts > 0].min(initial=np.inf)
     fits = low + low < smallest <= HIGHEST_ZEROED and not (counts % 1 > 0).any()
     return (low, int(smallest) - 1) if fits else None
+
+
+def _skips_years(rows: pd.DataFrame, group: np.ndarray) -> bool:
+    """Whether some age of a group lacks one of the table's years between two that it has."""
+    year = np.unique(rows["year"].to_numpy(), return_inverse=True)[1]
+    series = cell_codes({"group": group, "age": rows["age"], "to": rows["age_to"]})
+    order = np.lexsort([year, series])
+    return bool(((np.diff(series[order]) == 0) & (np.diff(year[order]) > 1)).any())
 
 
 def _ask(sheet: Sheet, rows: pd.DataFrame, absent: pd.DataFrame) -> None:

@@ -109,7 +109,10 @@ def _from_line_list(sheet: Sheet, people: Source | None, options: DiagnosesOptio
 
 
 def _note_gaps(sheet: Sheet, cells: pd.DataFrame) -> None:
-    is_gap = cells["diagnoses"].isna() & cells.get("printed", cells["diagnoses"]).isna()
+    is_gap = np.isnan(cells["diagnoses"].to_numpy())
+    if not is_gap.any():
+        return
+    is_gap &= cells["printed"].isna().to_numpy() if "printed" in cells else True
     bounded = int(cells["at_most"][is_gap].count())
     unknown = int(is_gap.sum()) - bounded
     if bounded + unknown == len(cells) and not (cells["at_least"] > 1).any():

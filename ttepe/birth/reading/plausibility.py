@@ -57,8 +57,6 @@ def check_empty_years(sheet: Sheet, rows: pd.DataFrame, smallest: int) -> None:
     count, stratum = rows["printed"].to_numpy(), pd.factorize(rows["stratum"])[0]
     if dict(sheet.options)["observed"] or not (count == 0).any():
         return
-    most = np.fmax(rows["diagnoses"], rows["at_most"]).mask(count == 0)
-    rows = rows.assign(diagnoses=count, at_most=most)
     ranges = [
         value
         for name, values in sheet.options.where.items()
@@ -85,10 +83,12 @@ def check_empty_years(sheet: Sheet, rows: pd.DataFrame, smallest: int) -> None:
                     f"--observed {first}-{last}": "their zeros are true",
                 },
             )
+        if len(is_empty) == 1:
+            continue
         edges = [
             f"{name!r} {side} {edge}"
             for name, own in rows[is_empty[stratum]].groupby("stratum", observed=True)
-            if own["diagnoses"].sum() >= least and (edge := _edge(own, side, least)) is not None
+            if own["printed"].sum() >= least and (edge := _edge(own, side, least)) is not None
         ]
         if edges:
             account.warn(
@@ -101,8 +101,10 @@ def check_empty_years(sheet: Sheet, rows: pd.DataFrame, smallest: int) -> None:
 def _edge(rows: pd.DataFrame, side: str, least: float) -> int | None:
     """The year beyond which there are only zeros, where its rates would have given many cases."""
     name, sign = ("year_to", 1) if side == "after" else ("year", -1)
-    year, count = sign * rows[name].to_numpy(), rows["diagnoses"].to_numpy()
-    has_cases = (count > 0) | (rows["at_most"].to_numpy() > 0)
+    year, count = sign * rows[name].to_numpy(), rows["printed"].to_numpy()
+    has_cases = (count != 0) & (
+        np.fmax(rows["diagnoses"].to_numpy(), rows["at_most"].to_numpy()) > 0
+    )
     if not has_cases.any():
         return None
     edge = year[has_cases].max()

@@ -138,14 +138,17 @@ def _meaning_of_zero(
     sheet: Sheet, rows: pd.DataFrame, role: str, base: int, own: dict[int, Span]
 ) -> Span | None:
     """A zero is true if a count of 1 would have been printed in some other way."""
-    is_one = (rows["at_least"] <= 1) & (rows["at_most"] >= 1) & ~rows["hidden"]
-    if is_one.any() or any(low <= 1 for low, _ in own.values()):
+    counts, least, most, hidden = (
+        rows[name].to_numpy() for name in (role, "at_least", "at_most", "hidden")
+    )
+    if ((least <= 1) & (most >= 1) & ~hidden).any() or any(low <= 1 for low, _ in own.values()):
         return 0, 0
-    if (rows["at_most"] == 0).any():  # Beside a sign for nil, 0 is a count that was rounded.
+    # Beside a sign for nil, 0 is a count that was rounded.
+    if (most == 0).any() or not (counts == 0).any():
         return None
-    if has_marker(sheet, role).any():
+    if np.isnan(counts).any() and has_marker(sheet, role).any():
         # Markers of unknown counts hold the small ones, unless those are printed.
-        return None if (rows[role] == base).any() or rows["hidden"].any() else (0, 0)
+        return None if (counts == base).any() or hidden.any() else (0, 0)
     limit = _zeroed_by_gap(rows, role, base)
     return (0, limit - 1) if limit > 1 else None
 
@@ -204,11 +207,13 @@ def _zeroed_by_gap(rows: pd.DataFrame, role: str, base: int) -> int:
     smallest = counts[counts > 0].min(initial=np.inf)
     if not max(3, 2 * base) <= smallest <= HIGHEST_ZEROED or smallest % 1:
         return 1
+    near = (counts >= smallest) & (counts < 2 * smallest)
+    if (near & np.isin(ages, ages[counts == 0])).sum() < ZEROED_CELLS:
+        return 1
     year = cell_codes(rows[["stratum", "year"]])
     zero = (counts == 0) & (np.bincount(year, counts > 0) > 0)[year]
     begun = rows["year"].where(counts > 0).groupby(ages).transform("min")
     zero &= ~(rows["year"] < begun).to_numpy()
-    near = (counts >= smallest) & (counts < 2 * smallest)
     mixed = np.isin(ages, np.intersect1d(ages[zero], ages[near]))
     if min((zero & mixed).sum(), (near & mixed).sum()) < ZEROED_CELLS:
         return 1

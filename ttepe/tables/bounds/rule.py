@@ -27,6 +27,10 @@ class Rule:
     base: int = 1
 
     @property
+    def changes_nothing(self) -> bool:
+        return self.around == (0, 0) and all(span == (n, n) for n, span in self.own.items())
+
+    @property
     def smallest(self) -> int:
         """The least count above zero that the table can show."""
         return max(self.base, self.own.get(0, (0, 0))[1] + 1 + self.base // 2)

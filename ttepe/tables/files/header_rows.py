@@ -24,6 +24,8 @@ class Header:
 
 def find_header(top: Sequence[Sequence[object]], wanted: Wanted) -> Header:
     """The first row that is most like a header, joined with the row above if it is split."""
+    if len(top) > 20 and (near := find_header(top[:20], wanted)).score >= 3 and near.rows < 9:
+        return near  # as the whole would give, and sooner
     rows = [[tidy(cell) for cell in row] for row in top]
     filled = [sum(map(bool, row)) for row in rows]
     # Where no name is known, the first full row is the one to show in the message.
