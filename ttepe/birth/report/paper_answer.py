@@ -162,7 +162,7 @@ def _robustness(facts: dict[str, Any]) -> Iterator[str]:
     found = [f"{yearly(v)} a year in {causes[k]}" for k, v in tipping.items() if pd.notna(v)]
     if found:
         yield (
-            f"A drift of {', or of '.join(found)}, would explain the whole trend in BP. Only "
+            f"A drift of {' or of '.join(found)} would explain the whole trend in BP. Only "
             "outside knowledge can rule that out."
         )
     elif tipping:
