@@ -47,11 +47,11 @@ def invert(information: Array, dispersion: Array | float = 1.0) -> Uncertainty:
     inverse, flat = np.zeros_like(unit), np.zeros_like(unit)
     # No eigenvalue exceeds p, and together they multiply to the determinant, so a large
     # determinant rules out a flat direction at a fraction of the cost of finding them all.
-    regular = np.linalg.det(unit) > np.e * _FLAT
     try:
-        np.linalg.cholesky(unit[regular])
-    except np.linalg.LinAlgError:  # at a saddle, two negative eigenvalues hide each other
-        regular &= np.linalg.eigvalsh(unit)[:, 0] > _FLAT
+        determinant = np.einsum("nii->ni", np.linalg.cholesky(unit)).prod(axis=1) ** 2
+    except np.linalg.LinAlgError:  # at a saddle, two negative eigenvalues would hide each other
+        determinant = np.linalg.eigvalsh(unit).clip(0).prod(axis=1)
+    regular = determinant > np.e * _FLAT
     inverse[regular] = np.linalg.inv(unit[regular])
     if not regular.all():
         values, vectors = np.linalg.eigh(unit[~regular])
