@@ -14,16 +14,16 @@ import pandas as pd
 import ttepe
 from tests.tables.agency_rules import RULES, midpoint_six, nearest_five, small_as_five
 
-TABLES, BETA, COHORT = 400, 0.06, 4_000
+TABLES, BETA, PD, COHORT = 300, 0.06, 0.3, 4_000
 
 
 def register(seed):
-    """Case by case: whoever is not yet diagnosed has that year's probability of diagnosis."""
+    """Case by case: whoever is not yet diagnosed has the same chance each year."""
     rng, rows = np.random.default_rng([23, seed]), []
     for born in range(1995, 2015):
         left = rng.poisson(COHORT * 0.02 * np.exp(BETA * (born - 2014)))
         for age in range(min(11, 2021 - born)):
-            found = rng.binomial(left, 0.15 * np.exp(0.02 * (born + age - 2020)))
+            found = rng.binomial(left, PD)
             left -= found
             rows.append((born, age, found, COHORT))
     return pd.DataFrame(rows, columns=["birth_year", "age", "diagnoses", "population"])

@@ -28,6 +28,7 @@ def table(title, header, figures):
         ("Diagnoses and rates per 100000", "diagnoses", FIRST, "incident", []),
         ("Study of rates per 100000", "diagnoses", FIRST, "incident", ["unit_assumed"]),
         ("New diagnoses project", "caseload", CASELOAD, "cumulative", ["kind_assumed"]),
+        ("", "caseload", np.round(900 * 0.95**AGE), "cumulative", ["kind_doubtful"]),
         ("", "new cases", CASELOAD, "incident", ["kind_doubtful"]),
     ],
 )

@@ -129,9 +129,11 @@ def cohort_steps(rows: pd.DataFrame, group: np.ndarray, hide_below: int) -> Step
     order = np.lexsort([age, *born, group])
     order = order[~(np.isnan(count) | is_small(count, hide_below))[order]]
     same = (np.diff(np.array([*born, group])[:, order]) == 0).all(axis=0)
-    steps = np.diff(count[order])[same]
-    steps = steps[~is_small(steps, hide_below)]
-    return Steps(int((steps > 0).sum()), int((steps < 0).sum()), len(np.unique(age)))
+    steps = np.diff(count[order])
+    shown = same & ~is_small(steps, hide_below)
+    steps, starts = steps[shown], count[order][:-1][shown]
+    lost = -steps[steps < 0].sum() / (starts.sum() or 1)
+    return Steps(int((steps > 0).sum()), int((steps < 0).sum()), len(np.unique(age)), lost)
 
 
 def check_steps_by_year(sheet: Sheet, rows: pd.DataFrame) -> None:

@@ -29,8 +29,9 @@ ZEROED_CELLS = 5
 gives the values between them more often than either, so ten without one of those is no chance."""
 HIGHEST_ZEROED = 30
 """Well above the limits of suppression in use, which are mostly from 3 to 11."""
-LOG_ODDS = np.log(100)
-"""How much likelier the counts must be under a rarer rule than under plain rounding."""
+SURE_ODDS, SOME_ODDS = 1000, 5
+"""How much likelier the counts must be under a rarer rule than under plain rounding, for it to be
+taken, or for the bounds to allow for both."""
 
 _ENOUGH_ROWS = 500
 _ROUNDED = re.compile(
@@ -57,13 +58,9 @@ def find_rule(sheet: Sheet, rows: pd.DataFrame, role: str, options: DisclosureOp
         if limit := options.zeroed_below:
             stated[0] = 0, max(limit - 1, error * (limit > 1))
         own = stated | own
-        if (
-            base == 5
-            and not own
-            and (counts == 5).any()
-            and _has_small_as_five(rows[rounded], role)
-        ):
-            own = {5: (1, 7)}
+        if base == 5 and not own and (counts == 5).any():
+            odds = _odds_of_small_as_five(rows[rounded], role)
+            own = {5: (1, 7), 0: (0, 2 * (odds < SURE_ODDS))} if odds > SOME_ODDS else {}
         if 0 not in own and (zero := _meaning_of_zero(sheet, rows, role, base, own)):
             own[0] = zero
         rule = Rule(rounded if base > 1 else everywhere, (-error, error), own, base)
@@ -112,8 +109,8 @@ def _fitting_footnotes(sheet: Sheet, counts: Floats) -> dict[int, Span]:
     }
 
 
-def _has_small_as_five(rows: pd.DataFrame, role: str) -> bool:
-    """Whether 5 stands for 1 to 7, as in England's National Diabetes Audit, and not for 3 to 7.
+def _odds_of_small_as_five(rows: pd.DataFrame, role: str) -> float:
+    """That 5 stands for 1 to 7, as in England's National Diabetes Audit, and not for 3 to 7.
 
     Each age has its own Poisson mean, and all share a trend. If 5 is then far more common, beside
     0 and 10, than any mean allows, it holds more counts. Uneven means only hide this sign.
@@ -131,7 +128,7 @@ def _has_small_as_five(rows: pd.DataFrame, role: str) -> bool:
         by_age = np.tensordot(group, np.log(chance.clip(1e-12)), 1)  # [age, trend, mean]
         return float(by_age.max(axis=2).sum(axis=0).max())
 
-    return log_likelihood(0) - log_likelihood(2) > LOG_ODDS
+    return float(np.exp(min(log_likelihood(0) - log_likelihood(2), 100)))
 
 
 def _meaning_of_zero(

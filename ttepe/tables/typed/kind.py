@@ -16,6 +16,8 @@ TELLING_STEPS = 30
 """Steps of cohorts from one age to the next that are enough to doubt a header."""
 TELLING_FALLS = 8
 """Falls that are enough to outrank a title, if they outnumber the rises."""
+MOST_LEAVING = 0.15
+"""The share of a caseload that may leave in a step. US special education loses up to 12% a year."""
 TELLING_AGES = 6
 """First diagnoses can rise with age for a few years in every cohort, as they do in infancy."""
 
@@ -33,11 +35,15 @@ _VAGUE = re.compile(r"(numerator|value|people|patient(s|e[rn])|children)\b", re.
 
 @dataclass(frozen=True)
 class Steps:
-    """How often a count rises and falls as a cohort ages, in a table of so many `ages`."""
+    """How often a count rises and falls as a cohort ages, in a table of so many `ages`.
+
+    `lost` is the sum of the falls, as a share of the counts from which all steps start.
+    """
 
     rises: int = 0
     falls: int = 0
     ages: int = 0
+    lost: float = 0.0
 
     def kind(self) -> Kind | None:
         """A caseload seldom falls. Counts that rise could be of either kind.
@@ -100,7 +106,8 @@ def _doubt(
     counts = f"The counts of {sheet.source}"
     pattern = f"{steps.falls} of their {steps.rises + steps.falls} steps"
     if found.value == "cumulative" and steps.falls >= max(steps.rises, TELLING_STEPS):
-        return "", f"{counts} are called caseloads, but as a cohort ages {pattern} are falls.", True
+        problem = f"{counts} are called caseloads, but as a cohort ages {pattern} are falls."
+        return "kind_doubtful", problem, steps.lost > MOST_LEAVING
     if found.value == "incident" and steps.rises >= TELLING_STEPS:
         if not steps.falls:
             problem = f"{counts} never fall as a cohort ages, like caseloads."
