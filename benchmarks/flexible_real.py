@@ -39,9 +39,7 @@ def source():
 
 def measure(state, category, window):
     rows = source().query("state == @state and category == @category")
-    table = ttepe.read_diagnoses(
-        rows.drop(columns=["state", "category"]), where={"year": window}, counts="cumulative"
-    )
+    table = ttepe.read_diagnoses(rows.drop(columns=["state", "category"]), where={"year": window})
     fit, published = ttepe.fit_flexible(table), published_counts(table, "all", FlexibleOptions())
     codes, bp = {notice.code for notice in fit.warnings}, fit.estimates.at["bp_final", "estimate"]
     return {
