@@ -108,8 +108,11 @@ def analyse(bench: Bench) -> Verdicts:
 def registry(bench: Bench) -> Verdicts:
     words = ["-m", "ttepe", "registry", public("rprev/prevsim.csv"), "--out", "out"]
     words += ["--index-date", "2013-01-30", "--years", "3,5,10,20", "--population-size", "1000000"]
-    now, then = bench.in_turn((ROOT, *words), (bench.release, *words))
-    yield ratio("registry on prevsim.csv", now, RELEASE, then, 0.75)
+    now, then, imports = bench.in_turn(
+        (ROOT, *words), (bench.release, *words), (ROOT, "-c", IMPORTS)
+    )
+    what = f"registry on prevsim.csv, {now / imports:.2f} times the imports"
+    yield ratio(what, now, RELEASE, then, 0.75)
 
 
 def run(bench: Bench) -> Verdicts:
