@@ -103,3 +103,35 @@ def test_dashes_in_a_table_without_zeros_draw_a_warning():
 )
 def test_footnotes(footnote, meaning):
     assert legend(footnote) == meaning
+
+
+@pytest.mark.parametrize(
+    ("rule", "footnote", "options"),
+    [
+        (lambda n: -(-n // 5) * 5, "Counts are rounded up to the next multiple of 5", {}),
+        (lambda n: n // 5 * 5, "Counts are rounded down to the nearest 5", {}),
+        (lambda n: n and max(n, 5), "Counts from 1 to 4 are shown as 5", {}),
+        (small_as_five, "1 to 4 are rounded up to 5, and others to the nearest 5", {}),
+        (lambda n: "*" if 0 < n <= 5 else n, "Counts less than or equal to 5 are suppressed", {}),
+        (lambda n: "*" if 0 < n <= 5 else n, "Counts =< 5 are suppressed", {}),
+        (lambda n: -1 if 0 < n < 5 else n, "", {"stands_for": "-1=1-4"}),
+        (lambda n: 2.5 if 0 < n < 5 else n, "", {"stands_for": "2.5=1-4"}),
+        (lambda n: 99999 if 0 < n < 5 else n, "", {"stands_for": {99999: range(1, 5)}}),
+    ],
+)
+def test_rarer_rules_and_wordings(rule, footnote, options):
+    assert bounds(read_diagnoses(published(rule, footnote), **options)) == printed_alike(rule)
+
+
+@pytest.mark.parametrize(
+    ("rule", "footnote", "options"),
+    [
+        (lambda n: n // 5 * 5 + 5 * (n % 5 in (1, 3)), "Randomly rounded to base 5", {}),
+        (lambda n: n + 1, "", {"stands_for": "n=n-2..n+2"}),
+        (lambda n: "-" if n < 5 else n, "- denotes zero, or fewer than 5 cases", {}),
+        (lambda n: "*" if n < 8 else n, "Some counts are suppressed in the age group 0-4", {}),
+    ],
+)
+def test_no_true_count_is_ruled_out(rule, footnote, options):
+    low, high = np.array(bounds(read_diagnoses(published(rule, footnote), **options))).T
+    assert not ((low > TRUE) | (high < TRUE)).any()

@@ -12,6 +12,8 @@ ANY_NUMBER = "n"
 
 
 def _range(value: Any) -> Any:
+    if isinstance(value, range) and value:
+        return value[0], value[-1]
     if not isinstance(value, str | int):
         return value
     text = str(value).replace(" ", "")

@@ -8,8 +8,10 @@ from ttepe.tables.values.labels import DASHES, is_marker
 
 _NUMBER_WORDS = {"one": 1, "three": 3, "four": 4, "five": 5, "six": 6, "seven": 7, "ten": 10}
 _NOT_AN_AGE = r"(?![\d%]|[.,]\d| ?(?:%|per|year|yr|month))"
+_NO_COUNT = re.compile(r"(age[ds]?|age groups?|tables?) $")
 _SMALL = re.compile(
-    rf"(?:(?P<up_to><=|\u2264|up to|at most)|<|(?:less|fewer|smaller) than|below|under)"
+    rf"(?:(?P<up_to><=|=<|\u2264|up to|at most|(?:less|fewer) than or equal to)"
+    rf"|<|(?:less|fewer|smaller) than|below|under)"
     rf" ?(?P<below>\d\d?){_NOT_AN_AGE}"
     rf"|(?<![\d.,])(?P<most>\d\d?) (?:or|and) (?:fewer|less|below|under)"
     rf"|(?<![\d.,-])(?P<low>[01]) ?(?:-|to|and) ?(?P<high>\d\d?){_NOT_AN_AGE}"
@@ -24,7 +26,8 @@ _SHOWN_AS = re.compile(
 _NIL = re.compile(
     rf"(?:^|[\s,])['\"\u2018(]?([-.\u00b7]|--|dash(?:es)?)['\"\u2019)]?\s*(?:{_MEANS}|(?<=\s))\s*"
     r"(?:magnitude |quantity )?(?:nil|zero|0|none|no cases|nothing to report|nichts vorhanden|noll"
-    r"|nul|inget finns att redovisa)\s*(?:$|[,;.](?!\d)|\((?:genau |exactly )?(?:zero|n[ou]ll)\))"
+    r"|nul|inget finns att redovisa)\s*"
+    r"(?:$|[;.](?!\d)|,(?!\d| or\b| \d+(?:,| or\b))|\((?:genau |exactly )?(?:zero|n[ou]ll)\))"
 )
 _TRUE_ZEROS = re.compile(r"zero(e?s)? (are|is) (true|real|not (rounded|suppressed|changed))")
 Span = tuple[int, int]
@@ -43,9 +46,7 @@ def small_range(sentence: str) -> tuple[int, int] | None:
     >>> small_range("fewer than 5"), small_range("between 1 and 7"), small_range("aged under 5")
     ((0, 4), (1, 7), None)
     """
-    found = [
-        m for m in _SMALL.finditer(sentence) if not re.search(r"age[ds]? $", sentence[: m.start()])
-    ]
+    found = [m for m in _SMALL.finditer(sentence) if not _NO_COUNT.search(sentence[: m.start()])]
     if len(found) != 1:
         return None
     ends = found[0]
@@ -68,7 +69,7 @@ def legend(sentence: str) -> dict[str, Span]:
         printed = int((shown[1] or shown[2]).replace("zero", "0"))
         if not printed:
             found["0"] = 0, small[1]
-        elif max(small[0], 2) <= printed <= small[1] and "suppress" not in sentence:
+        elif max(small[0], 2) <= printed <= small[1] + 1 and "suppress" not in sentence:
             found[str(printed)] = small
     return found
 
@@ -85,9 +86,12 @@ def by_option(sheet: Sheet) -> dict[str, Span]:
 
 
 def signs(sheet: Sheet) -> dict[str, Span]:
-    """The signs, other than numbers, whose counts a footnote or an option gives."""
-    both = by_footnote(sheet) | by_option(sheet)
-    return {sign: both[sign] for sign in both if not sign.isdecimal() and sign != ANY_NUMBER}
+    """The signs, and codes such as -1 or 999, whose counts a footnote or an option gives."""
+    return {
+        sign: span
+        for sign, span in (by_footnote(sheet) | by_option(sheet)).items()
+        if sign != ANY_NUMBER and not (sign.isdecimal() and int(sign) <= span[1] + 1)
+    }
 
 
 def spelt(text: str) -> str:

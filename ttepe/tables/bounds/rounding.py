@@ -38,6 +38,9 @@ _ROUNDED = re.compile(
     r"(?:nearest|rounded\W+(?:\w+\W+){0,3}?(?:base|multiples? of))\W+(?:multiple of )?"
     r"(\d{1,3})\b(?![,.]\d)"
 )
+_NOT_NEAREST = re.compile(
+    r"rounded (up|down) to (?:the nearest|the next|a multiple)|random(?:ly)? round|rounded random"
+)
 _MIDPOINT_SIX = re.compile(r"mid.?point.?6")
 
 
@@ -52,18 +55,17 @@ def find_rule(sheet: Sheet, rows: pd.DataFrame, role: str, options: DisclosureOp
         rule = Rule(everywhere, (-2, 3), {0: (0, 0)} | own)
     else:
         base, rounded = _rounding(sheet, rows, role, options.rounded_to)
-        # Rounding to 3 is random, so a count may have gone to the farther multiple.
-        error = 2 if base == 3 else base // 2
-        stated = _fitting_footnotes(sheet, counts)
+        below, error = _reach(sheet, base)
+        stated = _fitting_footnotes(sheet, counts, error)
         if limit := options.zeroed_below:
             stated[0] = 0, max(limit - 1, error * (limit > 1))
         own = stated | own
-        if base == 5 and not own and (counts == 5).any():
+        if (base, error) == (5, 2) and not own and (counts == 5).any():
             odds = _odds_of_small_as_five(rows[rounded], role)
             own = {5: (1, 7), 0: (0, 2 * (odds < SURE_ODDS))} if odds > SOME_ODDS else {}
         if 0 not in own and (zero := _meaning_of_zero(sheet, rows, role, base, own)):
             own[0] = zero
-        rule = Rule(rounded if base > 1 else everywhere, (-error, error), own, base)
+        rule = Rule(rounded if base > 1 else everywhere, (-below, error), own, base)
     _tell(rule, rows, is_declared=bool(options.rounded_to) or ANY_NUMBER in declared)
     return rule
 
@@ -99,11 +101,21 @@ def _is_midpoint_six(sheet: Sheet, counts: Floats) -> bool:
     return bool((shown % 6 == 3).all() and (is_many or any(map(_MIDPOINT_SIX.search, said(sheet)))))
 
 
-def _fitting_footnotes(sheet: Sheet, counts: Floats) -> dict[int, Span]:
+def _reach(sheet: Sheet, base: int) -> tuple[int, int]:
+    """How far below and above a printed multiple the count can lie. Rounding to 3 is random."""
+    ways = {found[1] for text in said(sheet) for found in _NOT_NEAREST.finditer(text)}
+    if not ways and base != 3:
+        return base // 2, base // 2
+    if ways and base > 1:
+        account.note("A footnote says that the rounding is up, down or at random.")
+    return (base - 1) * (ways != {"down"}), (base - 1) * (ways != {"up"})
+
+
+def _fitting_footnotes(sheet: Sheet, counts: Floats, error: int) -> dict[int, Span]:
     """A footnote may be about another table, and then some counts lie well within its range."""
     stated = {int(text): span for text, span in by_footnote(sheet).items() if text.isdecimal()}
     return {
-        printed: span
+        printed: (span[0], max(span[1], printed and printed + error))
         for printed, span in stated.items()
         if not ((counts > 0) & (counts != printed) & (counts < span[1] - 2)).any()
     }

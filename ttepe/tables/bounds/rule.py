@@ -54,7 +54,7 @@ def with_bounds(rows: pd.DataFrame, role: str, rule: Rule) -> pd.DataFrame:
     is_printed = ~np.isnan(count) | is_hidden
     low, high = np.fmax(low, count), np.fmax(high, count)
     moved = is_printed & rule.rows
-    least = np.maximum(low + moved * rule.around[0], np.minimum(low, 1))
+    least = np.maximum(low + moved * rule.around[0], np.minimum(low, rule.base > 1))
     most = high + moved * rule.around[1]
     for printed, (first, last) in rule.own.items():
         holds = (moved if printed else is_printed) & (low <= printed) & (printed <= high)

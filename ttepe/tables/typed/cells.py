@@ -27,6 +27,9 @@ def read_numbers(sheet: Sheet, name: str, blank: bool = True, markers: bool = Fa
         return np.nan if markers and (is_marker(text) or spelt(text) in signs(sheet)) else None
 
     result = read_numbers_or(sheet, name, other, "is not a number. Correct it")
+    if markers and dict(sheet.options).get("stands_for") and name != "population":
+        codes = signs(sheet)
+        result = np.where(sheet.test(name, lambda text: spelt(text) in codes), np.nan, result)
     sheet.refuse(np.isinf(result), "is infinite. Correct it", name)
     if not blank:
         sheet.refuse(np.isnan(result), MISSING_CELL, name)
