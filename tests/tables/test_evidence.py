@@ -44,6 +44,7 @@ def test_a_title_overrules_neither_header_nor_numbers(title, header, figures, ki
         ("", "caseload", FIRST),
         ("", "diagnoses", CASELOAD),
         ("Caseloads", "n", FIRST),
+        ("Child count", "cases", np.round(900 * 0.95**AGE)),
         ("Prevalence study: new diagnoses", "n", CASELOAD),
     ],
 )
@@ -85,3 +86,11 @@ South,2000,2,900,20000
 Coast,2000,2,100,10000
 Atlantis,2000,2,442.9,70000"""
     assert rows(read_diagnoses(write(rates), sum_over="region")) == [(2000, 2, 310, 70000)]
+
+
+@pytest.mark.parametrize(
+    ("figures", "first"), [(FIRST, "incident"), (np.round(900 * 0.95**AGE), "cumulative")]
+)
+def test_the_choice_to_paste_follows_the_numbers(figures, first):
+    with pytest.raises(InputError, match=f"Give --counts {first}"):
+        read_diagnoses(table("The prevalence project", "n", figures))

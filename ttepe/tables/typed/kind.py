@@ -45,6 +45,11 @@ class Steps:
     ages: int = 0
     lost: float = 0.0
 
+    @property
+    def too_steep(self) -> bool:
+        """Whether the counts mostly fall, and faster than people leave a caseload."""
+        return self.kind() == "incident" and self.lost > MOST_LEAVING
+
     def kind(self) -> Kind | None:
         """A caseload seldom falls. Counts that rise could be of either kind.
 
@@ -82,7 +87,7 @@ def settled_kind(
             choices = {"--counts incident": "first diagnoses", "--counts cumulative": "caseloads"}
             names = [sheet.source, *said_about(sheet, role)]
             hinted = "cumulative" in kinds_named(names) or any(map(_VAGUE.match, names))
-            if hinted or steps.rises > 2 * steps.falls:
+            if (hinted and not steps.too_steep) or steps.rises > 2 * steps.falls:
                 choices = dict(reversed(choices.items()))
             raise ask(problem, choices)
         if code:
@@ -119,7 +124,11 @@ def _doubt(
         return "", f"{sheet.source} speaks of both first diagnoses and caseloads.", True
     if around and found.value not in around:
         problem = f"{counts} do not seem to be of the kind that its title or a footnote names."
-        return "kind_assumed", problem, found.evidence == "numbers" and not is_named
+        return (
+            "kind_assumed",
+            problem,
+            found.evidence == "numbers" and not (is_named and steps.too_steep),
+        )
     is_vague = percentages or any(map(_VAGUE.match, said_about(sheet, role)[:2]))
     if found.evidence in ("default", "numbers") and not around and (is_vague or not is_named):
         problem = (
