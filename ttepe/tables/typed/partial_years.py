@@ -7,9 +7,13 @@ from numpy.typing import NDArray
 
 from ttepe.tables.sheet import Sheet
 
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov)[a-z]*"
+_MONTH = (
+    r"((jan|feb)(r?uary?i?)?|mar(ch|s)?|apr(il)?|may|ju[nl][eiy]?|aug(usti?)?"
+    r"|(sept?|oct|nov)([eo]mber|ober)?)"
+)
 _PARTIAL = re.compile(
-    r"(?<!not )\b(partial|part[ -]year|part of|incomplete|provisional|preliminary|to date|so far"
+    r"(?<!not )(?<!no longer )\b(partial|part[ -]year|part of (\d{4}|(\w+ ){1,2}year)|incomplete"
+    r"|provisional|preliminary|to date|so far"
     rf"|ytd|first \w+ months|\w+ months only|(jan[a-z]* ?-|to|through|until) ?{_MONTH})\b"
     r"|[(\[]p[)\]]",
     re.I,
@@ -45,6 +49,8 @@ def partial_in(labels: list[str], notes: list[str]) -> tuple[int, ...]:
     (2021, 2022)
     >>> partial_in([], ["Counts for 2022 are incomplete", "Provisional data, 2005 to 2022"])
     (2022,)
+    >>> partial_in([], ["Moved to separate forms in 2021", "Part of the health service from 2022"])
+    ()
     """
     notes = [text for text in notes if _PARTIAL.search(text) and not _FISCAL.search(text)]
     marks = {found[0] for text in notes if (found := _MARK.match(text))}
