@@ -15,8 +15,10 @@ _COLUMNS = ("grade", "grades", "schoolgrade", "gradelevel", "yeargroup", "ncyear
 _NAMED = {"reception": 0, "kindergarten": 0, "kg": 0, "k": 0, "pk": -1, "nursery": -1}
 _GRADE = re.compile(
     r"\b(?:(?:nc |grade )?(?P<pre>pre.?)?(?P<word>reception|kindergarten|kg|k|pk|nursery)"
-    r"|(?:(?P<sure>nc year|grade|\u00e5rskurs)|year|class|klasse|[gy]) ?(?P<number>\d\d?)"
+    r"|(?:(?P<sure>nc year|grades?|\u00e5rskurs)|years?|class|klasse|[gy]) ?(?P<number>\d\d?)"
     r"|(?P<nth>\d\d?)(?:st|nd|rd|th)(?: grade)?)\b"
+    r"(?: ?(?:[-\u2013]|to|and) ?(?:grade |year )?(?P<last>k|\d\d?)(?:st|nd|rd|th)?(?: grades?)?\b"
+    r"|(?P<open> ?\+| and (?:above|over|up)))?"
 )
 _NO_GRADE = re.compile(r"ungraded|not followed|early years")
 _CHOICES = {
@@ -97,8 +99,11 @@ def _offset(grade_age: Mapping[str, int]) -> int:
 
 def _age(label: str, offset: int) -> str:
     """A label that is no grade stays, so that a total is known and anything else is refused."""
-    if ends := re.fullmatch(r"(?:grades? |years? )?(k|\d\d?) ?(?:-|to) ?(\d\d?)", plain(label)):
+    if ends := re.fullmatch(r"(\d\d?) ?(?:[-\u2013]|to) ?(\d\d?)", label):
         return "-".join(_age(end, offset) for end in ends.groups())
     if (grade := grade_of(label)) is not None:
-        return str(grade + offset)
+        found = _GRADE.search(plain(label))
+        if found and found["last"]:
+            return f"{grade + offset}-{_age(found['last'], offset)}"
+        return f"{grade + offset}{'+' if found and found['open'] else ''}"
     return "unknown" if _NO_GRADE.search(plain(label)) else label
