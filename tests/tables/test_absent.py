@@ -103,3 +103,63 @@ def test_grades_as_headers_become_ages(write, rows):
         (2015, 5, 32),
         (2015, 4, 21),
     ]
+
+
+@pytest.mark.parametrize(
+    ("where", "kept"),
+    [
+        ({"year!": 2010}, "year != 2010"),
+        ({"age": [2, 3, 6]}, "age in (2, 3, 6)"),
+        ({"birth_year!": 2006}, "year - age != 2006"),
+        ({"birth_year": "2003..2010"}, "2003 <= year - age <= 2010"),
+    ],
+)
+def test_rows_that_where_leaves_out_do_not_come_back_as_zeros(where, kept):
+    whole = register(1.2)
+    cells = read_diagnoses(whole.query("diagnoses > 0"), absent="0-0", where=where).cells
+    assert cells["diagnoses"].tolist() == whole.query(kept)["diagnoses"].tolist()
+
+
+def test_small_counts_that_are_marked_or_rounded_are_not_the_absent_ones():
+    sparse = register(2.5).query("diagnoses > 0")
+    with pytest.raises(InputError, match="--absent 0-0"):
+        read_diagnoses(sparse.assign(diagnoses=[n if n > 2 else "<3" for n in sparse["diagnoses"]]))
+    rounded = sparse.assign(diagnoses=(sparse["diagnoses"] + 2) // 5 * 5)
+    assert len(read_diagnoses(rounded).cells) == len(sparse)
+
+
+@pytest.mark.parametrize(
+    ("label", "ages"),
+    [
+        ("Grades 2-3", (7, 8)),
+        ("2nd\u20133rd grade", (7, 8)),
+        ("Grade 2 to Grade 4", (7, 9)),
+        ("PK-K", (4, 5)),
+        ("Grade 2+", (7, 17)),
+    ],
+)
+def test_several_grades_become_a_band(write, rows, label, ages):
+    people = pd.DataFrame({"birth_year": range(1990, 2015), "births": 900})
+    options = {"population": people, "grade_age": "1=6", "oldest_age": 17}
+    down = f"year,grade,cases|2015,Grade 1,21|2015,{label},32"
+    for text in (down, f"year,Grade 1,{label}|2015,21,32"):
+        table = read_diagnoses(write(text), **options)
+        assert {*rows(table, "age age_to diagnoses")} == {(6, 6, 21), (*ages, 32)}
+
+
+def test_filling_a_whole_year_is_pointed_out():
+    sparse = register(1.2).query("diagnoses > 0")
+    assert not read_diagnoses(sparse, absent="0-0").warnings
+    (warning,) = read_diagnoses(sparse.query("year != 2010"), absent="0-0").warnings
+    assert "no row at all: 2010." in warning.message
+
+
+def test_gaps_at_random_raise_no_question():
+    some = register(25).query("index % 7 > 0")
+    assert len(read_diagnoses(some).cells) == len(some)
+
+
+def test_no_population_follows_from_a_share_of_the_cases():
+    whole = register(9).drop(columns="population")
+    with pytest.raises(InputError, match="has no populations"):
+        read_diagnoses(whole.assign(Percent=100 * whole["diagnoses"] / whole["diagnoses"].sum()))

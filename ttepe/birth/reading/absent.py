@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from ttepe.birth.reading.options import DiagnosesOptions
-from ttepe.birth.reading.places import check_cells
+from ttepe.birth.reading.places import axes_in, check_cells
 from ttepe.birth.reading.plausibility import EMPTY_YEAR
 from ttepe.birth.reading.ranges import RANGES, tight, whole
-from ttepe.messages import InputError, ask
+from ttepe.messages import InputError, ask, listing
 from ttepe.tables import account
 from ttepe.tables.bounds.rounding import HIGHEST_ZEROED, ZEROED_CELLS
 from ttepe.tables.hiding import count_text
@@ -23,12 +23,13 @@ def with_absent(
     Without that option, the user is asked if the absent cells seem to be those of small counts.
     `group` numbers the rows' groups. A new row has the `row` of another in its group.
     """
-    counts = np.fmax(rows["diagnoses"].to_numpy(), rows["at_least"].to_numpy())
+    marked = np.maximum(rows["at_least"], rows["at_most"] > 0)  # <5 is no printed zero.
+    counts = np.fmax(rows["diagnoses"].to_numpy(), marked.to_numpy())
     if options.absent == "unknown":
         return rows
     if not (options.absent or (_unprinted(counts) and _skips_years(rows, group))):
         return rows
-    absent = _absent_cells(rows.assign(group=group, count=counts), options.observed)
+    absent = _absent_cells(sheet, rows.assign(group=group, count=counts), options.observed)
     if not options.absent:
         if absent is not None:
             _ask(sheet, rows.assign(group=group, count=counts), absent)
@@ -41,6 +42,15 @@ def with_absent(
     low, high = options.absent
     meaning = f"{low} to {high}" if high > low else f"{low}"
     account.note(f"Added {count_text(len(absent), 0, 'absent row')}, with a count of {meaning}.")
+    has_rows = pd.MultiIndex.from_arrays([group, rows["year"]])
+    empty = absent["year"][~pd.MultiIndex.from_frame(absent[["group", "year"]]).isin(has_rows)]
+    if len(empty):
+        account.warn(
+            "absent_rows",
+            f"--absent filled years in which {sheet.source}, or a group in it, has no row at all: "
+            f"{listing(np.unique(empty).astype(int), 6)}. If they were not observed, the trend is "
+            "biased; leave them out with --where or --observed.",
+        )
     absent = absent.drop(columns="group").assign(at_least=float(low), at_most=float(high))
     return pd.concat([rows, absent], ignore_index=True)
 
@@ -49,7 +59,8 @@ def _unprinted(counts: np.ndarray) -> tuple[int, int] | None:
     """The small counts that a table never prints, if there are any."""
     low, smallest = int((counts == 0).any()), counts[counts > 0].min(initial=np.inf)
     fits = low + low < smallest <= HIGHEST_ZEROED and not (counts % 1 > 0).any()
-    return (low, int(smallest) - 1) if fits else None
+    is_rounded = fits and low and not (counts % smallest > 0).any()
+    return (low, int(smallest) - 1) if fits and not is_rounded else None
 
 
 def _skips_years(rows: pd.DataFrame, group: np.ndarray) -> bool:
@@ -70,6 +81,8 @@ def _ask(sheet: Sheet, rows: pd.DataFrame, absent: pd.DataFrame) -> None:
         return keys[0].isin(keys[1])
 
     telling = int((among(least, "age") & among(rows, "year")).sum())
+    # Where counts were cut off, many lie just above the cut. Gaps at random leave a thin tail.
+    telling = min(telling, int(rows["count"].between(1, 1.25 * high + 2).sum()))
     lacks = f"no count from {low} to {high}" if high else "no zero"
     problem = (
         f"{sheet.source} has {lacks}, and lacks a row for {len(absent):,} of its "
@@ -85,7 +98,9 @@ def _ask(sheet: Sheet, rows: pd.DataFrame, absent: pd.DataFrame) -> None:
         account.warn("absent_rows", f"{problem} Settle it with {' or '.join(choices)}.")
 
 
-def _absent_cells(rows: pd.DataFrame, observed: tuple[int, int] | None) -> pd.DataFrame | None:
+def _absent_cells(
+    sheet: Sheet, rows: pd.DataFrame, observed: tuple[int, int] | None
+) -> pd.DataFrame | None:
     """The ranges and group of each cell without a row, or None if the rows lie on no one grid."""
     by_cohort = bool(rows["by_cohort"].all())
     time, other = ("birth_year", "year") if by_cohort else ("year", "birth_year")
@@ -104,6 +119,11 @@ def _absent_cells(rows: pd.DataFrame, observed: tuple[int, int] | None) -> pd.Da
     for corner in (grid[other] < first, grid[f"{other}_to"] > last):
         if by_cohort or grid["age"][corner].map(mean).sum() >= EMPTY_YEAR * len(groups):
             grid = grid[~corner[grid.index]]
+    for condition, values in sheet.options.where.items():  # What it left out is not absent.
+        for axis in axes_in(sheet, condition):
+            has_gaps = condition.endswith("!") or len(values) > 1
+            within = grid[axis].between(rows[axis].min(), rows[axis].max())
+            grid = grid[grid[axis].isin(rows[axis]) if has_gaps else within]
     return grid.assign(by_cohort=by_cohort, upper=False)
 
 

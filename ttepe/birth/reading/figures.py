@@ -16,7 +16,11 @@ from ttepe.tables.typed.cells import read_numbers
 from ttepe.tables.typed.figures import rate_base, read_figures
 from ttepe.tables.typed.markers import marker_bounds
 
-_ADJUSTED = re.compile(r"standardi[sz]|adjusted|(?<![a-z])[ew]?asr(?![a-z])", re.I)
+_NOT_CRUDE = re.compile(
+    r"standardi[sz]|adjusted|(?<![a-z])[ew]?asr(?![a-z])"
+    r"|^\W*(per ?cent(age)?|%|pct|proportion)( of (all )?cases)?\W*$",  # often a share of the cases
+    re.I,
+)
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ def figures_of(sheet: Sheet, options: DiagnosesOptions, has_file: bool) -> Figur
     for own in ("rate", role):
         if percentages.has_limits(sheet, own):
             return Figures(own, "limits")
-    if sheet.has("rate") and sheet.has("diagnoses") and not _ADJUSTED.search(sheet.header("rate")):
+    if sheet.has("rate") and sheet.has("diagnoses") and not _NOT_CRUDE.search(sheet.header("rate")):
         return Figures("diagnoses", "rates")
     return Figures(role, "nowhere")
 

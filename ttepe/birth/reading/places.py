@@ -204,8 +204,7 @@ def selected(sheet: Sheet, rows: pd.DataFrame, widened: Iterable[str] = ()) -> M
     """
     keep = np.ones(len(rows), dtype=bool)
     for condition, values in sheet.options.where.items():
-        name = condition.removesuffix("!").strip()
-        axes = [a for a in AXES if key(a) == key(name) or sheet.header(a) == sheet.header(name)]
+        name, axes = condition.removesuffix("!").strip(), axes_in(sheet, condition)
         again = bool(axes) and axes[0] in widened and condition == name
         if not (condition in sheet.deferred or again):
             continue
@@ -220,6 +219,12 @@ def selected(sheet: Sheet, rows: pd.DataFrame, widened: Iterable[str] = ()) -> M
         if not keep.any():
             raise InputError(f"--where {name} leaves no cells of {sheet.source}.")
     return keep
+
+
+def axes_in(sheet: Sheet, condition: str) -> list[str]:
+    """The axes that a condition of `--where` is about."""
+    name = condition.removesuffix("!").strip()
+    return [a for a in AXES if key(a) == key(name) or sheet.header(a) == sheet.header(name)]
 
 
 def check_size(

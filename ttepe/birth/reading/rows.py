@@ -193,7 +193,7 @@ def _placed(
                 f"--{name} is for line lists, but {sheet.source} has counts. "
                 "Pick its rows with --where, as in --where year=2000..2010."
             )
-    if options.age_width is None and sheet.has("age") and sheet.has("year"):
+    if not (options.age_width or options.absent) and sheet.has("age") and sheet.has("year"):
         plausibility.check_steps_by_year(sheet, rows)
     if options.observed:
         outside = (rows["age_to"] < rows["age"]) | (rows["year_to"] < rows["year"])
