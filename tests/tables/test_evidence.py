@@ -29,6 +29,7 @@ def table(title, header, figures):
         ("Study of rates per 100000", "diagnoses", FIRST, "incident", ["unit_assumed"]),
         ("New diagnoses project", "caseload", CASELOAD, "cumulative", ["kind_assumed"]),
         ("", "caseload", np.round(900 * 0.95**AGE), "cumulative", ["kind_doubtful"]),
+        ("", "cases", np.round(21 * 1.4**AGE), "incident", ["kind_doubtful"]),
         ("", "new cases", CASELOAD, "incident", ["kind_doubtful"]),
     ],
 )

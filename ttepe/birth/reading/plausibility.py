@@ -133,7 +133,10 @@ def cohort_steps(rows: pd.DataFrame, group: np.ndarray, hide_below: int) -> Step
     shown = same & ~is_small(steps, hide_below)
     steps, starts = steps[shown], count[order][:-1][shown]
     lost = -steps[steps < 0].sum() / (starts.sum() or 1)
-    return Steps(int((steps > 0).sum()), int((steps < 0).sum()), len(np.unique(age)), lost)
+    by_age = np.array_split(steps[np.argsort(age[order][1:][shown], kind="stable")], 2)
+    younger, older = (half.sum() / max(len(half), 1) for half in by_age)
+    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    return Steps(rises, falls, len(np.unique(age)), lost, older / younger if younger > 0 else 1)
 
 
 def check_steps_by_year(sheet: Sheet, rows: pd.DataFrame) -> None:

@@ -20,6 +20,8 @@ MOST_LEAVING = 0.15
 """The share of a caseload that may leave in a step. US special education loses up to 12% a year."""
 TELLING_AGES = 6
 """First diagnoses can rise with age for a few years in every cohort, as they do in infancy."""
+STEEPENING = 1.5
+"""They can also rise throughout, as those of dementia do, but then by ever larger steps."""
 
 _WORDS = {"incident": "first diagnoses", "cumulative": "caseloads (all diagnosed so far)"}
 _CASELOAD = re.compile(
@@ -37,13 +39,15 @@ _VAGUE = re.compile(r"(numerator|value|people|patient(s|e[rn])|children)\b", re.
 class Steps:
     """How often a count rises and falls as a cohort ages, in a table of so many `ages`.
 
-    `lost` is the sum of the falls, as a share of the counts from which all steps start.
+    `lost` is the sum of the falls, as a share of the counts from which all steps start. `growth`
+    is the mean step at the older ages, as a multiple of that at the younger ones.
     """
 
     rises: int = 0
     falls: int = 0
     ages: int = 0
     lost: float = 0.0
+    growth: float = 1.0
 
     @property
     def too_steep(self) -> bool:
@@ -116,7 +120,8 @@ def _doubt(
     if found.value == "incident" and steps.rises >= TELLING_STEPS:
         if not steps.falls:
             problem = f"{counts} never fall as a cohort ages, like caseloads."
-            return "kind_doubtful", problem, not own and steps.ages >= TELLING_AGES
+            levels_off = steps.ages >= TELLING_AGES and steps.growth < STEEPENING
+            return "kind_doubtful", problem, levels_off and not own
         if not (is_named or own or around) and steps.rises > 4 * steps.falls:
             problem = f"{counts} may be caseloads: as a cohort ages, only {pattern} are falls."
             return "kind_doubtful", problem, False
