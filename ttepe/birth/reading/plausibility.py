@@ -131,8 +131,8 @@ def cohort_steps(rows: pd.DataFrame, group: np.ndarray, hide_below: int) -> Step
     same = (np.diff(np.array([*born, group])[:, order]) == 0).all(axis=0)
     steps = np.diff(count[order])
     shown = same & ~is_small(steps, hide_below)
-    steps, starts = steps[shown], count[order][:-1][shown]
-    lost = -steps[steps < 0].sum() / (starts.sum() or 1)
+    steps, years = steps[shown], np.diff(age[order])[shown]
+    lost = -steps[steps < 0].sum() / (count[order][:-1][shown] @ years or 1)
     by_age = np.array_split(steps[np.argsort(age[order][1:][shown], kind="stable")], 2)
     younger, older = (half.sum() / max(len(half), 1) for half in by_age)
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())

@@ -17,7 +17,7 @@ TELLING_STEPS = 30
 TELLING_FALLS = 8
 """Falls that are enough to outrank a title, if they outnumber the rises."""
 MOST_LEAVING = 0.15
-"""The share of a caseload that may leave in a step. US special education loses up to 12% a year."""
+"""The share of a caseload that may leave in a year. US special education loses up to 12%."""
 TELLING_AGES = 6
 """First diagnoses can rise with age for a few years in every cohort, as they do in infancy."""
 STEEPENING = 1.5
@@ -39,7 +39,7 @@ _VAGUE = re.compile(r"(numerator|value|people|patient(s|e[rn])|children)\b", re.
 class Steps:
     """How often a count rises and falls as a cohort ages, in a table of so many `ages`.
 
-    `lost` is the sum of the falls, as a share of the counts from which all steps start. `growth`
+    `lost` is the sum of the falls, as a yearly share of the counts at the steps' starts. `growth`
     is the mean step at the older ages, as a multiple of that at the younger ones.
     """
 
