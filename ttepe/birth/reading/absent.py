@@ -23,16 +23,18 @@ def with_absent(
     Without that option, the user is asked if the absent cells seem to be those of small counts.
     `group` numbers the rows' groups. A new row has the `row` of another in its group.
     """
-    marked = np.maximum(rows["at_least"], rows["at_most"] > 0)  # <5 is no printed zero.
-    counts = np.fmax(rows["diagnoses"].to_numpy(), marked.to_numpy())
     if options.absent == "unknown":
         return rows
-    if not (options.absent or (_unprinted(counts) and _skips_years(rows, group))):
+    marked = np.maximum(rows["at_least"], rows["at_most"] > 0)  # <5 is no printed zero.
+    counts = np.fmax(rows["diagnoses"].to_numpy(), marked.to_numpy())
+    unprinted = _unprinted(counts)
+    if not (options.absent or (unprinted and _skips_years(rows, group))):
         return rows
-    absent = _absent_cells(sheet, rows.assign(group=group, count=counts), options.observed)
+    present = rows.assign(group=group, count=counts)
+    absent = _absent_cells(sheet, present, options.observed)
     if not options.absent:
-        if absent is not None:
-            _ask(sheet, rows.assign(group=group, count=counts), absent)
+        if unprinted and absent is not None:
+            _ask(sheet, present, absent, *unprinted)
         return rows
     if absent is None:
         raise InputError(
@@ -42,8 +44,7 @@ def with_absent(
     low, high = options.absent
     meaning = f"{low} to {high}" if high > low else f"{low}"
     account.note(f"Added {count_text(len(absent), 0, 'absent row')}, with a count of {meaning}.")
-    has_rows = pd.MultiIndex.from_arrays([group, rows["year"]])
-    empty = absent["year"][~pd.MultiIndex.from_frame(absent[["group", "year"]]).isin(has_rows)]
+    empty = absent["year"][~_among(absent, present, "year")]
     if len(empty):
         account.warn(
             "absent_rows",
@@ -53,6 +54,12 @@ def with_absent(
         )
     absent = absent.drop(columns="group").assign(at_least=float(low), at_most=float(high))
     return pd.concat([rows, absent], ignore_index=True)
+
+
+def _among(cells: pd.DataFrame, rows: pd.DataFrame, *axes: str) -> np.ndarray:
+    """The cells whose group has one of the rows at the same place on these axes."""
+    own, others = (pd.MultiIndex.from_frame(frame[["group", *axes]]) for frame in (cells, rows))
+    return own.isin(others)
 
 
 def _unprinted(counts: np.ndarray) -> tuple[int, int] | None:
@@ -71,16 +78,10 @@ def _skips_years(rows: pd.DataFrame, group: np.ndarray) -> bool:
     return bool(((np.diff(series[order]) == 0) & (np.diff(year[order]) > 1)).any())
 
 
-def _ask(sheet: Sheet, rows: pd.DataFrame, absent: pd.DataFrame) -> None:
+def _ask(sheet: Sheet, rows: pd.DataFrame, absent: pd.DataFrame, low: int, high: int) -> None:
     """The sign is that cells are absent in years that the table has, at ages with few cases."""
-    low, high = _unprinted(rows["count"].to_numpy()) or (0, 0)
     least = rows[rows["count"].between(1, 2 * high + 2)]
-
-    def among(others: pd.DataFrame, name: str) -> np.ndarray:
-        keys = [pd.MultiIndex.from_frame(own[["group", name]]) for own in (absent, others)]
-        return keys[0].isin(keys[1])
-
-    telling = int((among(least, "age") & among(rows, "year")).sum())
+    telling = int((_among(absent, least, "age") & _among(absent, rows, "year")).sum())
     # Where counts were cut off, many lie just above the cut. Gaps at random leave a thin tail.
     telling = min(telling, int(rows["count"].between(1, 1.25 * high + 2).sum()))
     lacks = f"no count from {low} to {high}" if high else "no zero"
@@ -111,8 +112,7 @@ def _absent_cells(
     check_cells(len(groups), len(axes[0]), len(axes[1]))
     grid = axes[0].merge(axes[1], how="cross")
     grid = pd.DataFrame(whole(tight(grid.reindex(columns=RANGES)))).merge(groups, how="cross")
-    keys = ["group", time, "age"]
-    grid = grid[~pd.MultiIndex.from_frame(grid[keys]).isin(pd.MultiIndex.from_frame(rows[keys]))]
+    grid = grid[~_among(grid, rows, time, "age")]
     first, last = (by_cohort and observed) or (rows[other].min(), rows[f"{other}_to"].max())
     # The corners of a table by year may be cohorts that it does not cover, or just have no cases.
     mean = rows.groupby("age")["count"].sum() / len(axes[0]) / len(groups)

@@ -7,9 +7,7 @@ from ttepe.birth.reading.figures import Figures
 from ttepe.birth.reading.hiding import hidden
 from ttepe.birth.reading.options import DiagnosesOptions
 from ttepe.birth.reading.person_years import dated_caseloads
-from ttepe.birth.reading.places import (
-    check_rows,
-)
+from ttepe.birth.reading.places import check_rows
 from ttepe.birth.reading.ranges import RANGES, is_band
 from ttepe.birth.reading.subtotals import disjoint
 from ttepe.birth.reading.table import CELL
@@ -62,8 +60,9 @@ def distinct_rows(
         sheet, keep = without_totals(sheet, named, rows[place], counts, people)
         rows = rows[keep].reset_index(drop=True)
     keys = {name: rows[name] for name in place} | {"group": groups_of(sheet, options)}
-    if cell_codes(keys).max() + 1 < len(rows):
-        keep = without_empty_parts(sheet, keys, _is_written(sheet, rows, figures.role))
+    cell = cell_codes(keys)
+    if cell.max() + 1 < len(rows):
+        keep = without_empty_parts(sheet, cell, _is_written(sheet, rows, figures.role))
         if keep.all():
             refuse_repeats(sheet, keys)
         sheet, rows = keep_rows(sheet, rows, keep, "without a count, which another row holds")

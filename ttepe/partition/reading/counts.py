@@ -9,44 +9,25 @@ import pandas as pd
 
 from ttepe.messages import InputError, listing
 from ttepe.partition.reading.ages import age_edges, read_standard
+from ttepe.partition.reading.figures import ROLES, bounds_of, hidden_bounds, read_counts
 from ttepe.partition.reading.life_table import life_rates
 from ttepe.partition.reading.options import PartitionReading
 from ttepe.partition.reading.plausibility import warn_of_counts
 from ttepe.partition.reading.records import read_records
 from ttepe.partition.reading.table import Array, PartitionTable, StratifiedTable
 from ttepe.tables import account
-from ttepe.tables.disclosure import signs, spelt
-from ttepe.tables.hiding import is_small, without_small
+from ttepe.tables.hiding import without_small
 from ttepe.tables.layout.margins import without_margins, without_unknown_ages
 from ttepe.tables.mortality import Mortality
 from ttepe.tables.questions import asking_all
 from ttepe.tables.reading import Source, read_sheet
-from ttepe.tables.roles import AGES, CASES, PEOPLE, YEAR, Form, Role
+from ttepe.tables.roles import YEAR, Form
 from ttepe.tables.sheet import Sheet
 from ttepe.tables.totals.by_figures import without_totals
 from ttepe.tables.totals.repeats import refuse_repeats
 from ttepe.tables.typed.cells import MISSING_CELL, is_numeric, read_numbers
-from ttepe.tables.typed.figures import read_figures
 from ttepe.tables.typed.partial_years import marked_partial
 from ttepe.tables.typed.years import with_centuries, years_as_written
-from ttepe.tables.values.labels import key
-
-# The guesses are the names that R's Epi package uses.
-_NONCASE_YEARS = Role.of("noncase_person_years", "healthy_person_years", "Y.nD", measure=PEOPLE)
-_NONCASE_DEATHS = Role.of("noncase_deaths", "healthy_deaths", "D.nD", measure=CASES)
-ROLES = (
-    *AGES,
-    Role.of("year", "calendar_year period", "P", measure=YEAR),
-    Role.of("diagnoses", "new_cases incident_cases new_diagnoses", "X", measure=CASES),
-    Role.of("person_years", "pyrs pyears exposure population", measure=PEOPLE),
-    Role.of("deaths", "all_deaths total_deaths", measure=CASES),
-    Role.of("case_person_years", "case_pyrs ill_person_years", "Y.DM", measure=PEOPLE),
-    Role.of("case_deaths", "deaths_of_cases ill_deaths", "D.DM", measure=CASES),
-    _NONCASE_YEARS,
-    _NONCASE_DEATHS,
-)
-_HIGHEST_RATE, _BY_CHANCE = 2, 10  # events a person-year, and those that a tiny cell may add
-_ROUNDING = 1.0  # how far rounded parts may miss their rounded whole
 
 
 def read_partition(
@@ -123,10 +104,10 @@ def _tables(
     names = list(strata.categories)
     shape = len(names), len(edges) - 1, len(years)
     place = strata.codes.astype(int) * shape[1] * shape[2] + cell
-    rows = _counts(sheet)
+    rows = read_counts(sheet)
     warn_of_counts(sheet, rows, place, settings)
     counts = {name: np.bincount(place, row).reshape(shape) for name, row in rows.items()}
-    bounds = _hidden(sheet, counts, settings.hide_below)
+    bounds = hidden_bounds(sheet, counts, settings.hide_below)
     counts |= {role: limits.mean(axis=0) for role, limits in bounds.items()}
     people = counts["person_years"].sum(axis=0)
     if not people.any():
@@ -171,31 +152,6 @@ def _require(sheet: Sheet, has_records: bool, has_mortality: bool) -> None:
     sheet.require_all(*needs, remark="".join(instead))
 
 
-def _bounds(counts: Array, hide_below: int) -> Array:
-    small = is_small(counts, hide_below)
-    return np.array([np.where(small, 1, counts), np.where(small, hide_below - 1, counts)])
-
-
-def _hidden(sheet: Sheet, counts: dict[str, Array], hide_below: int) -> dict[str, Array]:
-    """The bounds of the events, which are all that any later step knows of the small ones."""
-    if hide_below < 2:
-        return {}
-    events = [name for name in ("diagnoses", "deaths", "case_deaths") if name in counts]
-    bounds: dict[str, Array] = {name: _bounds(counts[name], hide_below) for name in events}
-    if sheet.has(_NONCASE_DEATHS.name):
-        others = (counts["deaths"] - counts["case_deaths"]).round(6)
-        bounds["deaths"] = _bounds(others, hide_below) + bounds["case_deaths"]
-    if any(
-        is_small(limits[1], hide_below).any() or np.ptp(limits, 0).any()
-        for limits in bounds.values()
-    ):
-        account.note(
-            f"Counts from 1 to {hide_below - 1} were replaced by those bounds on reading. Where an "
-            "observed rate adds up such a count, it takes the value that the fit expects."
-        )
-    return bounds
-
-
 def _describe(sheet: Sheet, edges: Array, years: Array, counts: dict[str, Array]) -> None:
     """With --hide-below there is no total of cases, from which a hidden count would follow."""
     account.note(f"Used ages {edges[0]:g} to {edges[-1] - 1:g} in {years[0]} to {years[-1]}.")
@@ -234,7 +190,7 @@ def _openings(
     sums = pd.DataFrame({name: read_numbers(first, name) for name in names})
     keys = [first.strata(options.by), age_edges(first)[1]]
     sums = sums.groupby(keys, observed=True).sum(skipna=False)
-    sums["diagnoses"] = _bounds(sums["diagnoses"].to_numpy(), options.hide_below).mean(axis=0)
+    sums["diagnoses"] = bounds_of(sums["diagnoses"].to_numpy(), options.hide_below).mean(axis=0)
     sums = sums.groupby(level=0, observed=True).sum(skipna=False).dropna()
     return {str(name): (int(year.min()), time, new) for name, time, new in sums.itertuples()}
 
@@ -310,52 +266,6 @@ def _check_complete(
         )
     if options.sum_over:
         account.note(f"Added up the rows that differ in {listing(options.sum_over)}.")
-
-
-def _counts(sheet: Sheet) -> dict[str, Array]:
-    """Each row's counts, with person-years and deaths for the whole population."""
-    found, nil = {}, [sign for sign, counts in signs(sheet).items() if counts == (0, 0)]
-    for name in (role.name for role in ROLES if role.measure.is_count and sheet.has(role.name)):
-        is_nil = sheet.test(name, lambda text: spelt(text) in nil) if nil else False
-        found[name] = np.where(is_nil, 0, read_figures(sheet, name, markers=True))
-        problem = (
-            "is missing or suppressed. Every cell is needed: fill it in, use wider age groups, or "
-            "narrow --ages or --years"
-        )
-        sheet.refuse(np.isnan(found[name]), problem, name)
-    for name, rest in (("person_years", _NONCASE_YEARS), ("deaths", _NONCASE_DEATHS)):
-        own = f"case_{name}"
-        if key(sheet.header(name)) in map(key, (rest.name, *rest.synonyms, *rest.guesses)):
-            raise InputError(
-                f"{name} must include the cases, and {sheet.header(name)!r} is for those without "
-                f"the disease. Give --column {rest.name}={sheet.header(name)} instead."
-            )
-        if rest.name in found:
-            sheet.require(own)
-            whole = found.pop(rest.name) + found[own]
-            if name not in found:
-                account.note(f"The whole population's {name} is {rest.name} plus {own}.")
-            problem = f"is not the sum of {own} and {rest.name}. Correct it"
-            sheet.refuse(abs(found.setdefault(name, whole) - whole) > _ROUNDING, problem, name)
-        if name in found and own in found:
-            problem = (
-                f"is more than {name}, which must include the cases. If that column leaves them "
-                f"out, name it with --column {rest.name}=NAME"
-            )
-            sheet.refuse(found[own] > found[name], problem, own)
-    for name in ("diagnoses", "deaths", "case_deaths"):
-        if name in found:
-            empty = (found[name] > 0) & (found["person_years"] == 0)
-            sheet.refuse(empty, "is above 0 where there are no person-years. Correct it", name)
-            problem = (
-                "is too many for the person-years. Correct it, or if those are in thousands, "
-                "multiply them out"
-            )
-            most = _HIGHEST_RATE * found["person_years"] + _BY_CHANCE
-            sheet.refuse(found[name] > most, problem, name)
-    if (found.get("case_deaths", 0) * (found["case_person_years"] == 0)).any():
-        account.note("Cases' deaths in cells with no case_person_years play no part in survival.")
-    return found
 
 
 def _own_standard(people: Array, years: Array, year: int | None) -> Array:

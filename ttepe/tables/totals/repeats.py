@@ -15,10 +15,10 @@ _MOST_VALUES = 70  # enough for the US states and territories
 def dividers(sheet: Sheet, cell: np.ndarray) -> list[str]:
     """Unused columns that tell apart rows of the same cell, those with few values first."""
     repeated = np.bincount(cell)[cell] > 1
-    found = {}
-    for name in (
-        [*filter(sheet.has, ["sex"]), *sheet.others(), *_picked(sheet)] if repeated.any() else ()
-    ):
+    if not repeated.any():
+        return []
+    found, picked = {}, _picked(sheet)
+    for name in [*filter(sheet.has, ["sex"]), *sheet.others(), *picked]:
         labels = sheet.labels(name)
         level = labels.codes[repeated]
         pairs = cell_codes({"cell": cell[repeated], "level": level}).max() + 1
@@ -28,7 +28,7 @@ def dividers(sheet: Sheet, cell: np.ndarray) -> list[str]:
             found[sheet.header(name)] = len(labels.categories)
     # An option can name only a column that every file has.
     partial = {h for h in found for part in sheet.parts if h not in part.grid.headers}
-    return sorted(found, key=lambda h: (h in partial, h in _picked(sheet), found[h]))
+    return sorted(found, key=lambda h: (h in partial, h in picked, found[h]))
 
 
 def _is_number(text: str) -> bool:
@@ -36,17 +36,14 @@ def _is_number(text: str) -> bool:
     return text.casefold() in MISSING or any(value is not None for value in readings)
 
 
-def without_empty_parts(sheet: Sheet, keys: Keys, written: Mask) -> Mask:
+def without_empty_parts(sheet: Sheet, cell: np.ndarray, written: Mask) -> Mask:
     """The rows to keep where a row's figures are spread over several, each blank in the others'.
 
     So the US publishes ages 3-5 and 6-21 in a row each. Rows that the user has not picked by name
     may be of different people, and are all kept.
     """
-    cell = cell_codes(keys)
-    is_repeated = cell.max() + 1 < len(cell)
-    if not is_repeated or np.bincount(cell, written).max() > 1:
-        return np.ones(len(cell), dtype=bool)
-    if not set(dividers(sheet, cell)) <= set(_picked(sheet)):
+    is_twice = np.bincount(cell, written).max() > 1
+    if is_twice or not set(dividers(sheet, cell)) <= set(_picked(sheet)):
         return np.ones(len(cell), dtype=bool)
     order = np.argsort(~written, kind="stable")
     return np.isin(np.arange(len(cell)), order[np.unique(cell[order], return_index=True)[1]])

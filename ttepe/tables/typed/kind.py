@@ -116,7 +116,7 @@ def _doubt(
     pattern = f"{steps.falls} of their {steps.rises + steps.falls} steps"
     if found.value == "cumulative" and steps.falls >= max(steps.rises, TELLING_STEPS):
         problem = f"{counts} are called caseloads, but as a cohort ages {pattern} are falls."
-        return "kind_doubtful", problem, steps.lost > MOST_LEAVING
+        return "kind_doubtful", problem, steps.too_steep
     if found.value == "incident" and steps.rises >= TELLING_STEPS:
         if not steps.falls:
             problem = f"{counts} never fall as a cohort ages, like caseloads."

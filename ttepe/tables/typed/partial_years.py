@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ttepe.tables.sheet import Sheet
+from ttepe.tables.typed.statements import FOOTNOTE_MARK
 
 _MONTH = (
     r"((jan|feb)(r?uary?i?)?|mar(ch|s)?|apr(il)?|may|ju[nl][eiy]?|aug(usti?)?"
@@ -25,7 +26,6 @@ _FISCAL = re.compile(
 )
 """A year to March is a whole one."""
 _YEAR = re.compile(r"(?<![\d/-])(?:19|20|21)\d\d(?!\d)")
-_MARK = re.compile(r"\*+|[\u2020\u2021\u00b9\u00b2\u00b3]|\[\w\]|\(\w\)")
 _LATE_YEARS = 3
 """A note that spans more, such as 'Provisional data, 2005 to 2022', marks no year."""
 _CHANCE = 1e-4
@@ -53,12 +53,15 @@ def partial_in(labels: list[str], notes: list[str]) -> tuple[int, ...]:
     ()
     """
     notes = [text for text in notes if _PARTIAL.search(text) and not _FISCAL.search(text)]
-    marks = {found[0] for text in notes if (found := _MARK.match(text))}
+    marks = {found[0] for text in notes if (found := FOOTNOTE_MARK.match(text))}
     years = {
         int(year[0])
         for text in labels
         if (year := _YEAR.search(text))
-        and ((_PARTIAL.search(text) and not _FISCAL.search(text)) or marks & {*_MARK.findall(text)})
+        and (
+            (_PARTIAL.search(text) and not _FISCAL.search(text))
+            or marks & {*FOOTNOTE_MARK.findall(text)}
+        )
     }
     for text in notes:
         named = [int(year) for year in re.findall(r"(?:19|20|21)\d\d(?!\d)", text)]

@@ -20,7 +20,7 @@ _UNIT_COLUMN = re.compile(
 )
 _MOST_UNITS = 10
 _COUNT = re.compile(r"\b(number|count|nr|persons?|people|cases|antal|anzahl|nombre)\b", re.I)
-_MARK = re.compile(r"(\*+|[\u2020\u2021\u00b9\u00b2\u00b3]|\[\w\]|\(\w\))")
+FOOTNOTE_MARK = re.compile(r"(\*+|[\u2020\u2021\u00b9\u00b2\u00b3]|\[\w\]|\(\w\))")
 _ALL_FIGURES = re.compile(r"\b(figures|values|numbers|counts|data)\b", re.I)
 # In 'per 100,000 population' the population is not what the sentence is about.
 _DENOMINATOR = re.compile(r"(\bper\b|%|\bpercent\w*).*")
@@ -118,7 +118,7 @@ def main_figure(part: Part, wanted: Wanted) -> str | None:
 
 def mentions(sentence: str, part: Part, name: str, wanted: Wanted) -> bool:
     """Whether a sentence uses the column's header, its footnote mark or a name for its role."""
-    mark = _MARK.match(sentence)
+    mark = FOOTNOTE_MARK.match(sentence)
     if mark and re.search(rf"(?<!\*){re.escape(mark[1])}$", part.columns.get(name, "")):
         return True
     words = re.findall(r"[^\W_]+", _DENOMINATOR.sub("", units.plain(sentence)))
