@@ -9,7 +9,6 @@ import re
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ttepe.config.disclosure import ANY_NUMBER, DisclosureOptions
 from ttepe.messages import InputError, listing
@@ -127,6 +126,8 @@ def _odds_of_small_as_five(rows: pd.DataFrame, role: str) -> float:
     Each age has its own Poisson mean, and all share a trend. If 5 is then far more common, beside
     0 and 10, than any mean allows, it holds more counts. Uneven means only hide this sign.
     """
+    from scipy import special  # Slow to load, and most tables are read without it.
+
     rows = rows.dropna(subset=role).sort_values(["stratum", "age"]).head(_ENOUGH_ROWS)
     group = pd.get_dummies(cell_codes(rows[["stratum", "age"]])).to_numpy(float).T
     printed = np.minimum(rows[role].to_numpy() // 5, 2)[:, None, None]
